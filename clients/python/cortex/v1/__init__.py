@@ -1,0 +1,1 @@
+"""Stubs generated from `protos/cortex/v1` by `make stubs`."""
