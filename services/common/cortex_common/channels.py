@@ -1,0 +1,19 @@
+"""Channels from one service to another."""
+
+import grpc
+
+_OPTIONS = [
+    # An assignment holds a whole session, images included.
+    ("grpc.max_send_message_length", -1),
+    ("grpc.max_receive_message_length", -1),
+    # gRPC's own backoff grows to two minutes, and a restarted sibling is back within seconds.
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.enable_http_proxy", 0),
+    # Retries would keep a copy of everything sent. Callers retry from the log instead.
+    ("grpc.enable_retries", 0),
+]
+
+
+def connect(address: str) -> grpc.aio.Channel:
+    return grpc.aio.insecure_channel(address, options=_OPTIONS)

@@ -1,0 +1,149 @@
+"""Running a service: settings, signals, health, reflection and error mapping."""
+
+import asyncio
+import contextlib
+import ipaddress
+import os
+import signal
+import sys
+import threading
+from collections.abc import AsyncIterator, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import grpc
+import pydantic
+import structlog
+import uvloop
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from .errors import CortexError, InvalidInput, NotReady
+from .interceptor import ErrorMapper
+from .logs import configure_logging
+from .settings import DEFAULT_PORTS, Settings
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+log = structlog.get_logger()
+
+
+@dataclass
+class Service:
+    """A listening server. Leaving its `serving` block stops it."""
+
+    address: str
+    _stop_requested: asyncio.Event
+
+    async def until_stopped(self) -> None:
+        """Wait for SIGTERM or SIGINT."""
+        await self._stop_requested.wait()
+
+
+def run_service(
+    name: str,
+    settings_class: type[SettingsT],
+    main: Callable[[SettingsT], Coroutine[Any, Any, None]],
+) -> None:
+    """The whole of a service's `__main__`."""
+    try:
+        settings = _read_settings(settings_class)
+        configure_logging(name, settings.log_level, settings.log_format)
+        if settings.supervised:
+            threading.Thread(target=_exit_with_supervisor, daemon=True).start()
+        uvloop.run(main(settings))
+    except CortexError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InvalidInput) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+@contextlib.asynccontextmanager
+async def serving(
+    name: str, settings: Settings, *servicers: object, max_message_bytes: int = -1
+) -> AsyncIterator[Service]:
+    """Serve subclasses of generated servicers:
+
+    async with serving("memory", settings, Memory(store)) as service:
+        await service.until_stopped()
+    """
+    server = grpc.aio.server(interceptors=[ErrorMapper()], options=_options(max_message_bytes))
+    names = [_register(servicer, server) for servicer in servicers]
+    checks = health.aio.HealthServicer()  # type: ignore[attr-defined]
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    for service_name in ["", *names]:
+        await checks.set(service_name, health_pb2.HealthCheckResponse.SERVING)
+    reflection.enable_server_reflection(
+        [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server
+    )
+    port = DEFAULT_PORTS[name] if settings.listen_port is None else settings.listen_port
+    address = _bind(server, settings, port)
+    stop_requested = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop_requested.set)
+    await server.start()
+    log.info("listening", address=address)
+    try:
+        yield Service(address, stop_requested)
+    finally:
+        await checks.enter_graceful_shutdown()
+        await server.stop(grace=0.5)
+
+
+def _options(max_message_bytes: int) -> list[tuple[str, int]]:
+    return [
+        # On by default, which would let a second server share the port in silence.
+        ("grpc.so_reuseport", 0),
+        ("grpc.max_receive_message_length", max_message_bytes),
+        ("grpc.max_send_message_length", -1),
+        # Clients may ping a quiet stream as often as they like.
+        ("grpc.keepalive_permit_without_calls", 1),
+        ("grpc.http2.max_ping_strikes", 0),
+        # Past these, calls that wait for the event loop in a burst are cancelled at random.
+        ("grpc.server.max_pending_requests", 20_000),
+        ("grpc.server.max_pending_requests_hard_limit", 30_000),
+    ]
+
+
+def _register(servicer: object, server: grpc.aio.Server) -> str:
+    base = next(kind for kind in type(servicer).__mro__ if kind.__module__.endswith("_pb2_grpc"))
+    getattr(sys.modules[base.__module__], f"add_{base.__name__}_to_server")(servicer, server)
+    return f"cortex.v1.{base.__name__.removesuffix('Servicer')}"
+
+
+def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
+    if not settings.allow_remote and not _is_loopback(settings.host):
+        raise InvalidInput(
+            f"CORTEX_HOST={settings.host} would let other machines in, and nobody has to sign in. "
+            "Use 127.0.0.1, or set CORTEX_ALLOW_REMOTE=true on a network that you trust."
+        )
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    try:
+        return f"{host}:{server.add_insecure_port(f'{host}:{port}')}"
+    except RuntimeError:
+        raise NotReady(
+            f"Cannot listen on {host}:{port}: the port is in use, or the address is not this "
+            "machine's. Stop the other server, or choose another port with --port."
+        ) from None
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _read_settings(settings_class: type[SettingsT]) -> SettingsT:
+    try:
+        return settings_class()
+    except pydantic.ValidationError as error:
+        faults = [f"CORTEX_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
+        raise InvalidInput(" ".join(faults)) from None
+
+
+def _exit_with_supervisor() -> None:
+    """The supervisor holds the other end of stdin, which closes however it dies."""
+    while os.read(0, 1024):
+        pass
+    os._exit(1)
