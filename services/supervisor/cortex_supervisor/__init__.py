@@ -1,0 +1,1 @@
+"""Runs the mesh's services as child processes on one machine."""

@@ -1,0 +1,49 @@
+"""Asks a service how it is, and the kernel whether a silent one is at work."""
+
+import enum
+import socket
+from pathlib import Path
+
+# A proxy in the user's environment is for the internet, and would make every service look dead.
+# A channel of its own has no reconnection backoff left over from an earlier probe.
+_OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
+
+
+class Health(enum.Enum):
+    SERVING = enum.auto()
+    NOT_SERVING = enum.auto()
+    SILENT = enum.auto()
+
+
+def check(address: str, timeout: float) -> Health:
+    # Imported here so that the services are already starting while gRPC loads.
+    import grpc
+    from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+    with grpc.insecure_channel(address, _OPTIONS) as channel:
+        try:
+            stub = health_pb2_grpc.HealthStub(channel)
+            reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)
+        except grpc.RpcError:
+            return Health.SILENT
+    serving = reply.status == health_pb2.HealthCheckResponse.SERVING
+    return Health.SERVING if serving else Health.NOT_SERVING
+
+
+def is_listening(address: str) -> bool:
+    """Far cheaper than `check`, so a service that is starting can be polled tightly."""
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+def is_busy(pid: int) -> bool:
+    """Whether a thread of the process wants a processor or awaits the disk. Linux only."""
+    try:
+        stats = [path.read_bytes() for path in Path(f"/proc/{pid}/task").glob("*/stat")]
+    except OSError:
+        return False
+    return any(stat.rpartition(b") ")[2][:1] in (b"R", b"D") for stat in stats)

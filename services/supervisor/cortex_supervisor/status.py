@@ -1,0 +1,36 @@
+"""`cortex status`."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from cortex.discovery import ServiceInfo, read_mesh
+
+from . import health
+from .services import SERVICES
+
+CHECK_SECONDS = 2
+
+
+def status(journal: Path, address: str | None) -> dict[str, Any]:
+    """`{"services": {name: {"address", "pid", "healthy"}}}`. Starts nothing and writes nothing.
+
+    With no mesh, every service is listed as unhealthy. Without this journal's supervisor to tell
+    where the others are (a lone Cortex, or an `address` elsewhere), only Cortex is listed.
+    """
+    mesh = read_mesh(journal)
+    if address and (mesh is None or mesh.address != address):
+        services = {"cortex": ServiceInfo(address, None)}
+    elif mesh:
+        services = dict(mesh.services)
+    else:
+        return {
+            "services": {s.name: {"address": None, "pid": None, "healthy": False} for s in SERVICES}
+        }
+    with ThreadPoolExecutor() as pool:
+        return {"services": dict(zip(services, pool.map(_check, services.values()), strict=True))}
+
+
+def _check(service: ServiceInfo) -> dict[str, Any]:
+    healthy = health.check(service.address, CHECK_SECONDS) is health.Health.SERVING
+    return {"address": service.address, "pid": service.pid, "healthy": healthy}

@@ -1,0 +1,83 @@
+"""Fixtures for every test: a scripted model server, real meshes and outside data."""
+
+import contextlib
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+# Before gRPC loads: tests start processes while channels are open.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+
+from tests.support.mesh import Mesh
+from tests.support.model_server import ModelServer
+
+SAMPLE_JOURNAL = Path(__file__).parents[1] / "examples" / "journal"
+
+
+@pytest.fixture(scope="session")
+def models():
+    with ModelServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mesh(models, tmp_path_factory):
+    """Shared, on a copy of the sample journal. Do not kill or reconfigure it: use `start_mesh`.
+
+    Every provider, and the endpoint "compat", is the `models` server.
+    """
+    journal = tmp_path_factory.mktemp("shared") / "journal"
+    if SAMPLE_JOURNAL.is_dir():
+        shutil.copytree(SAMPLE_JOURNAL, journal, ignore=shutil.ignore_patterns(".cortex"))
+    config_file = journal / "config" / "journal.json"
+    config = json.loads(config_file.read_bytes()) if config_file.exists() else {}
+    endpoints = config.setdefault("providers", {}).setdefault("endpoints", {})
+    endpoints["compat"] = {"base_url": f"{models.url}/v1", "env_key": "COMPAT_API_KEY"}
+    shared = Mesh(journal, env={**models.env(), "COMPAT_API_KEY": "dummy-compat-key"})
+    shared.configure(config)
+    with shared:
+        yield shared
+
+
+@pytest.fixture
+def start_mesh(tmp_path_factory):
+    """Starts a mesh of the test's own. By default its journal is empty and it has no API key."""
+    with contextlib.ExitStack() as meshes:
+
+        def start(env=None, journal=None, talents=()):
+            journal = journal or tmp_path_factory.mktemp("journal")
+            return meshes.enter_context(Mesh(journal, env, talents))
+
+        yield start
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of outside data. Copy what you need to change."""
+    folder = os.environ.get("CORTEX_TEST_DATA")
+    if not folder:
+        pytest.skip("CORTEX_TEST_DATA does not name a folder of outside data")
+    assert Path(folder).is_dir(), f"CORTEX_TEST_DATA is {folder!r}, which is not a folder."
+    return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))
+
+
+def _forbid_skip(report):
+    """With CORTEX_TEST_NO_SKIPS=1, a missing tool or data set cannot pass for a green suite."""
+    forbidden = os.environ.get("CORTEX_TEST_NO_SKIPS") == "1"
+    if forbidden and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome = "failed"
+        report.longrepr = f"CORTEX_TEST_NO_SKIPS=1 forbids this skip. {report.longrepr[2]}"
+    return report
