@@ -1,0 +1,38 @@
+"""The Python client of a Cortex mesh.
+
+from cortex import Client
+
+with Client() as client:
+    for event in client.run("What did I do yesterday?"):
+        print(event.delta.text, end="")
+"""
+
+from cortex._async_client import AsyncClient
+from cortex._client import Client
+from cortex._errors import CortexError
+from cortex.v1.cognition_pb2 import ContextItem
+from cortex.v1.cortex_pb2 import RunInfo, SpawnResponse
+from cortex.v1.event_pb2 import Event, ToolCall, Usage
+from cortex.v1.request_pb2 import Attachment, Blob, Budget, Handoff, Request, ToolChoice
+from cortex.v1.talents_pb2 import TalentInfo
+from cortex.v1.tools_pb2 import ToolInfo
+
+__all__ = [
+    "AsyncClient",
+    "Attachment",
+    "Blob",
+    "Budget",
+    "Client",
+    "ContextItem",
+    "CortexError",
+    "Event",
+    "Handoff",
+    "Request",
+    "RunInfo",
+    "SpawnResponse",
+    "TalentInfo",
+    "ToolCall",
+    "ToolChoice",
+    "ToolInfo",
+    "Usage",
+]

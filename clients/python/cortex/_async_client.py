@@ -1,0 +1,176 @@
+"""The asyncio client. Its rules are shared with the blocking one; only the waiting is here."""
+
+import asyncio
+import json
+import os
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping
+from typing import Any, Self, TypeVar, Unpack, cast
+
+import grpc
+
+from cortex import _messages
+from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._link import Link, Stubs
+from cortex._messages import EventFilters, RequestFields, RunFilters, SearchFields, build
+from cortex._retry import BROKEN, Retry
+from cortex.v1 import cognition_pb2, cortex_pb2, talents_pb2, tools_pb2
+from cortex.v1.event_pb2 import Event
+from cortex.v1.request_pb2 import Request
+
+Q = TypeVar("Q")
+R = TypeVar("R")
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same arguments and methods, for use in one event loop."""
+
+    def __init__(
+        self,
+        address: str | None = None,
+        *,
+        journal: str | os.PathLike[str] | None = None,
+        retry_seconds: float = 30,
+        deadline_seconds: float = 300,
+    ) -> None:
+        self._link: Link[grpc.aio.Channel] = Link(address, journal, grpc.aio.insecure_channel)
+        self._patience = retry_seconds
+        self._deadline = deadline_seconds
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exc_info: object) -> None:
+        await self.close()
+
+    @property
+    def address(self) -> str:
+        """Where the client last knew Cortex to be."""
+        return self._link.address
+
+    async def close(self) -> None:
+        """End every open call. The runs go on."""
+        for channel in self._link.release():
+            await channel.close()
+
+    async def spawn(
+        self, prompt: str | Request = "", **fields: Unpack[RequestFields]
+    ) -> cortex_pb2.SpawnResponse:
+        """Start a run, and return once its request is on disk."""
+        return await self._ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
+
+    def run(
+        self, prompt: str | Request = "", **fields: Unpack[RequestFields]
+    ) -> AsyncGenerator[Event, None]:
+        """Start a run when iteration begins, and yield its events up to the terminal one."""
+        return self._follow(RunCursor(_messages.run_request(prompt, fields)))
+
+    def watch(self, use_id: str, *, after_seq: int = 0) -> AsyncGenerator[Event, None]:
+        """Replay a run and follow it to its end, with no gap and no repeat."""
+        request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
+        return self._follow(RunCursor(request))
+
+    def subscribe(self, **filters: Unpack[EventFilters]) -> AsyncGenerator[Event, None]:
+        """Follow all runs, from when iteration begins or from `since_ts`."""
+        return self._follow(SubscriptionCursor(build(cortex_pb2.SubscribeRequest, **filters)))
+
+    async def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
+        """End a run, and describe it once it has ended."""
+        request = build(cortex_pb2.CancelRequest, use_id=use_id)
+        return await self._ask(lambda to: to.cortex.Cancel, request)
+
+    async def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
+        """Describe one run, with its result."""
+        request = build(cortex_pb2.GetRunRequest, use_id=use_id)
+        return await self._ask(lambda to: to.cortex.GetRun, request)
+
+    async def list_runs(
+        self, *, limit: int | None = None, **filters: Unpack[RunFilters]
+    ) -> AsyncIterator[cortex_pb2.RunInfo]:
+        """Yield runs, newest first, fetching pages as they are needed."""
+        pages = _messages.Pages(limit, filters)
+        while (request := pages.next_request()) is not None:
+            page = await self._ask(lambda to: to.cortex.ListRuns, request)
+            pages.turn(page)
+            for run in page.runs:
+                yield run
+
+    async def get_blob(self, use_id: str, sha256: str) -> bytes:
+        """Fetch the content behind a `Blob` of one of the run's events."""
+        request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
+
+        async def download(to: Stubs) -> bytes:
+            call: Any = to.cortex.GetBlob(request, timeout=self._deadline)
+            try:
+                return b"".join([chunk.data async for chunk in call])
+            finally:
+                call.cancel()
+
+        return await self._persist(download, BROKEN)
+
+    async def search(
+        self, query: str, **fields: Unpack[SearchFields]
+    ) -> list[cognition_pb2.ContextItem]:
+        """Find passages of the journal and messages, best first."""
+        request = build(cognition_pb2.GetContextRequest, query=query, **fields)
+        return _messages.found_items(await self._ask(lambda to: to.tools.SearchJournal, request))
+
+    async def talents(self) -> list[talents_pb2.TalentInfo]:
+        """List every talent, broken ones included."""
+        request = talents_pb2.ListTalentsRequest()
+        answer = await self._ask(lambda to: to.talents.ListTalents, request)
+        return list(answer.talents)
+
+    async def tools(self) -> list[tools_pb2.ToolInfo]:
+        """List the built-in tools."""
+        answer = await self._ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
+        return list(answer.tools)
+
+    async def call_tool(
+        self, tool: str, args: Mapping[str, Any] | None = None, *, facet: str | None = None
+    ) -> Any:
+        """Run a built-in tool and return its result. A call that broke is not made again."""
+        request = _messages.tool_request(tool, args, facet)
+        answer = await self._ask(lambda to: to.tools.CallTool, request, frozenset())
+        return json.loads(answer.result_json)
+
+    async def _ask(
+        self,
+        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
+        request: Q,
+        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
+    ) -> R:
+        def attempt(to: Stubs) -> Awaitable[R]:
+            return cast(Awaitable[R], method(to)(request, timeout=self._deadline))
+
+        return await self._persist(attempt, retry_codes)
+
+    async def _persist(
+        self, attempt: Callable[[Stubs], Awaitable[R]], codes: frozenset[grpc.StatusCode]
+    ) -> R:
+        retry = Retry(self._link, self._patience, codes)
+        while True:
+            try:
+                answer = await attempt(self._link.stubs())
+            except grpc.aio.AioRpcError as error:
+                await asyncio.sleep(retry.pause_after(error.code(), error.details()))
+            else:
+                retry.answered()
+                return answer
+
+    async def _follow(self, cursor: Cursor) -> AsyncGenerator[Event, None]:
+        retry = Retry(self._link, self._patience, cursor.retry_codes, stream=True)
+        while True:
+            call = cursor.open(self._link.stubs())
+            try:
+                async for event in call:
+                    if cursor.advance(event):
+                        retry.answered()
+                        yield event
+                code, details = grpc.StatusCode.OK, None
+            except grpc.aio.AioRpcError as error:
+                code, details = error.code(), error.details()
+            finally:
+                call.cancel()
+            if cursor.ends_with(code):
+                return
+            await asyncio.sleep(retry.pause_after(code, details))

@@ -1,0 +1,169 @@
+"""The blocking client. Its rules are shared with the asyncio one; only the waiting is here."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any, Self, TypeVar, Unpack
+
+import grpc
+
+from cortex import _messages
+from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._link import Link, Stubs
+from cortex._messages import EventFilters, RequestFields, RunFilters, SearchFields, build
+from cortex._retry import BROKEN, Retry
+from cortex.v1 import cognition_pb2, cortex_pb2, talents_pb2, tools_pb2
+from cortex.v1.event_pb2 import Event
+from cortex.v1.request_pb2 import Request
+
+Q = TypeVar("Q")
+R = TypeVar("R")
+
+
+class Client:
+    """A connection to a mesh, safe to share between threads.
+
+    With no `address` it uses `CORTEX_ADDRESS`, or else the mesh that runs on `journal`.
+    It waits `retry_seconds` for a mesh that went away, and `deadline_seconds` for one answer.
+    """
+
+    def __init__(
+        self,
+        address: str | None = None,
+        *,
+        journal: str | os.PathLike[str] | None = None,
+        retry_seconds: float = 30,
+        deadline_seconds: float = 300,
+    ) -> None:
+        self._link: Link[grpc.Channel] = Link(address, journal, grpc.insecure_channel)
+        self._patience = retry_seconds
+        self._deadline = deadline_seconds
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.close()
+
+    @property
+    def address(self) -> str:
+        """Where the client last knew Cortex to be."""
+        return self._link.address
+
+    def close(self) -> None:
+        """End every open call. The runs go on."""
+        for channel in self._link.release():
+            channel.close()
+
+    def spawn(
+        self, prompt: str | Request = "", **fields: Unpack[RequestFields]
+    ) -> cortex_pb2.SpawnResponse:
+        """Start a run, and return once its request is on disk."""
+        return self._ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
+
+    def run(
+        self, prompt: str | Request = "", **fields: Unpack[RequestFields]
+    ) -> Generator[Event, None, None]:
+        """Start a run when iteration begins, and yield its events up to the terminal one."""
+        return self._follow(RunCursor(_messages.run_request(prompt, fields)))
+
+    def watch(self, use_id: str, *, after_seq: int = 0) -> Generator[Event, None, None]:
+        """Replay a run and follow it to its end, with no gap and no repeat."""
+        request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
+        return self._follow(RunCursor(request))
+
+    def subscribe(self, **filters: Unpack[EventFilters]) -> Generator[Event, None, None]:
+        """Follow all runs, from when iteration begins or from `since_ts`."""
+        return self._follow(SubscriptionCursor(build(cortex_pb2.SubscribeRequest, **filters)))
+
+    def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
+        """End a run, and describe it once it has ended."""
+        request = build(cortex_pb2.CancelRequest, use_id=use_id)
+        return self._ask(lambda to: to.cortex.Cancel, request)
+
+    def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
+        """Describe one run, with its result."""
+        request = build(cortex_pb2.GetRunRequest, use_id=use_id)
+        return self._ask(lambda to: to.cortex.GetRun, request)
+
+    def list_runs(
+        self, *, limit: int | None = None, **filters: Unpack[RunFilters]
+    ) -> Iterator[cortex_pb2.RunInfo]:
+        """Yield runs, newest first, fetching pages as they are needed."""
+        pages = _messages.Pages(limit, filters)
+        while (request := pages.next_request()) is not None:
+            page = self._ask(lambda to: to.cortex.ListRuns, request)
+            pages.turn(page)
+            yield from page.runs
+
+    def get_blob(self, use_id: str, sha256: str) -> bytes:
+        """Fetch the content behind a `Blob` of one of the run's events."""
+        request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
+
+        def download(to: Stubs) -> bytes:
+            call = to.cortex.GetBlob(request, timeout=self._deadline)
+            try:
+                return b"".join(chunk.data for chunk in call)
+            finally:
+                call.cancel()
+
+        return self._persist(download, BROKEN)
+
+    def search(self, query: str, **fields: Unpack[SearchFields]) -> list[cognition_pb2.ContextItem]:
+        """Find passages of the journal and messages, best first."""
+        request = build(cognition_pb2.GetContextRequest, query=query, **fields)
+        return _messages.found_items(self._ask(lambda to: to.tools.SearchJournal, request))
+
+    def talents(self) -> list[talents_pb2.TalentInfo]:
+        """List every talent, broken ones included."""
+        request = talents_pb2.ListTalentsRequest()
+        return list(self._ask(lambda to: to.talents.ListTalents, request).talents)
+
+    def tools(self) -> list[tools_pb2.ToolInfo]:
+        """List the built-in tools."""
+        return list(self._ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest()).tools)
+
+    def call_tool(
+        self, tool: str, args: Mapping[str, Any] | None = None, *, facet: str | None = None
+    ) -> Any:
+        """Run a built-in tool and return its result. A call that broke is not made again."""
+        request = _messages.tool_request(tool, args, facet)
+        return json.loads(self._ask(lambda to: to.tools.CallTool, request, frozenset()).result_json)
+
+    def _ask(
+        self,
+        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
+        request: Q,
+        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
+    ) -> R:
+        return self._persist(lambda to: method(to)(request, timeout=self._deadline), retry_codes)
+
+    def _persist(self, attempt: Callable[[Stubs], R], codes: frozenset[grpc.StatusCode]) -> R:
+        retry = Retry(self._link, self._patience, codes)
+        while True:
+            try:
+                answer = attempt(self._link.stubs())
+            except grpc.RpcError as error:
+                time.sleep(retry.pause_after(error.code(), error.details()))
+            else:
+                retry.answered()
+                return answer
+
+    def _follow(self, cursor: Cursor) -> Generator[Event, None, None]:
+        retry = Retry(self._link, self._patience, cursor.retry_codes, stream=True)
+        while True:
+            call = cursor.open(self._link.stubs())
+            try:
+                for event in call:
+                    if cursor.advance(event):
+                        retry.answered()
+                        yield event
+                code, details = grpc.StatusCode.OK, None
+            except grpc.RpcError as error:
+                code, details = error.code(), error.details()
+            finally:
+                call.cancel()
+            if cursor.ends_with(code):
+                return
+            time.sleep(retry.pause_after(code, details))
