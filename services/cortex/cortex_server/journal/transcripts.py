@@ -1,0 +1,231 @@
+"""What was said and what was on screen in a segment, as text for a model."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+from cortex_common.errors import InvalidInput
+from cortex_common.text import scrub
+
+from .days import Segment, entries, read_content
+from .paths import Journal
+
+Form = Literal["speech", "prose", "screen"]
+_DAY_SECONDS = 24 * 3600
+_TIME = re.compile(r"([0-9]{1,2}):([0-9]{1,2})(?::([0-9]{1,2}))?(?:[.,][0-9]+)?\s*(?:([ap])m)?")
+
+
+class Transcript(NamedTuple):
+    """`warnings` name the files and lines that were left out or may have been misread."""
+
+    text: str
+    warnings: tuple[str, ...] = ()
+
+
+class _Line(NamedTuple):
+    offset: float
+    text: str
+
+
+def form_of(file_name: str) -> Form | None:
+    """What a file in a segment's folder holds, going by its name."""
+    name = file_name.lower()
+    if name.endswith(("audio.jsonl", "_transcript.jsonl")):
+        return "speech"
+    if name.endswith("_transcript.md") or name == "imported.md":
+        return "prose"
+    return "screen" if name.endswith("screen.jsonl") else None
+
+
+def read_segments(
+    journal: Journal, segments: Iterable[Segment], *, speech: bool = True, screen: bool = True
+) -> Transcript:
+    """Each segment that has content, under a heading with its time range."""
+    sections, warnings = [], list[str]()
+    for segment in segments:
+        transcript = read_segment(journal, segment, speech=speech, screen=screen)
+        warnings += transcript.warnings
+        if transcript.text:
+            stream = f" ({segment.stream})" if segment.stream else ""
+            heading = f"## {clock(segment.start)} - {clock(segment.end)}{stream}"
+            sections.append(f"{heading}\n{transcript.text}")
+    return Transcript("\n\n".join(sections), tuple(warnings))
+
+
+def read_segment(
+    journal: Journal, segment: Segment, *, speech: bool = True, screen: bool = True
+) -> Transcript:
+    """A segment's lines in time order. Imported text counts as speech, and comes last."""
+    wanted: dict[Form | None, bool] = {"speech": speech, "prose": speech, "screen": screen}
+    names = [entry.name for entry in entries(journal, segment.path)]
+    return read_files(journal, segment, sorted(n for n in names if wanted.get(form_of(n))))
+
+
+def read_files(journal: Journal, segment: Segment, names: Iterable[str]) -> Transcript:
+    """The named transcript files of a segment, merged."""
+    lines, prose, warnings = list[_Line](), list[str](), list[str]()
+    for name in names:
+        path = segment.path / name
+        try:
+            text, warning = read_content(journal, path)
+        except InvalidInput as error:
+            warnings.append(str(error))
+            continue
+        faults = _Faults()
+        if form_of(name) == "prose":
+            prose.append(text.strip("\n").rstrip())
+        elif form_of(name) == "screen":
+            lines += _screen_lines(_records(text, faults), faults)
+        else:
+            lines += _speech_lines(_records(text, faults), segment, faults)
+        warnings += [f"{journal.relative(path)}: {w}" for w in (warning, *faults.sentences()) if w]
+    lines.sort(key=lambda line: line.offset)
+    timed = "\n".join(f"[{clock(segment.start + line.offset)}] {line.text}" for line in lines)
+    return Transcript(scrub("\n\n".join(filter(None, [timed, *prose]))), tuple(warnings))
+
+
+def clock(seconds: float) -> str:
+    """Seconds into a day as HH:MM:SS."""
+    minutes, second = divmod(int(seconds) % _DAY_SECONDS, 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def folded(record: object) -> dict[str, Any]:
+    """A JSON object with its keys in lower case. Anything else has no keys."""
+    if not isinstance(record, dict):
+        return {}
+    return {key.strip().lower(): value for key, value in record.items()}
+
+
+class _Faults(dict[str, list[int]]):
+    """Line numbers by fault, so that a ruined file gives one warning and not thousands."""
+
+    def add(self, number: int, fault: str) -> None:
+        self.setdefault(fault, []).append(number)
+
+    def sentences(self) -> Iterable[str]:
+        for fault, numbers in self.items():
+            more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
+            shown = ", ".join(map(str, numbers[:5]))
+            yield f"line{'s' if len(numbers) > 1 else ''} {shown}{more}: {fault}."
+
+
+def _records(text: str, faults: _Faults) -> dict[int, dict[str, Any]]:
+    records = {}
+    # Not splitlines(), which also breaks at characters that JSON allows inside a string.
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (line := line.strip()):
+            continue
+        try:
+            record = json.loads(line.removesuffix(","), strict=False)
+        except (ValueError, RecursionError):
+            record = None
+        if isinstance(record, dict):
+            records[number] = folded(record)
+        else:
+            faults.add(number, "skipped. Write one JSON object a line")
+    return records
+
+
+def _speech_lines(
+    records: dict[int, dict[str, Any]], segment: Segment, faults: _Faults
+) -> list[_Line]:
+    said: list[tuple[_Readings | None, str]] = []
+    for position, (number, record) in enumerate(records.items()):
+        if words := _words(record.get("corrected")) or _words(record.get("text")):
+            start = record.get("start")
+            readings = _readings(start, segment)
+            if readings is None and start not in (None, ""):
+                faults.add(number, "given the time of the line before. Write `start` as HH:MM:SS")
+            said.append((readings, f"{_speaker(record)}: {words}"))
+        elif not isinstance(record.get("text"), str) and (position or "start" in record):
+            faults.add(number, "skipped. Put the words in `text`")
+    offsets = _offsets([readings for readings, _ in said], segment.end - segment.start)
+    return [_Line(offset, text) for offset, (_, text) in zip(offsets, said, strict=True)]
+
+
+def _speaker(record: dict[str, Any]) -> str:
+    speaker = _words(record.get("speaker")).removesuffix(".0")
+    name = f"Speaker {speaker}".strip() if speaker.isdigit() or not speaker else speaker
+    emotion = _words(record.get("emotion"))
+    return f"{name} ({emotion})" if emotion and emotion.lower() != "neutral" else name
+
+
+def _words(value: object) -> str:
+    """On one line, so that what someone said cannot pass for another speaker's line."""
+    return " ".join(str(value).split()) if type(value) in (str, int, float) else ""
+
+
+class _Readings(NamedTuple):
+    """The seconds into its segment that a `start` means, read in either of two ways."""
+
+    as_offset: float
+    as_time_of_day: float
+
+
+def _readings(start: object, segment: Segment) -> _Readings | None:
+    if (seconds := _seconds(start)) is not None:
+        return _Readings(seconds, seconds)
+    if not (match := _TIME.fullmatch(_words(start).lower())):
+        return None
+    first, second, third, half = int(match[1]), int(match[2]), match[3], match[4]
+    hours = first % 12 + 12 * (half == "p") if half else first
+    time_of_day = hours * 3600 + second * 60 + int(third or 0)
+    # A segment may cross midnight, and a line may come a little before its segment.
+    since_start = (time_of_day - segment.start + 3600) % _DAY_SECONDS - 3600
+    if half:
+        return _Readings(since_start, since_start)
+    return _Readings(time_of_day if third else first * 60 + second, since_start)
+
+
+def _offsets(starts: list[_Readings | None], length: int) -> list[float]:
+    """For each line, the reading that fits the segment. Where both do, the other lines decide."""
+
+    def miss(offset: float) -> float:
+        return max(0, -offset, offset - length)
+
+    lean = sum(miss(s.as_offset) - miss(s.as_time_of_day) for s in starts if s)
+    offsets, latest = [], 0.0
+    for start in starts:
+        if start:
+            latest = min(reversed(start) if lean > 0 else start, key=miss)
+        offsets.append(latest)
+    return offsets
+
+
+def _seconds(value: object) -> float | None:
+    try:
+        seconds = float(_words(value))
+    except ValueError:
+        return None
+    return seconds if math.isfinite(seconds) and 0 <= seconds < 10**6 else None
+
+
+def _screen_lines(records: dict[int, dict[str, Any]], faults: _Faults) -> list[_Line]:
+    lines, latest = [], 0.0
+    for number, record in records.items():
+        if record.get("error") or not (text := _frame_text(record)):
+            continue
+        if (seconds := _seconds(record.get("timestamp"))) is None:
+            faults.add(number, "given the time of the line before. Write `timestamp` in seconds")
+        else:
+            latest = seconds
+        lines.append(_Line(latest, text))
+    return lines
+
+
+def _frame_text(frame: dict[str, Any]) -> str:
+    analysis, content = folded(frame.get("analysis")), frame.get("content")
+    category = _words(analysis.get("primary")) or _words(analysis.get("visible"))
+    description = _words(analysis.get("visual_description"))
+    details = []
+    for name, value in (content if isinstance(content, dict) else {"content": content}).items():
+        if value:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            details += f"{name}: {text}".splitlines()
+    if not (category or description or details):
+        return ""
+    label = f"Screen ({category})" if category else "Screen"
+    return "\n  ".join([f"{label}: {description}".rstrip(), *filter(str.strip, details)])
