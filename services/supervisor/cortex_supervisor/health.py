@@ -3,6 +3,7 @@
 import enum
 import socket
 from pathlib import Path
+from typing import Any
 
 # A proxy in the user's environment is for the internet, and would make every service look dead.
 # A channel of its own has no reconnection backoff left over from an earlier probe.
@@ -22,7 +23,7 @@ def check(address: str, timeout: float) -> Health:
 
     with grpc.insecure_channel(address, _OPTIONS) as channel:
         try:
-            stub = health_pb2_grpc.HealthStub(channel)
+            stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
             reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)
         except grpc.RpcError:
             return Health.SILENT

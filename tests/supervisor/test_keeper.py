@@ -1,0 +1,116 @@
+"""One service that misbehaves, in ways that the real ones cannot be made to."""
+
+import contextlib
+import dataclasses
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from cortex_common.errors import InvalidInput
+from cortex_supervisor import keeper as keeper_module
+from cortex_supervisor import ports
+from cortex_supervisor.keeper import Keeper
+from cortex_supervisor.services import Service
+from cortex_supervisor.timings import Timings
+from tests.support.mesh import clean_env
+from tests.support.waiting import wait_until
+
+from .processes import is_gone
+
+QUICK = Timings(health_interval=0.1, backoff=0.01)
+
+
+@pytest.fixture
+def warnings(monkeypatch):
+    seen = []
+    monkeypatch.setattr(keeper_module, "warn", lambda event, **details: seen.append(details))
+    return seen
+
+
+@pytest.fixture
+def keep(tmp_path, warnings):
+    keepers = []
+
+    def start(*orders, **timings):
+        for order in orders:
+            (tmp_path / order).touch()
+        with contextlib.ExitStack() as held:
+            address = f"127.0.0.1:{ports.reserve('stand_in', '127.0.0.1', 0, held)}"
+        variables = {"PYTHONPATH": Path(__file__).parent, "ORDERS": tmp_path, "ADDRESS": address}
+        service = Service("stand_in", "stand_in", 0)
+        env, timings = clean_env(tmp_path, variables), dataclasses.replace(QUICK, **timings)
+        keepers.append(keeper := Keeper(service, address, env, timings, lambda: None))
+        wait_until(lambda: keeper.started or keeper.finished)
+        return keeper
+
+    yield start
+    for keeper in keepers:
+        keeper.stop(hurry=True)
+    wait_until(lambda: all(keeper.finished for keeper in keepers))
+
+
+def test_a_service_that_never_listens_is_given_up(keep):
+    keeper = keep("never_listen", start=0.2)
+    assert "not healthy after 0.2 s" in keeper.failure
+    assert keeper.pid is None
+
+
+def test_a_service_that_keeps_crashing_is_tried_ever_more_slowly_until_it_recovers(
+    keep, warnings, tmp_path
+):
+    keeper = keep()
+    (tmp_path / "crash").touch()
+    os.kill(keeper.pid, signal.SIGKILL)
+    wait_until(lambda: len(warnings) >= 3)
+    assert [warning["delay_seconds"] for warning in warnings[:3]] == [0.01, 0.02, 0.04]
+    assert "signal 9" in warnings[0]["cause"]
+    assert warnings[1]["last_words"] == "the database is on fire"
+
+    (tmp_path / "crash").unlink()
+    wait_until(lambda: keeper_module.health.is_listening(keeper.address))
+    assert keeper.failure is None
+
+
+def test_the_children_of_a_dead_service_are_ended_with_it(keep, tmp_path):
+    keeper = keep("have_a_child")
+    grandchild = int((tmp_path / "child").read_text())
+    assert not is_gone(grandchild)
+    os.kill(keeper.pid, signal.SIGKILL)
+    wait_until(lambda: is_gone(grandchild))
+
+
+def test_a_service_that_will_not_stop_is_killed(keep, warnings):
+    keeper = keep("ignore_sigterm", stop=0.2)
+    pid = keeper.pid
+    keeper.stop(hurry=False)
+    wait_until(lambda: keeper.finished)
+    assert is_gone(pid)
+    assert warnings == [{"child": "stand_in", "cause": "did not stop in time"}]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says whether a process is busy")
+def test_a_busy_service_gets_longer_than_an_idle_one_but_not_for_ever(keep, warnings, tmp_path):
+    keep(hang=0.4)
+    (tmp_path / "spin").touch()
+    wait_until(lambda: warnings)
+    assert "answered no health check" in warnings[0]["cause"]
+    # An idle service would have been killed after two or three.
+    assert len((tmp_path / "unanswered").read_text()) > 4
+
+
+def test_backoff_is_capped_and_starts_over_once_a_service_has_stayed_up():
+    assert Timings().next_delay(16, healthy_for=1) == 30
+    assert Timings().next_delay(30, healthy_for=60) == 0.25
+
+
+def test_a_night_of_sleep_counts_as_one_missed_check():
+    assert Timings().silence(8 * 3600, busy=False) == Timings().silence(2, busy=False) == 2
+
+
+@pytest.mark.parametrize("text", ["soon", "0", "-1", "nan", "inf"])
+def test_a_bad_timing_names_its_variable(text):
+    with pytest.raises(InvalidInput, match="CORTEX_HANG_SECONDS"):
+        Timings.from_environment({"CORTEX_HANG_SECONDS": text})
