@@ -1,0 +1,48 @@
+"""CognitionService: read the question, gather candidates from memory, choose among them."""
+
+import asyncio
+from datetime import UTC, datetime
+from typing import Any
+
+import grpc
+import structlog
+
+from cortex.v1.cognition_pb2 import ContextItem, GetContextRequest, GetContextResponse
+from cortex.v1.cognition_pb2_grpc import CognitionServiceServicer
+from cortex_common.errors import Unavailable
+from cortex_common.users import user_of
+
+from . import ranking
+from .budget import fit
+from .memory_link import MemoryLink
+from .question import Question, read_question
+
+log = structlog.get_logger()
+_MOST_CANDIDATES = 1000
+
+
+class Cognition(CognitionServiceServicer):
+    def __init__(self, memory: MemoryLink) -> None:
+        self._memory = memory
+
+    async def GetContext(
+        self, request: GetContextRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> GetContextResponse:
+        # In a thread, since a query can be a megabyte long.
+        question = await asyncio.to_thread(read_question, request, datetime.now(UTC))
+        try:
+            items = await self._candidates(user_of(context), question)
+        except Unavailable as error:
+            log.warning("no context", error=str(error))
+            return GetContextResponse(error=str(error))
+        return GetContextResponse(items=fit(items, question.limit, request.max_tokens))
+
+    async def _candidates(self, user: str, question: Question) -> list[ContextItem]:
+        """Distinct items, best first. Looks deeper if duplicates have crowded the others out."""
+        for depth in (question.limit * 3 + 20, _MOST_CANDIDATES):
+            searches = question.searches(depth)
+            results = await self._memory.search_all(user, [each.request for each in searches])
+            items = ranking.rank(zip((each.pool for each in searches), results, strict=True))
+            if len(items) >= question.limit or all(len(found) < depth for found in results):
+                break
+        return items

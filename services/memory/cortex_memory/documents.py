@@ -1,0 +1,133 @@
+"""Indexing, removing and listing documents."""
+
+import base64
+import contextlib
+import json
+import re
+import sqlite3
+from datetime import UTC, datetime
+
+from cortex.v1 import memory_pb2 as pb
+from cortex_common.errors import InvalidInput, quoted, suggest
+
+from . import limits, times
+from .items import add_item
+from .passages import split_passages
+
+_KINDS = ("transcript", "output")
+_TOKEN_PREFIX = "after:"
+
+
+def put(db: sqlite3.Connection, request: pb.PutDocumentsRequest) -> pb.PutDocumentsResponse:
+    limits.check_count("documents", len(request.documents), limits.BATCH)
+    passages: dict[str, int] = {}
+    for number, document in enumerate(request.documents):
+        field = f"documents[{number}]"
+        _check(field, document)
+        passages[document.path] = _replace(db, document, _time(field, document))
+    return pb.PutDocumentsResponse(passages=sum(passages.values()))
+
+
+def delete(
+    db: sqlite3.Connection, request: pb.DeleteDocumentsRequest
+) -> pb.DeleteDocumentsResponse:
+    return pb.DeleteDocumentsResponse(deleted=sum(_remove(db, path) for path in request.paths))
+
+
+def list_page(db: sqlite3.Connection, request: pb.ListDocumentsRequest) -> pb.ListDocumentsResponse:
+    size = limits.count_or_default("page_size", request.page_size, 1000, limits.BATCH)
+    response = pb.ListDocumentsResponse()
+    room = limits.RESPONSE_BYTES
+    after = _path_in(request.page_token)
+    rows = db.execute("SELECT * FROM documents WHERE path > ? ORDER BY path", (after,))
+    with contextlib.closing(rows):
+        for row in rows:
+            document = _document(row)
+            room -= document.ByteSize() + limits.FRAMING_BYTES
+            if room < 0 or len(response.documents) == size:
+                response.next_page_token = _token_for(response.documents[-1].path)
+                break
+            response.documents.append(document)
+    return response
+
+
+def _check(field: str, document: pb.Document) -> None:
+    if not document.path:
+        raise InvalidInput(f"{field}.path is empty. Give the document's path in the journal.")
+    if document.kind not in _KINDS:
+        raise InvalidInput(
+            f"{field}.kind {quoted(document.kind)} is unknown.{suggest(document.kind, _KINDS)}"
+        )
+    limits.check_size(f"{field}.path", document.path, limits.PATH_BYTES)
+    limits.check_size(f"{field}.version", document.version, limits.PATH_BYTES)
+    limits.check_size(f"{field}.segment", document.segment, limits.NAME_BYTES)
+    limits.check_size(f"{field}.text", document.text, limits.DOCUMENT_BYTES)
+    limits.check_count(f"{field}.facets", len(document.facets), limits.FACETS)
+    for number, facet in enumerate(document.facets):
+        limits.check_size(f"{field}.facets[{number}]", facet, limits.NAME_BYTES)
+
+
+def _time(field: str, document: pb.Document) -> int:
+    fallback = _noon(f"{field}.day", document.day) if document.day else times.now()
+    if document.HasField("timestamp"):
+        return times.from_timestamp(f"{field}.timestamp", document.timestamp)
+    return fallback
+
+
+def _noon(field: str, day: str) -> int:
+    """Noon in UTC falls on the same day in nearly every time zone."""
+    with contextlib.suppress(ValueError):
+        if re.fullmatch("[0-9]{8}", day):
+            return int(datetime.fromisoformat(day).replace(hour=12, tzinfo=UTC).timestamp()) * 10**6
+    raise InvalidInput(f"{field} {quoted(day)} is not a day. Write it as YYYYMMDD.")
+
+
+def _replace(db: sqlite3.Connection, document: pb.Document, time: int) -> int:
+    _remove(db, document.path)
+    facets = json.dumps(list(document.facets))
+    (key,) = db.execute(
+        """INSERT INTO documents (path, version, kind, day, segment, facets, time)
+        VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING key""",
+        (
+            document.path,
+            document.version,
+            document.kind,
+            document.day,
+            document.segment,
+            facets,
+            time,
+        ),
+    ).fetchone()
+    passages = list(split_passages(document.text))
+    for number, passage in enumerate(passages, 1):
+        add_item(db, passage, time=time, document=key, passage=number)
+    return len(passages)
+
+
+def _remove(db: sqlite3.Connection, path: str) -> int:
+    """The schema takes the passages and their words with it."""
+    return db.execute("DELETE FROM documents WHERE path = ?", (path,)).rowcount
+
+
+def _document(row: sqlite3.Row) -> pb.Document:
+    return pb.Document(
+        path=row["path"],
+        version=row["version"],
+        kind=row["kind"],
+        day=row["day"],
+        segment=row["segment"],
+        facets=json.loads(row["facets"]),
+        timestamp=times.to_timestamp(row["time"]),
+    )
+
+
+def _token_for(path: str) -> str:
+    return base64.urlsafe_b64encode((_TOKEN_PREFIX + path).encode()).decode()
+
+
+def _path_in(token: str) -> str:
+    with contextlib.suppress(ValueError):
+        text = base64.urlsafe_b64decode(token).decode()
+        if not token or text.startswith(_TOKEN_PREFIX):
+            return text.removeprefix(_TOKEN_PREFIX)
+    raise InvalidInput("page_token is not an earlier answer's next_page_token. Start without one.")
