@@ -1,0 +1,136 @@
+"""The sections of `config/journal.json` that Cortex reads. It ignores all others."""
+
+import contextlib
+import functools
+import re
+import zoneinfo
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+import tzlocal
+from pydantic import BeforeValidator, Field, field_validator
+
+from .section import Flag, Section, Tier, Variables, Word, without_nulls
+
+_Sparse = BeforeValidator(without_nulls)
+
+
+class Choice(Section):
+    """What one level of routing sets."""
+
+    provider: Word = ""
+    tier: Tier | None = None
+    model: str = ""
+    backup: Word = ""
+    disabled: Flag | None = None
+
+
+class Endpoint(Section):
+    """An OpenAI-compatible server."""
+
+    base_url: str = Field(repr=False)
+    env_key: str = ""
+
+    @field_validator("base_url")
+    @classmethod
+    def _is_url(cls, url: str) -> str:
+        if not is_http_url(url):
+            raise ValueError("write a whole address, like http://127.0.0.1:8000/v1")
+        return url
+
+    @field_validator("env_key")
+    @classmethod
+    def _is_name(cls, name: str) -> str:
+        # The name is shown in errors, so a key that was pasted here must not pass for one.
+        looks_random = re.search(r"(?=[^_]*[0-9])(?=[^_]*[a-z])[^_]{20}", name[:200])
+        if looks_random or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,99}", name):
+            raise ValueError("write a variable's name, like MY_API_KEY, and put the key in env")
+        return name
+
+
+class Providers(Section):
+    generate: Choice = Choice()
+    cogitate: Choice = Choice()
+    default: Choice = Choice()
+    contexts: Annotated[dict[Word, Choice], _Sparse] = Field(default={})
+    models: Annotated[dict[Word, Annotated[dict[Tier, str], _Sparse]], _Sparse] = Field(default={})
+    endpoints: Annotated[dict[Word, Endpoint], _Sparse] = Field(default={})
+    traits: Annotated[dict[str, dict[Word, Any]], _Sparse] = Field(default={})
+
+
+class Pronouns(Section):
+    subject: str = "they"
+    object: str = "them"
+    possessive: str = "their"
+    reflexive: str = "themselves"
+
+
+class Identity(Section):
+    name: str = ""
+    preferred: str = ""
+    bio: str = ""
+    timezone: str = ""
+    pronouns: Pronouns = Pronouns()
+
+    @field_validator("pronouns", mode="before")
+    @classmethod
+    def _from_slashes(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        words = [word.strip() for word in value.split("/")]
+        usual = {"she": ["her", "her", "herself"], "he": ["him", "his", "himself"]}
+        words += usual.get(words[0].lower(), [])[len(words) - 1 :]
+        return dict(zip(Pronouns.model_fields, words, strict=False))
+
+
+class Agent(Section):
+    name: str = "Cortex"
+
+
+class Config(Section):
+    env: Variables = Field(default={}, repr=False)
+    providers: Providers = Providers()
+    identity: Identity = Identity()
+    agent: Agent = Agent()
+
+    @property
+    def agent_name(self) -> str:
+        return self.agent.name
+
+    @functools.cached_property
+    def timezone(self) -> ZoneInfo:
+        """The identity's, else the machine's."""
+        return find_zone(self.identity.timezone) or _machine_zone()
+
+    def __repr__(self) -> str:
+        # The default would show the sections that are not Cortex's, and some are secret.
+        return "Config(…)"
+
+    __str__ = __repr__
+
+
+def is_http_url(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        is_addressed = bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+    return is_addressed and parts.scheme in ("http", "https") and not re.search(r"\s", url)
+
+
+def find_zone(name: str) -> ZoneInfo | None:
+    """The zone of that name, in any letter case."""
+    if not name:
+        return None
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name)
+    folded = name.replace(" ", "_").lower()
+    return next((ZoneInfo(z) for z in zoneinfo.available_timezones() if z.lower() == folded), None)
+
+
+def _machine_zone() -> ZoneInfo:
+    try:
+        return tzlocal.get_localzone()
+    except (KeyError, ValueError, OSError):
+        return ZoneInfo("UTC")
