@@ -1,0 +1,49 @@
+"""JSON as text, with exact numbers and one spelling."""
+
+import json
+import math
+from typing import Any
+
+
+def dump(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def load(text: str) -> Any:
+    """Parse standard JSON, which has no NaN or infinity. Raises ValueError."""
+    try:
+        return _DECODER.decode(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def load_arguments(text: str, max_depth: int) -> dict[str, Any]:
+    """Parse a tool call's arguments. The ValueError's message is written for the model."""
+    try:
+        args = load(text or "{}")
+    except ValueError as error:
+        raise ValueError(f"The arguments are not valid JSON: {error}.") from None
+    if not isinstance(args, dict):
+        raise ValueError("The arguments must be a JSON object.")
+    if _depth(args) > max_depth:
+        raise ValueError(f"The arguments are nested more than {max_depth} levels deep.")
+    return args
+
+
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while level := [node for node in level if isinstance(node, dict | list)]:
+        depth += 1
+        level = [
+            child for node in level for child in (node.values() if isinstance(node, dict) else node)
+        ]
+    return depth
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text} is not a finite number")
+    return number
+
+
+_DECODER = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)

@@ -1,0 +1,73 @@
+"""The runner's end of one `Execute` stream.
+
+A gRPC message costs far more than what it carries. So nothing here sends at once: all that is
+said before the run next waits goes up together.
+"""
+
+import asyncio
+import hashlib
+import itertools
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+
+from cortex.v1.event_pb2 import Error, Event, Turn
+from cortex.v1.request_pb2 import Blob
+from cortex.v1.runner_pb2 import Ask, ExecuteRequest, ExecuteResponse, Outcome, Reply
+
+
+class Link:
+    def __init__(self) -> None:
+        # Bounded by one turn and its tool results, after which the run waits for Cortex.
+        self._batch = ExecuteResponse()
+        self._ready = asyncio.Event()
+        self._ask_ids = itertools.count(1)
+        self._waiting: dict[int, asyncio.Future[Reply]] = {}
+        self._hung_up = False
+
+    def emit(self, event: Event) -> None:
+        self._batch.events.append(event)
+        self._ready.set()
+
+    def store(self, data: bytes, media_type: str) -> Blob:
+        """Send content that the next event refers to."""
+        digest = hashlib.sha256(data).hexdigest()
+        self._batch.blobs[digest] = data
+        return Blob(sha256=digest, size=len(data), media_type=media_type)
+
+    def ask(self, ask: Ask) -> asyncio.Future[Reply]:
+        ask.id = next(self._ask_ids)
+        self._batch.asks.append(ask)
+        self._ready.set()
+        reply = self._waiting[ask.id] = asyncio.get_running_loop().create_future()
+        self._end_if_unanswerable()
+        return reply
+
+    async def ask_to_call_model(self) -> Sequence[Turn]:
+        """Wait for leave to call the model, and return the user turns that came meanwhile."""
+        return (await self.ask(Ask(call_model=True))).turns
+
+    def end(self, outcome: Outcome) -> None:
+        self._batch.outcome.CopyFrom(outcome)
+        self._ready.set()
+
+    async def send(self, write: Callable[[ExecuteResponse], Awaitable[None]]) -> None:
+        """Write batches, up to and including the one with the outcome."""
+        while True:
+            await self._ready.wait()
+            self._ready.clear()
+            batch, self._batch = self._batch, ExecuteResponse()
+            await write(batch)
+            if batch.HasField("outcome"):
+                return
+
+    async def receive(self, requests: AsyncIterator[ExecuteRequest]) -> None:
+        async for request in requests:
+            waiting = self._waiting.pop(request.reply.id, None)
+            if waiting and not waiting.cancelled():
+                waiting.set_result(request.reply)
+        self._hung_up = True
+        self._end_if_unanswerable()
+
+    def _end_if_unanswerable(self) -> None:
+        if self._hung_up and not all(reply.done() for reply in self._waiting.values()):
+            problem = "Cortex closed its side of Execute while the runner needed an answer."
+            self.end(Outcome(failed=Error(error=problem, code="internal")))

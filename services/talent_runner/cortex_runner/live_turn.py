@@ -1,0 +1,88 @@
+"""Follows a turn while the provider writes it: sends its text as deltas, and notices silence."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from cortex.v1.event_pb2 import Delta, Event
+from cortex_runner.intake import Intake
+from cortex_runner.link import Link
+from cortex_runner.wire.errors import ProviderError
+
+MERGE_SECONDS = 0.05
+
+
+class LiveTurn:
+    """A provider's Listener. It makes no timer for each chunk, as that would double the cost."""
+
+    def __init__(self, link: Link, intake: Intake) -> None:
+        self._link = link
+        self._intake = intake
+        self._loop = asyncio.get_running_loop()
+        self._unsent: list[str] = []
+        self._sent: list[str] = []
+        self._flush_timer: asyncio.TimerHandle | None = None
+        self._flushed_at = -math.inf
+        self._heard_at = self._loop.time()
+
+    def heard(self) -> None:
+        self._heard_at = self._loop.time()
+
+    def write(self, text: str) -> None:
+        if text:
+            self._unsent.append(text)
+            if self._flush_timer is None:
+                wait = max(0, self._flushed_at + MERGE_SECONDS - self._loop.time())
+                self._flush_timer = self._loop.call_later(wait, self._flush)
+
+    def restart(self) -> None:
+        self.settle("")
+
+    def settle(self, text: str) -> None:
+        """Make the deltas add up to `text`, which is already clean."""
+        sent = "".join(self._sent)
+        if not text.startswith(sent):
+            self._link.emit(Event(delta=Delta(text=text, replace=True)))
+        elif text != sent:
+            self._link.emit(Event(delta=Delta(text=text[len(sent) :])))
+        self._sent, self._unsent = [text], []
+
+    def text_so_far(self) -> str:
+        """All that has arrived, short of an ending that may be part of a secret."""
+        self._flush()
+        return "".join(self._sent)
+
+    @asynccontextmanager
+    async def listening(self, silence_seconds: float) -> AsyncIterator[None]:
+        """Run the block until it ends or the provider has been silent for too long."""
+
+        def watch() -> None:
+            nonlocal watchdog
+            left = self._heard_at + silence_seconds - self._loop.time()
+            if left > 0:
+                watchdog = self._loop.call_later(left, watch)
+            else:
+                limit.reschedule(self._loop.time())
+
+        self.heard()
+        watchdog = self._loop.call_later(silence_seconds, watch)
+        try:
+            async with asyncio.timeout(None) as limit:
+                yield
+        except TimeoutError:
+            raise ProviderError("silence", f"it sent nothing for {silence_seconds:g} s") from None
+        finally:
+            watchdog.cancel()
+            if self._flush_timer:
+                self._flush_timer.cancel()
+
+    def _flush(self) -> None:
+        self._flush_timer = None
+        unsent = "".join(self._unsent)
+        end = self._intake.safe_length(unsent)
+        self._unsent = [unsent[end:]]
+        if end:
+            self._flushed_at = self._loop.time()
+            self._sent.append(self._intake.text(unsent[:end]))
+            self._link.emit(Event(delta=Delta(text=self._sent[-1])))

@@ -1,0 +1,113 @@
+"""One model call: a transcript in, a turn out, and the events along the way."""
+
+import time
+
+import structlog
+
+from cortex.v1.event_pb2 import Event, Thinking, ToolCall, Turn
+from cortex.v1.runner_pb2 import Assignment, Target
+from cortex_common.text import scrub
+from cortex_runner import prices, providers
+from cortex_runner.intake import Intake
+from cortex_runner.json_text import dump, load
+from cortex_runner.limits import Limits
+from cortex_runner.link import Link
+from cortex_runner.live_turn import LiveTurn
+from cortex_runner.transcript import Transcript
+from cortex_runner.wire.errors import ProviderError
+from cortex_runner.wire.messages import Answer, Prompt, Tool
+from cortex_runner.wire.traits import parse_traits, split_suffix, thinking_wish
+
+NO_PARAMETERS = {"type": "object", "properties": {}}
+
+log = structlog.get_logger()
+
+
+class Model:
+    def __init__(self, assignment: Assignment, link: Link, intake: Intake) -> None:
+        self._assignment = assignment
+        self._limits = Limits.of(assignment)
+        self._link = link
+        self._intake = intake
+        self._live: LiveTurn | None = None
+
+    async def respond(self, transcript: Transcript) -> Turn:
+        target, began = self._assignment.target, time.monotonic()
+        provider = await provider_for(target)
+        prompt = build_prompt(self._assignment, target, transcript)
+        live = self._live = LiveTurn(self._link, self._intake)
+        async with live.listening(self._limits.silence_seconds):
+            answer = await provider.respond(prompt, live)
+        turn = self._turn(answer, target, transcript)
+        await prices.add_cost(turn.usage, target.provider, prompt.model)
+        live.settle(turn.text)
+        if summary := self._intake.text(answer.thinking).strip():
+            self._link.emit(Event(thinking=Thinking(summary=summary, model=target.model)))
+        self._link.emit(Event(turn=turn))
+        self._live = None
+        log.debug("model answered", model=target.model, ms=round((time.monotonic() - began) * 1000))
+        return turn
+
+    def partial_text(self) -> str:
+        """What the model had written of a turn that it did not finish."""
+        return self._live.text_so_far() if self._live else ""
+
+    def _turn(self, answer: Answer, target: Target, transcript: Transcript) -> Turn:
+        calling = answer.calls and answer.finish_reason == "stop"
+        turn = Turn(
+            role="assistant",
+            text=self._intake.text(answer.text),
+            usage=answer.usage,
+            provider=target.provider,
+            model=target.model,
+            finish_reason="tool_calls" if calling else answer.finish_reason,
+        )
+        turn.usage.total_tokens = turn.usage.input_tokens + turn.usage.output_tokens
+        turn.tool_calls.extend(
+            ToolCall(
+                call_id=transcript.claim_id(call.id),
+                tool=self._intake.text(call.name),
+                args_json=self._intake.arguments(call.args_json),
+            )
+            for call in answer.calls
+        )
+        blocks_json = scrub(dump(answer.blocks)) if answer.blocks else ""
+        said = (blocks_json, answer.text, answer.thinking, *(c.args_json for c in answer.calls))
+        # Redacting a block would void its signature, so such a turn is replayed from its text.
+        if not any(map(self._intake.has_secret, said)):
+            turn.blocks_json = blocks_json
+        return turn
+
+
+async def provider_for(target: Target) -> providers.Provider:
+    if not (target.api_key.isascii() and target.api_key.isprintable()):
+        raise ProviderError("auth", "the key holds a line break or another stray character")
+    return await providers.load(target.api)
+
+
+def build_prompt(assignment: Assignment, target: Target, transcript: Transcript) -> Prompt:
+    plan, settings = assignment.plan, assignment.plan.settings
+    traits = parse_traits(target.traits_json)
+    model, suffix = split_suffix(target.model, traits)
+    budget = settings.thinking_budget if settings.HasField("thinking_budget") else None
+    effort, budget = thinking_wish(suffix, budget)
+    most = settings.max_output_tokens
+    schema = load(settings.schema_json or "null")
+    return Prompt(
+        target=target,
+        model=model,
+        traits=traits,
+        instructions=plan.instructions,
+        messages=list(transcript.messages(target, Limits.of(assignment).max_json_depth)),
+        tools=[
+            Tool(spec.name, spec.description, NO_PARAMETERS | load(spec.parameters_json or "{}"))
+            for spec in plan.tools
+        ],
+        cache_key=assignment.session_id,
+        max_output_tokens=min(most, traits.max_output_tokens or most) or None,
+        temperature=settings.temperature if settings.HasField("temperature") else None,
+        effort=effort,
+        thinking_budget=budget,
+        wants_json=settings.output == "json" or bool(settings.schema_json),
+        schema=schema if schema and isinstance(schema, dict) else None,
+    )

@@ -1,0 +1,37 @@
+"""One module for each API, named as `Target.api` names it."""
+
+import asyncio
+import importlib
+import pkgutil
+from typing import Protocol, cast
+
+from cortex.v1.runner_pb2 import Target
+from cortex_runner.wire.errors import ProviderError
+from cortex_runner.wire.messages import Answer, Listener, Prompt
+
+
+class Provider(Protocol):
+    """The functions of a provider module. Both raise ProviderError and nothing else."""
+
+    async def respond(self, prompt: Prompt, listener: Listener) -> Answer:
+        """Call the model once."""
+
+    async def check(self, target: Target, model: str) -> None:
+        """Try the key and look for the model, without calling it."""
+
+
+_APIS = frozenset(module.name for module in pkgutil.iter_modules(__path__))
+_loaded: dict[str, Provider] = {}
+_importing = asyncio.Lock()
+
+
+async def load(api: str) -> Provider:
+    """Import on first use, in a thread: an SDK takes a second or two, which would stall all runs."""
+    if api not in _APIS:
+        raise ProviderError("unknown_api", f"the talent runner has no module for the API {api!r}")
+    if api not in _loaded:
+        # One at a time, as the SDKs share packages whose circular imports are not thread-safe.
+        async with _importing:
+            module = await asyncio.to_thread(importlib.import_module, f"{__name__}.{api}")
+            _loaded[api] = cast(Provider, module)
+    return _loaded[api]

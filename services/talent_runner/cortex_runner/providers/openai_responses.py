@@ -1,0 +1,194 @@
+"""OpenAI's Responses API."""
+
+from collections.abc import Iterator
+
+from cortex.v1.event_pb2 import Usage
+from cortex.v1.runner_pb2 import Target
+from cortex_runner.json_text import dump
+from cortex_runner.wire.errors import ProviderError, refusal, unfinished
+from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
+from cortex_runner.wire.openai_sdk import client_for, provider_errors
+from cortex_runner.wire.schemas import json_request, openai_format
+from cortex_runner.wire.streams import read_stream
+
+FEWEST_OUTPUT_TOKENS = 16
+ENDINGS = ("response.completed", "response.incomplete", "response.failed")
+
+
+async def respond(prompt: Prompt, listener: Listener) -> Answer:
+    with provider_errors():
+        responses = client_for(prompt.target).responses.with_streaming_response
+        # extra_body skips the SDK's typed transform, which walks the whole history.
+        async with responses.create(
+            model=prompt.model, stream=True, store=False, extra_body=_body(prompt)
+        ) as response:
+            return await read_stream(response.iter_bytes(), _Reader(listener), listener)
+
+
+async def check(target: Target, model: str) -> None:
+    with provider_errors():
+        await client_for(target).models.with_raw_response.retrieve(model)
+
+
+def _body(prompt: Prompt) -> Json:
+    spec = openai_format(prompt)
+    body: Json = {"input": list(_input(prompt, spec is not None and "schema" in spec))}
+    if prompt.instructions:
+        body["instructions"] = prompt.instructions
+    if prompt.tools:
+        # Strict mode would make every optional argument required.
+        body["tools"] = [{"type": "function", "strict": False} | vars(t) for t in prompt.tools]
+    if spec:
+        body["text"] = {"format": spec}
+    if prompt.cache_key:
+        body["prompt_cache_key"] = prompt.cache_key[-64:]
+    if prompt.max_output_tokens:
+        body["max_output_tokens"] = max(prompt.max_output_tokens, FEWEST_OUTPUT_TOKENS)
+    effort = prompt.traits.nearest_effort(prompt.effort)
+    if effort == "none":
+        body["reasoning"] = {"effort": effort}
+    elif prompt.traits.efforts:
+        body["reasoning"] = {"summary": "auto"} | ({"effort": effort} if effort else {})
+    if prompt.temperature is not None and (prompt.traits.temperature or effort == "none"):
+        body["temperature"] = prompt.temperature
+    return body
+
+
+def _input(prompt: Prompt, schema_sent: bool) -> Iterator[Json]:
+    # JSON mode looks for the word "JSON" in the input, not in the instructions.
+    if request := json_request(prompt, schema_sent=schema_sent):
+        yield {"role": "developer", "content": request}
+    used: set[str] = set()
+    for message in prompt.messages:
+        if message.role == "user":
+            yield {"role": "user", "content": _user_content(message)}
+        else:
+            yield from _assistant_items(message, used)
+
+
+def _user_content(message: Message) -> list[Json]:
+    parts = [{"type": "input_text", "text": message.full_text}] if message.full_text else []
+    return parts + [
+        {"type": "input_image", "image_url": image.data_url, "detail": "auto"}
+        for image in message.images
+    ]
+
+
+def _assistant_items(message: Message, used: set[str]) -> Iterator[Json]:
+    items = [dict(item) for item in message.blocks or _rebuilt(message)]
+    calls = [item for item in items if item.get("type") == "function_call"]
+    ids = list(replay_ids((call.get("call_id", "") for call in calls), message, used))
+    for call, call_id, exchange in zip(calls, ids, message.exchanges, strict=True):
+        call.update(call_id=call_id, name=exchange.name)
+    yield from items
+    for call_id, exchange in zip(ids, message.exchanges, strict=True):
+        yield {"type": "function_call_output", "call_id": call_id, "output": exchange.result_json}
+
+
+def _rebuilt(message: Message) -> Iterator[Json]:
+    if message.text:
+        yield {"role": "assistant", "content": message.text}
+    for exchange in message.exchanges:
+        yield {"type": "function_call", "arguments": dump(exchange.args)}
+
+
+class _Reader:
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+        self._items: list[Json] = []
+        # The text of a message that has not had its `done` event.
+        self._unfinished: list[str] = []
+        self._in_commentary = False
+        self._ending: Json | None = None
+
+    def feed(self, event: Json) -> None:
+        kind = event.get("type")
+        if kind in ("response.output_text.delta", "response.refusal.delta"):
+            self._unfinished.append(event["delta"])
+            self._listener.write(event["delta"])
+        elif kind == "response.output_item.added" and event["item"]["type"] == "message":
+            was_commentary, self._in_commentary = self._in_commentary, _is_commentary(event["item"])
+            if was_commentary and not self._in_commentary:
+                self._listener.restart()
+        elif kind == "response.output_item.done":
+            # Only this copy of an item is whole: the `added` one may hold partial ciphertext.
+            self._items.append(event["item"])
+            if event["item"]["type"] == "message":
+                self._unfinished.clear()
+        elif kind in ENDINGS:
+            self._ending = event["response"] | {"type": kind}
+        elif kind == "error" or event.get("error"):
+            raise refusal(event)
+
+    def answer(self) -> Answer:
+        if self._ending is None:
+            raise unfinished()
+        reason = _finish_reason(self._ending)
+        items = self._items or self._ending.get("output") or []
+        messages = [item for item in items if item["type"] == "message"]
+        said = [message for message in messages if not _is_commentary(message)] or messages
+        parts = [part for message in said for part in message["content"]]
+        text = "".join(part.get("text") or part.get("refusal") or "" for part in parts)
+        cut_off = "".join(self._unfinished) if self._items or not text else ""
+        return Answer(
+            text=text + cut_off,
+            finish_reason="content_filter" if any(p.get("refusal") for p in parts) else reason,
+            calls=[
+                Call(item.get("call_id") or "", item["name"], item.get("arguments") or "")
+                for item in items
+                if item["type"] == "function_call"
+            ],
+            thinking="\n\n".join(
+                part["text"]
+                for item in items
+                if item["type"] == "reasoning"
+                for part in item.get("summary") or item.get("content") or ()
+            ),
+            usage=_usage(self._ending.get("usage") or {}),
+            blocks=[] if cut_off else _replayable(items),
+        )
+
+
+def _is_commentary(message: Json) -> bool:
+    return message.get("phase") == "commentary"
+
+
+def _finish_reason(response: Json) -> str:
+    if response["type"] == "response.failed":
+        raise refusal(response.get("error") or "the response failed")
+    if response["type"] == "response.completed" and response.get("status") != "incomplete":
+        return "stop"
+    reason = (response.get("incomplete_details") or {}).get("reason")
+    if reason == "content_filter":
+        return "content_filter"
+    if reason in ("max_output_tokens", "max_messages"):
+        return "max_tokens"
+    raise ProviderError("bad_response", f"it left the answer incomplete ({reason})")
+
+
+def _replayable(items: list[Json]) -> list[Json]:
+    """The items that a later request may hold, or none if the turn is better rebuilt."""
+    # Nothing is stored at OpenAI, so reasoning cannot come back without its ciphertext, and the
+    # items that followed it cannot come back without the reasoning.
+    if any(item["type"] == "reasoning" and not item.get("encrypted_content") for item in items):
+        return []
+    kept = [
+        item
+        for item in items
+        if item["type"] != "message"
+        or any(part.get("text") or part.get("refusal") for part in item["content"])
+    ]
+    while kept and kept[-1]["type"] == "reasoning":
+        kept.pop()
+    return kept
+
+
+def _usage(counts: Json) -> Usage:
+    cache = counts.get("input_tokens_details") or {}
+    return Usage(
+        input_tokens=counts.get("input_tokens"),
+        output_tokens=counts.get("output_tokens"),
+        cached_tokens=cache.get("cached_tokens"),
+        cache_write_tokens=cache.get("cache_write_tokens"),
+        reasoning_tokens=(counts.get("output_tokens_details") or {}).get("reasoning_tokens"),
+    )

@@ -1,0 +1,42 @@
+"""The gRPC face of the talent runner."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import Any
+
+import grpc
+
+from cortex.v1 import runner_pb2 as pb
+from cortex.v1.runner_pb2_grpc import TalentRunnerServiceServicer
+from cortex_common.errors import InvalidInput
+from cortex_runner import inspection
+from cortex_runner.link import Link
+from cortex_runner.loop import carry_on
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+
+class TalentRunner(TalentRunnerServiceServicer):
+    async def Execute(  # type: ignore[override]
+        self, requests: AsyncIterator[pb.ExecuteRequest], context: Context
+    ) -> None:
+        first = await anext(requests, None)
+        if first is None or not first.HasField("assignment"):
+            raise InvalidInput("The first message of Execute must be the assignment.")
+        if not any(event.HasField("turn") for event in first.assignment.history):
+            raise InvalidInput("assignment.history has no turn to carry on from.")
+        link = Link()
+        async with asyncio.TaskGroup() as tasks:
+            receiving = tasks.create_task(link.receive(requests))
+            working = tasks.create_task(carry_on(first.assignment, link))
+            await link.send(context.write)
+            receiving.cancel()
+            working.cancel()
+
+    async def Describe(self, request: pb.DescribeRequest, context: Context) -> pb.DescribeResponse:
+        return pb.DescribeResponse(models=[await inspection.describe(t) for t in request.targets])
+
+    async def Check(self, request: pb.CheckRequest, context: Context) -> pb.CheckResponse:
+        if not request.HasField("target"):
+            raise InvalidInput("Check needs a target.")
+        return pb.CheckResponse(problem=await inspection.check(request.target))

@@ -1,0 +1,88 @@
+"""A session's history, rebuilt from its events, as the messages that a model is sent."""
+
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+
+from cortex.v1.event_pb2 import Event, ToolCall, Turn
+from cortex.v1.runner_pb2 import Target
+from cortex_runner.json_text import dump, load, load_arguments
+from cortex_runner.wire.messages import Exchange, Image, Json, Message
+
+# What every API accepts, so that a session can move between providers.
+PORTABLE_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
+UNPORTABLE_IN_NAME = re.compile(r"[^A-Za-z0-9_-]")
+# Stands in for the result of a call that a cancelled run left open. It never varies, because
+# providers cache and sign the history.
+INTERRUPTED = ToolCall(
+    result_json=dump({"error": "The run ended before this call had a result."}), is_error=True
+)
+
+
+class Transcript:
+    def __init__(self, history: Iterable[Event]) -> None:
+        self._turns: list[Turn] = []
+        self._results: dict[str, ToolCall] = {}
+        self._call_ids: set[str] = set()
+        self._started: set[str] = set()
+        for event in history:
+            match event.WhichOneof("kind"):
+                case "turn":
+                    self.add(event.turn)
+                case "tool_start":
+                    self._started.add(event.tool_start.call_id)
+                case "tool_end":
+                    self.add_result(event.tool_end)
+
+    @property
+    def last_turn(self) -> Turn:
+        return self._turns[-1]
+
+    def add(self, *turns: Turn) -> None:
+        self._turns += turns
+        self._call_ids.update(call.call_id for turn in turns for call in turn.tool_calls)
+
+    def add_result(self, call: ToolCall) -> None:
+        self._results[call.call_id] = call
+
+    def open_calls(self) -> list[ToolCall]:
+        """The calls to run now. Those of earlier turns were abandoned."""
+        return [call for call in self.last_turn.tool_calls if call.call_id not in self._results]
+
+    def was_started(self, call: ToolCall) -> bool:
+        """Whether the history has the call's `tool_start`."""
+        return call.call_id in self._started
+
+    def claim_id(self, proposed: str) -> str:
+        """The provider's id for a new call if it is portable and unused, or else a new one."""
+        if not PORTABLE_ID.fullmatch(proposed) or proposed in self._call_ids:
+            proposed = f"call_{secrets.token_hex(12)}"
+        self._call_ids.add(proposed)
+        return proposed
+
+    def messages(self, target: Target, max_depth: int) -> Iterator[Message]:
+        """The history for `target`, without empty turns, which providers refuse."""
+        for turn in self._turns:
+            own = (turn.provider, turn.model) == (target.provider, target.model)
+            message = Message(
+                role=turn.role,
+                text=turn.text,
+                context=turn.context,
+                images=[Image(image.media_type, image.data) for image in turn.attachments],
+                exchanges=[self._exchange(call, max_depth) for call in turn.tool_calls],
+                blocks=load(turn.blocks_json) if own and turn.blocks_json else (),
+            )
+            paused = turn.finish_reason == "pause" and message.blocks
+            if message.full_text or message.images or message.exchanges or paused:
+                yield message
+
+    def _exchange(self, call: ToolCall, max_depth: int) -> Exchange:
+        result = self._results.get(call.call_id, INTERRUPTED)
+        args: Json
+        try:
+            args = load_arguments(call.args_json, max_depth)
+        except ValueError:
+            # The call was refused, and its result says why. Most APIs take only an object here.
+            args = {}
+        name = UNPORTABLE_IN_NAME.sub("_", call.tool)[:64] or "_"
+        return Exchange(call.call_id, name, args, result.result_json or "null", result.is_error)

@@ -1,0 +1,1 @@
+"""What the provider modules share: neutral messages, model traits, streams and errors."""

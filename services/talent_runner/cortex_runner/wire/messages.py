@@ -1,0 +1,129 @@
+"""What a provider module is given and what it returns, the same for every API."""
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from cortex.v1.event_pb2 import Usage
+from cortex.v1.runner_pb2 import Target
+from cortex_runner.wire.traits import Traits
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Image:
+    media_type: str
+    data: bytes
+
+    @property
+    def base64(self) -> str:
+        return base64.b64encode(self.data).decode()
+
+    @property
+    def data_url(self) -> str:
+        return f"data:{self.media_type};base64,{self.base64}"
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """An earlier tool call with its result. The id and the name are valid for every API."""
+
+    call_id: str
+    name: str
+    args: Json
+    result_json: str
+    is_error: bool
+
+
+@dataclass(frozen=True)
+class Message:
+    """A user's or the assistant's turn. Calls hold their results, so none can lack one."""
+
+    role: str
+    text: str
+    context: str = ""
+    images: Sequence[Image] = ()
+    exchanges: Sequence[Exchange] = ()
+    # The `Answer.blocks` of this turn. Empty unless the model being called wrote it.
+    blocks: Sequence[Json] = ()
+
+    @property
+    def full_text(self) -> str:
+        return "\n\n".join(part for part in (self.context, self.text) if part.strip())
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    description: str
+    parameters: Json
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """Everything about one model call."""
+
+    target: Target
+    # The model's id without its effort suffix.
+    model: str
+    traits: Traits
+    instructions: str
+    messages: Sequence[Message]
+    tools: Sequence[Tool] = ()
+    cache_key: str = ""
+    max_output_tokens: int | None = None
+    temperature: float | None = None
+    # How hard to think, as a word and as tokens. Both are None when nothing was asked.
+    effort: str | None = None
+    thinking_budget: int | None = None
+    wants_json: bool = False
+    schema: Json | None = None
+
+
+@dataclass
+class Call:
+    """A tool call as the model made it: the id may be missing and the arguments not JSON."""
+
+    id: str
+    name: str
+    args_json: str
+
+
+@dataclass
+class Answer:
+    """A finished model turn."""
+
+    text: str
+    # "stop", "max_tokens", "content_filter" or "pause". Calls are told by `calls` alone.
+    finish_reason: str = "stop"
+    calls: list[Call] = field(default_factory=list)
+    thinking: str = ""
+    usage: Usage = field(default_factory=Usage)
+    # Whatever the API needs back, beyond the fields above, to accept this turn as history.
+    blocks: list[Json] = field(default_factory=list)
+
+
+class Listener(Protocol):
+    """Follows an answer while it arrives."""
+
+    def heard(self) -> None:
+        """Note that the provider sent something, so it is not silent."""
+
+    def write(self, text: str) -> None:
+        """Show more of the answer's text."""
+
+    def restart(self) -> None:
+        """Withdraw the text shown so far."""
+
+
+def replay_ids(own: Iterable[str], message: Message, used: set[str]) -> Iterator[str]:
+    """Yield the id to send for each call: the provider's `own`, unless absent or in `used`."""
+    own_ids = iter(own)
+    for exchange in message.exchanges:
+        call_id = next(own_ids, "")
+        if not call_id or call_id in used:
+            call_id = exchange.call_id
+        used.add(call_id)
+        yield call_id

@@ -1,0 +1,67 @@
+"""Reads a streamed answer, whether server-sent events or one JSON object a line."""
+
+import json
+from collections.abc import AsyncIterable
+from typing import Any, Protocol
+
+from pydantic_core import from_json
+
+from cortex_runner.wire.errors import ProviderError
+from cortex_runner.wire.messages import Answer, Json, Listener
+
+# What reading an event raises when a field is missing or of another type.
+WRONG_SHAPE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
+# The event that a reader is fed for the line "data: [DONE]".
+DONE: Json = {"type": "[DONE]"}
+
+
+class Reader(Protocol):
+    """Builds an answer from the events of one API."""
+
+    def feed(self, event: Json) -> None: ...
+
+    def answer(self) -> Answer:
+        """Return the answer, or raise if the stream lacked its terminal event."""
+
+
+async def read_stream(chunks: AsyncIterable[bytes], reader: Reader, listener: Listener) -> Answer:
+    # Bytes are split, not text: the SDKs' iter_lines() also breaks at U+2028, inside a string.
+    unended = bytearray()
+    try:
+        async for chunk in chunks:
+            listener.heard()
+            unended += chunk
+            if b"\n" in chunk:
+                *lines, unended = unended.split(b"\n")
+                for line in lines:
+                    _feed(line, reader)
+        _feed(unended, reader)
+        return reader.answer()
+    except WRONG_SHAPE as error:
+        raise malformed(error) from error
+
+
+def malformed(error: Exception) -> ProviderError:
+    cause = f"it sent an event of an unexpected shape ({type(error).__name__}: {error})"
+    return ProviderError("bad_response", cause)
+
+
+def _feed(line: bytearray, reader: Reader) -> None:
+    if line.startswith(b"data:"):
+        line = line[5:]
+    elif line.startswith((b"event:", b":", b"id:", b"retry:")):
+        return
+    if line := line.strip():
+        reader.feed(DONE if line == b"[DONE]" else _parse(line))
+
+
+def _parse(line: bytearray) -> Any:
+    try:
+        return from_json(line)
+    except ValueError:
+        # The fast parser refuses half of a surrogate pair, which models do send.
+        text = line.decode(errors="replace")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise ProviderError("bad_response", f"it sent a line that is not JSON: {text}") from None
