@@ -69,7 +69,7 @@ async def serving(
     """
     server = grpc.aio.server(interceptors=[ErrorMapper()], options=_options(max_message_bytes))
     names = [_register(servicer, server) for servicer in servicers]
-    checks = health.aio.HealthServicer()  # type: ignore[attr-defined]
+    checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     for service_name in ["", *names]:
         await checks.set(service_name, health_pb2.HealthCheckResponse.SERVING)

@@ -13,7 +13,7 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     # Not CORTEX_PORT: Kubernetes sets that itself wherever a Service is called "cortex".
-    listen_port: int | None = Field(None, ge=0, le=65535)
+    listen_port: int | None = Field(default=None, ge=0, le=65535)
     allow_remote: bool = False
     runner_address: str = f"127.0.0.1:{DEFAULT_PORTS['talent_runner']}"
     memory_address: str = f"127.0.0.1:{DEFAULT_PORTS['memory']}"

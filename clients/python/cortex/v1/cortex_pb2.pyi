@@ -320,6 +320,10 @@ class RunInfo(_message.Message):
     OUTPUT_PATH_FIELD_NUMBER: _builtins.int
     HANDOFF_FROM_FIELD_NUMBER: _builtins.int
     HANDOFF_TO_FIELD_NUMBER: _builtins.int
+    SCHEDULE_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    LAST_TS_FIELD_NUMBER: _builtins.int
+    WATCHERS_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id."""
     name: _builtins.str
@@ -360,6 +364,14 @@ class RunInfo(_message.Message):
     """The run that handed off to it."""
     handoff_to: _builtins.str
     """The run that it handed off to."""
+    schedule: _builtins.str
+    """The talent's schedule, if it has one."""
+    request_id: _builtins.str
+    """The request's `request_id`."""
+    last_ts: _builtins.int
+    """When its latest event happened, in epoch milliseconds."""
+    watchers: _builtins.int
+    """How many streams follow it now. Only `GetRun` sets it."""
     @_builtins.property
     def usage(self) -> _event_pb2.Usage:
         """The total of its finished model calls."""
@@ -388,10 +400,14 @@ class RunInfo(_message.Message):
         output_path: _builtins.str = ...,
         handoff_from: _builtins.str = ...,
         handoff_to: _builtins.str = ...,
+        schedule: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        last_ts: _builtins.int = ...,
+        watchers: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "runtime_seconds", b"runtime_seconds", "usage", b"usage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "chat_id", b"chat_id", "day", b"day", "error", b"error", "error_code", b"error_code", "facet", b"facet", "handoff_from", b"handoff_from", "handoff_to", b"handoff_to", "last_seq", b"last_seq", "log_path", b"log_path", "model", b"model", "name", b"name", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "result", b"result", "runtime_seconds", b"runtime_seconds", "session_id", b"session_id", "status", b"status", "ts", b"ts", "usage", b"usage", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "chat_id", b"chat_id", "day", b"day", "error", b"error", "error_code", b"error_code", "facet", b"facet", "handoff_from", b"handoff_from", "handoff_to", b"handoff_to", "last_seq", b"last_seq", "last_ts", b"last_ts", "log_path", b"log_path", "model", b"model", "name", b"name", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "request_id", b"request_id", "result", b"result", "runtime_seconds", b"runtime_seconds", "schedule", b"schedule", "session_id", b"session_id", "status", b"status", "ts", b"ts", "usage", b"usage", "use_id", b"use_id", "watchers", b"watchers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__runtime_seconds: _TypeAlias = _typing.Literal["runtime_seconds"]  # noqa: Y015
     _WhichOneofArgType__runtime_seconds: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds"]  # noqa: Y015

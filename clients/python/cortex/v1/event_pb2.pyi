@@ -164,6 +164,7 @@ class Start(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     SESSION_ID_FIELD_NUMBER: _builtins.int
     CHAT_ID_FIELD_NUMBER: _builtins.int
+    SCHEDULE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The talent."""
     provider: _builtins.str
@@ -174,6 +175,8 @@ class Start(_message.Message):
     """The session that the run belongs to."""
     chat_id: _builtins.str
     """The request's `chat_id`."""
+    schedule: _builtins.str
+    """The talent's schedule, if it has one."""
     def __init__(
         self,
         *,
@@ -182,10 +185,11 @@ class Start(_message.Message):
         model: _builtins.str = ...,
         session_id: _builtins.str = ...,
         chat_id: _builtins.str = ...,
+        schedule: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chat_id", b"chat_id", "model", b"model", "name", b"name", "provider", b"provider", "session_id", b"session_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chat_id", b"chat_id", "model", b"model", "name", b"name", "provider", b"provider", "schedule", b"schedule", "session_id", b"session_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

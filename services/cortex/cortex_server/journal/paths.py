@@ -16,6 +16,7 @@ SEGMENT = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])_([0-9]{1,6})")
 ACTIVE_SUFFIX = "_active.jsonl"
 NOT_STREAMS = frozenset({"talents", "agents", "health", "indexer"})
 _FOLDER_NAME = re.compile(r"\w[^/\\\x00-\x1f\x7f]*")
+_USER = re.compile(r"[0-9a-f]{32}")
 _RELATIVE_DAYS = {"today": 0, "yesterday": 1}
 _OUTPUT_AREAS = "a day's folder, a facet's folder or outputs/"
 _PRIVATE = frozenset({"config", "users", "memory", ".cortex"})
@@ -68,6 +69,11 @@ class Journal:
     def for_user(self, user: str) -> "Journal":
         """Another user's journal, given the owner's."""
         return self if user == OWNER else Journal(self.root / "users" / user, user)
+
+    def all_users(self) -> list["Journal"]:
+        """The owner's journal, then every other user's."""
+        others = sorted(self.root.glob("users/*/"))
+        return [self, *(self.for_user(path.name) for path in others if _USER.fullmatch(path.name))]
 
     @property
     def config_file(self) -> Path:

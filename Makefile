@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+QUESTION ?= When is the launch, and why was it moved?
+
+.PHONY: demo install lint test stubs lock
+
+# Answers a question about a scratch copy of the sample journal.
+demo: $(INSTALLED)
+	@rm -rf .demo && cp -R examples/journal .demo
+	$(BIN)/cortex run --journal .demo "$(QUESTION)"
+
+install: $(INSTALLED)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint tests/node/node_modules
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# After a change in protos/.
+stubs: $(INSTALLED)
+	$(BIN)/python scripts/generate_stubs.py
+
+# After a change to the dependencies in pyproject.toml. Needs uv.
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+$(INSTALLED): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"Cortex needs Python 3.11 or newer. Name one with: make PYTHON=python3.12")'
+	@echo "Installing into .venv. The first time takes a minute or two."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check -r requirements.lock
+	@$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@$(BIN)/python -m compileall -q clients/cli clients/python services
+	@touch $@
+
+# Servers written by others, to test against. Without Node, their tests skip.
+tests/node/node_modules: tests/node/package.json
+	@if command -v npm >/dev/null; then cd tests/node && \
+		npm install --silent --ignore-scripts --no-package-lock --no-audit --no-fund && \
+		touch node_modules; fi

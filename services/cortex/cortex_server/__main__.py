@@ -1,0 +1,73 @@
+"""The Cortex service: `python -m cortex_server`."""
+
+import asyncio
+from zoneinfo import ZoneInfo
+
+from cortex.discovery import journal_dir
+from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
+from cortex.v1.memory_pb2_grpc import MemoryServiceStub
+from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
+from cortex_common.channels import connect
+from cortex_common.errors import NotReady
+from cortex_common.serving import run_service, serving
+
+from .config.file import ConfigFile
+from .indexing import JournalSearch
+from .journal.lock import exclusive
+from .journal.paths import Journal
+from .runs.archive import Archive
+from .runs.host import Host
+from .runs.planning import Planner
+from .runs.registry import Runs
+from .runs.servicer import CortexServicer
+from .runs.slots import Slots
+from .settings import MIB, CortexSettings
+from .talents.library import TalentLibrary
+from .talents.servicer import TalentServicer
+from .tools.servicer import ToolServicer
+from .tools.tool import ToolContext
+
+
+async def main(settings: CortexSettings) -> None:
+    root = Journal(journal_dir())
+    config = ConfigFile(root.config_file)
+    library = TalentLibrary(root, settings.talent_dirs)
+    search = JournalSearch(
+        MemoryServiceStub(connect(settings.memory_address)),
+        CognitionServiceStub(connect(settings.cognition_address)),
+    )
+
+    def timezone() -> ZoneInfo:
+        try:
+            return config.current().timezone
+        except NotReady:
+            return ZoneInfo("UTC")
+
+    def tool_context(user: str, facet: str) -> ToolContext:
+        return ToolContext(root.for_user(user), timezone(), facet, search)
+
+    host = Host(
+        settings,
+        Planner(settings, library, config),
+        Slots(settings.max_running, settings.max_queued),
+        TalentRunnerServiceStub(connect(settings.runner_address)),
+        tool_context,
+    )
+    with exclusive(root) as announce:
+        runs = Runs(host, Archive(root, timezone))
+        servicers = CortexServicer(runs), TalentServicer(library), ToolServicer(tool_context)
+        # Some way past the limit, so that the refusal can name it.
+        ceiling = settings.max_request_bytes + 16 * MIB
+        async with (
+            serving("cortex", settings, *servicers, max_message_bytes=ceiling) as service,
+            asyncio.TaskGroup() as tasks,
+        ):
+            announce(service.address)
+            opening = tasks.create_task(runs.open())
+            await service.until_stopped()
+            opening.cancel()
+            await runs.close()
+
+
+if __name__ == "__main__":
+    run_service("cortex", CortexSettings, main)

@@ -1,0 +1,83 @@
+"""Finds and describes runs from their files, through the index."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from datetime import tzinfo
+from pathlib import Path
+
+from cortex.v1.cortex_pb2 import RunInfo
+from cortex_common.errors import NotFound, quoted, suggest
+
+from ..journal.paths import Journal
+from .index import RunIndex
+from .reading import LogFile
+from .scan import restore_day_indexes, scan
+from .summary import summarise
+
+_FLUSH_SECONDS = 0.5
+
+
+class Archive:
+    def __init__(self, root: Journal, timezone: Callable[[], tzinfo]) -> None:
+        self.root, self.timezone = root, timezone
+        self.index = RunIndex(root.state_dir / "runs.sqlite")
+        # Folders that this process writes to. It knows their logs, so it never scans them again.
+        self._own_folders: defaultdict[str, set[str]] = defaultdict(set)
+        self._scanning = asyncio.Lock()
+        self._flush: asyncio.TimerHandle | None = None
+
+    def journal(self, user: str) -> Journal:
+        return self.root.for_user(user)
+
+    async def open(self) -> list[Journal]:
+        """Bring the indexes up to date. Returns every user's journal."""
+        journals = self.root.all_users()
+        for journal in journals:
+            await self._scan(journal)
+            await restore_day_indexes(self.index, journal)
+        return journals
+
+    def writes_in(self, journal: Journal, folder: Path) -> None:
+        self._own_folders[journal.user].add(journal.relative(folder))
+
+    def record(self, user: str, info: RunInfo) -> None:
+        self.index.put(user, info)
+        if self._flush is None:
+            self._flush = asyncio.get_running_loop().call_later(_FLUSH_SECONDS, self._save)
+
+    async def newest(
+        self, user: str, filters: Mapping[str, str], limit: int, before: tuple[int, str] | None
+    ) -> list[RunInfo]:
+        if before is None:
+            await self._scan(self.journal(user))
+        return self.index.newest(user, filters, limit, before)
+
+    async def describe(self, user: str, use_id: str) -> RunInfo:
+        path = await self._path(user, use_id)
+        _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone())
+        return info
+
+    async def log_file(self, user: str, use_id: str) -> LogFile:
+        return LogFile.at(await self._path(user, use_id))
+
+    async def _path(self, user: str, use_id: str) -> Path:
+        journal = self.journal(user)
+        for scanned in (False, True):
+            if info := self.index.get(user, use_id):
+                if (path := journal.root / info.log_path).is_file():
+                    return path
+                self.index.forget(user, [info.log_path])
+            if not scanned:
+                await self._scan(journal)
+        latest = [info.use_id for info in self.index.newest(user, {}, 5)]
+        hint = suggest(use_id, latest) or " No run has been made yet."
+        raise NotFound(f"use_id: there is no run {quoted(use_id)}.{hint}")
+
+    async def _scan(self, journal: Journal) -> None:
+        async with self._scanning:
+            await scan(self.index, journal, self.timezone(), self._own_folders[journal.user])
+
+    def _save(self) -> None:
+        self._flush = None
+        self.index.flush()

@@ -1,0 +1,23 @@
+"""The parts of the service that every run uses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..settings import CortexSettings
+from ..tools.tool import ToolContext
+from .planning import Planner
+from .slots import Slots
+
+if TYPE_CHECKING:
+    from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
+
+
+@dataclass(frozen=True)
+class Host:
+    settings: CortexSettings
+    planner: Planner
+    slots: Slots
+    runner: "TalentRunnerServiceAsyncStub"
+    # Given a user and a facet.
+    tool_context: Callable[[str, str], ToolContext]

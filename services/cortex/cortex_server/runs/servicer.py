@@ -1,0 +1,121 @@
+"""`CortexService`."""
+
+import asyncio
+import contextlib
+import re
+from collections.abc import AsyncIterator
+from datetime import datetime
+from typing import Any
+
+import grpc
+
+from cortex.lines import KINDS
+from cortex.v1 import cortex_pb2 as api
+from cortex.v1.cortex_pb2_grpc import CortexServiceServicer
+from cortex.v1.event_pb2 import Event
+from cortex.v1.request_pb2 import Request
+from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
+from cortex_common.users import user_of
+
+from ..journal.paths import check_day
+from .index import FILTERS
+from .oversize import blobs_of
+from .registry import Runs
+from .summary import STATUSES
+
+Context = grpc.aio.ServicerContext[Any, Any]
+_CHUNK_BYTES = 2**20
+
+
+class CortexServicer(CortexServiceServicer):
+    def __init__(self, runs: Runs) -> None:
+        self._runs = runs
+
+    async def Spawn(self, request: Request, context: Context) -> api.SpawnResponse:
+        info = await self._runs.spawn(await self._user(context), request)
+        return api.SpawnResponse(use_id=info.use_id, session_id=info.session_id)
+
+    async def Watch(self, request: api.WatchRequest, context: Context) -> AsyncIterator[Event]:
+        if request.after_seq < 0:
+            raise InvalidInput("after_seq: it is negative. Use 0, or the last seq that you saw.")
+        events = self._runs.watch(await self._user(context), request.use_id, request.after_seq)
+        async with contextlib.aclosing(events):
+            async for event in events:
+                yield event
+
+    async def Run(self, request: Request, context: Context) -> AsyncIterator[Event]:
+        user = await self._user(context)
+        info = await self._runs.spawn(user, request)
+        async with contextlib.aclosing(self._runs.watch(user, info.use_id)) as events:
+            async for event in events:
+                yield event
+
+    async def Subscribe(
+        self, request: api.SubscribeRequest, context: Context
+    ) -> AsyncIterator[Event]:
+        for kind in request.kinds:
+            _require_one_of("kinds", kind, KINDS)
+        user, filters = await self._user(context), self._filters(request)
+        since_ts = request.since_ts if request.HasField("since_ts") else None
+        async with self._runs.subscribe(user, filters, request.kinds, since_ts) as events:
+            # The headers tell the caller that nothing from here on will be missed.
+            await context.send_initial_metadata(())
+            async for event in events:
+                yield event
+
+    async def Cancel(self, request: api.CancelRequest, context: Context) -> api.RunInfo:
+        return await self._runs.cancel(await self._user(context), request.use_id)
+
+    async def GetBlob(
+        self, request: api.GetBlobRequest, context: Context
+    ) -> AsyncIterator[api.BlobChunk]:
+        user = await self._user(context)
+        path = self._runs.archive.journal(user).blob(request.sha256)
+        await self._runs.get(user, request.use_id)
+        held = {sha async for e in self._runs.so_far(user, request.use_id) for sha in blobs_of(e)}
+        if request.sha256 not in held or not path.is_file():
+            raise NotFound(f"sha256: run {request.use_id} has no such blob.")
+        with path.open("rb") as file:
+            while data := await asyncio.to_thread(file.read, _CHUNK_BYTES):
+                yield api.BlobChunk(data=data)
+
+    async def GetRun(self, request: api.GetRunRequest, context: Context) -> api.RunInfo:
+        return await self._runs.get(await self._user(context), request.use_id)
+
+    async def ListRuns(
+        self, request: api.ListRunsRequest, context: Context
+    ) -> api.ListRunsResponse:
+        if request.page_size < 0:
+            raise InvalidInput("page_size: it is negative. Use 1 to 1,000.")
+        size = min(request.page_size or 50, 1000)
+        user, before = await self._user(context), _position(request.page_token)
+        runs = await self._runs.archive.newest(user, self._filters(request), size + 1, before)
+        token = f"{runs[size - 1].ts}:{runs[size - 1].use_id}" if len(runs) > size else ""
+        return api.ListRunsResponse(runs=runs[:size], next_page_token=token)
+
+    async def _user(self, context: Context) -> str:
+        # Health is served while a large journal is first indexed; calls wait for it.
+        await self._runs.opened.wait()
+        return user_of(context)
+
+    def _filters(self, request: api.ListRunsRequest | api.SubscribeRequest) -> dict[str, str]:
+        filters = {key: value for key in FILTERS if (value := getattr(request, key, ""))}
+        if "day" in filters:
+            today = datetime.now(self._runs.archive.timezone()).date()
+            filters["day"] = check_day(filters["day"], today)
+        if "status" in filters:
+            _require_one_of("status", filters["status"], STATUSES)
+        return filters
+
+
+def _require_one_of(field: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InvalidInput(f"{field}: {quoted(value)} is not known.{suggest(value, choices)}")
+
+
+def _position(token: str) -> tuple[int, str] | None:
+    if match := re.fullmatch(r"([0-9]{1,18}):(.+)", token):
+        return int(match[1]), match[2]
+    if token:
+        raise InvalidInput("page_token: pass the previous answer's next_page_token unchanged.")
+    return None

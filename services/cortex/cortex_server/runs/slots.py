@@ -1,0 +1,68 @@
+"""Limits how many runs execute at once, and takes waiting users in turn."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import AsyncIterator
+
+from cortex_common.errors import OverLimit
+
+
+class Slots:
+    def __init__(self, max_running: int, max_queued: int) -> None:
+        self._free = max_running
+        self._max_running, self._max_queued = max_running, max_queued
+        self._admitted: Counter[str] = Counter()
+        # Dicts keep their order: the first user is served next, and that user's first waiter.
+        self._waiting: dict[str, dict[asyncio.Future[None], None]] = {}
+
+    def check_room(self, user: str) -> None:
+        """A user under an equal share still gets in, so one user cannot shut out the others."""
+        room = self._max_running + self._max_queued
+        share = room // len(self._admitted.keys() | {user})
+        if self._admitted.total() >= room and self._admitted[user] >= share:
+            raise OverLimit(
+                f"The queue is full: {self._max_running:,} runs may execute (CORTEX_MAX_RUNNING) "
+                f"and {self._max_queued:,} may wait (CORTEX_MAX_QUEUED). Try again when some end."
+            )
+
+    def admit(self, user: str) -> None:
+        self._admitted[user] += 1
+
+    def leave(self, user: str) -> None:
+        self._admitted -= Counter({user: 1})
+
+    @contextlib.asynccontextmanager
+    async def running(self, user: str) -> AsyncIterator[None]:
+        await self._take(user)
+        try:
+            yield
+        finally:
+            self._release()
+
+    async def _take(self, user: str) -> None:
+        if self._free:
+            self._free -= 1
+            return
+        turn = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(user, {})[turn] = None
+        try:
+            await turn
+        except asyncio.CancelledError:
+            if turn.cancelled():
+                self._waiting.get(user, {}).pop(turn, None)
+            else:
+                self._release()
+            raise
+
+    def _release(self) -> None:
+        while self._waiting:
+            user = next(iter(self._waiting))
+            if turns := self._waiting.pop(user):
+                turn = next(iter(turns))
+                del turns[turn]
+                self._waiting[user] = turns
+                if not turn.cancelled():
+                    turn.set_result(None)
+                    return
+        self._free += 1

@@ -1,0 +1,31 @@
+"""The Cortex service's own `CORTEX_*` settings."""
+
+import os
+from pathlib import Path
+
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+
+from cortex_common.settings import Settings
+
+MIB = 2**20
+
+
+class CortexSettings(Settings):
+    talents: str = ""
+
+    max_prompt_bytes: PositiveInt = MIB
+    max_request_bytes: PositiveInt = 24 * MIB
+    max_json_depth: PositiveInt = 64
+    max_tool_result_bytes: PositiveInt = 256 * 1024
+    max_turns: PositiveInt = 25
+    max_running: PositiveInt = 1_000
+    max_queued: NonNegativeInt = 10_000
+    min_free_bytes: NonNegativeInt = MIB
+
+    run_timeout_seconds: PositiveFloat = 600
+    tool_timeout_seconds: PositiveFloat = 120
+    silence_timeout_seconds: PositiveFloat = 300
+
+    @property
+    def talent_dirs(self) -> list[Path]:
+        return [Path(entry).expanduser() for entry in self.talents.split(os.pathsep) if entry]
