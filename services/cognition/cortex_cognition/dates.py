@@ -1,6 +1,5 @@
 """Finding the periods that a query names."""
 
-import itertools
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,7 +9,8 @@ from .periods import Period
 
 # Each period costs two searches.
 _MOST_PERIODS = 4
-_MOST_MATCHES_OF_A_FORM = 20
+# In a long query, the question is at one end and the rest is pasted text with dates of its own.
+_END_CHARACTERS = 1000
 _LEAD_IN = re.compile(r"\b(since|after|before|until|between) $", re.IGNORECASE | re.ASCII)
 _RANGE_WORDS = ("to", "until", "through", "-", "–")
 
@@ -29,7 +29,7 @@ def take_periods(query: str, today: date) -> tuple[str, list[Period]]:
     words: list[str] = []
     periods: list[Period] = []
     position = 0
-    lead = ""
+    lead = previous = ""
     for mention in mentions:
         if mention.period is None or len(periods) == _MOST_PERIODS:
             continue
@@ -37,12 +37,13 @@ def take_periods(query: str, today: date) -> tuple[str, list[Period]]:
         position = mention.end
         joint = gap.strip().lower()
         if periods and (joint in _RANGE_WORDS or (joint, lead) == ("and", "between")):
-            periods[-1], lead = _spanning(periods[-1], mention.period), ""
+            periods[-1], lead = _spanning(periods[-1], previous, mention.period), ""
             continue
         found = _LEAD_IN.search(gap)
         lead = found[1].lower() if found else ""
         words.append(gap[: found.start()] if found else gap)
         periods.append(_opened(mention.period, lead))
+        previous = text[mention.start : mention.end]
     rest = " ".join(" ".join([*words, text[position:]]).split())
     return rest, list(dict.fromkeys(periods))
 
@@ -50,7 +51,7 @@ def take_periods(query: str, today: date) -> tuple[str, list[Period]]:
 def _mentions(text: str, today: date) -> list[_Mention]:
     mentions: list[_Mention] = []
     for pattern, read in FORMS:
-        for match in itertools.islice(pattern.finditer(text), _MOST_MATCHES_OF_A_FORM):
+        for match in _near_the_ends(pattern, text):
             if any(match.start() < other.end and other.start < match.end() for other in mentions):
                 continue
             try:
@@ -61,8 +62,19 @@ def _mentions(text: str, today: date) -> list[_Mention]:
     return sorted(mentions, key=lambda mention: mention.start)
 
 
-def _spanning(one: Period, other: Period) -> Period:
-    return Period(min(one.first, other.first), max(one.last, other.last))
+def _near_the_ends(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:
+    if len(text) <= 2 * _END_CHARACTERS:
+        return [*pattern.finditer(text)]
+    head = pattern.finditer(text, 0, text.rfind(" ", 0, _END_CHARACTERS))
+    return [*head, *pattern.finditer(text, len(text) - _END_CHARACTERS)]
+
+
+def _spanning(opening: Period, words: str, closing: Period) -> Period:
+    """From one period to another. The first is read again from its `words` if it comes too late."""
+    if opening.first > closing.last:  # As in "4 March to 2 April 2024", or "Monday to Friday".
+        again = (mention.period for mention in _mentions(words, closing.last) if mention.period)
+        opening = next(again, opening)
+    return Period(min(opening.first, closing.first), closing.last)
 
 
 def _opened(period: Period, lead: str) -> Period:

@@ -33,7 +33,7 @@ def whole_year(year: int) -> Period:
 
 
 def counted_back(today: date, unit: str, count: int) -> Period:
-    """The day, week, weekend, month or year that lies `count` before today's. Monday comes first."""
+    """The day, week, weekend, month or year that is `count` before today's. Monday is first."""
     if unit == "day":
         return one_day(today - timedelta(count))
     if unit == "month":

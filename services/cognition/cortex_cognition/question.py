@@ -18,6 +18,7 @@ from .ranking import Pool
 
 _QUERY_BYTES = 1024 * 1024
 _MOST_ITEMS = 200
+_MOST_CANDIDATES = 1000
 # A question that holds nothing else beside its date, such as "What happened yesterday?", is about
 # the whole of that time, and not about the places where somebody said "happened".
 _ASKING = """
@@ -44,6 +45,12 @@ class Question:
     conversation_id: str
     facet: str
     limit: int
+
+    def depths(self) -> list[int]:
+        """How many items to ask each search for, at first and if that proves too few."""
+        if self.periods and not self.words:  # A shallow look at a busy day sees only its evening.
+            return [_MOST_CANDIDATES]
+        return [self.limit * 3 + 20, _MOST_CANDIDATES]
 
     def searches(self, depth: int) -> list[Search]:
         """What to ask memory, for up to `depth` items each."""

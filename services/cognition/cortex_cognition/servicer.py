@@ -18,7 +18,6 @@ from .memory_link import MemoryLink
 from .question import Question, read_question
 
 log = structlog.get_logger()
-_MOST_CANDIDATES = 1000
 
 
 class Cognition(CognitionServiceServicer):
@@ -39,7 +38,7 @@ class Cognition(CognitionServiceServicer):
 
     async def _candidates(self, user: str, question: Question) -> list[ContextItem]:
         """Distinct items, best first. Looks deeper if duplicates have crowded the others out."""
-        for depth in (question.limit * 3 + 20, _MOST_CANDIDATES):
+        for depth in question.depths():
             searches = question.searches(depth)
             results = await self._memory.search_all(user, [each.request for each in searches])
             items = ranking.rank(zip((each.pool for each in searches), results, strict=True))

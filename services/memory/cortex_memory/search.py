@@ -51,9 +51,9 @@ def _ranked_keys(db: sqlite3.Connection, request: pb.SearchRequest) -> list[sqli
     for name in ("conversation_id", "facet"):
         if getattr(request, name):
             values[name] = getattr(request, name)
-    for name in ("start", "end"):
-        if request.HasField(name):
-            values[name] = times.from_timestamp(name, getattr(request, name))
+    for bound in ("start", "end"):
+        if request.HasField(bound):
+            values[bound] = times.from_timestamp(bound, getattr(request, bound))
     where = " AND ".join(clause for name, clause in _FILTERS.items() if name in values) or "1"
     if not request.query.strip():
         return db.execute(_RECENT.format(where), values).fetchall()
