@@ -79,16 +79,20 @@ def entries(journal: Journal, folder: Path | str) -> list[os.DirEntry[str]]:
         return []
 
 
-def files_under(journal: Journal, folder: Path | str) -> Iterator[tuple[str, os.DirEntry[str]]]:
-    """The files below a safe folder, each with its path from there. Segments are left out."""
+def files_under(
+    journal: Journal, folder: Path | str, *, skip_segments: bool = False
+) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """The files below a safe folder, each with its path from there."""
     pending = [("", folder)]
     while pending:
         prefix, current = pending.pop()
         for entry in entries(journal, current):
             if entry.is_file():
                 yield prefix + entry.name, entry
+            elif skip_segments and SEGMENT.fullmatch(entry.name):
+                continue
             # A link to a folder could close a circle.
-            elif entry.is_dir(follow_symlinks=False) and not SEGMENT.fullmatch(entry.name):
+            elif entry.is_dir(follow_symlinks=False):
                 pending.append((f"{prefix}{entry.name}/", entry.path))
 
 

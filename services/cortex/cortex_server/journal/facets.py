@@ -11,11 +11,10 @@ import json5
 import structlog
 
 from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
-from cortex_common.text import scrub
 
 from .days import Segment, entries, read_content
 from .paths import Journal, check_folder_name
-from .transcripts import folded
+from .transcripts import folded, one_line
 
 SEGMENT_FACET_FILES = ("facets.json", "talents/facets.json")
 # File times are coarse: a file this new could change again and keep its stamp.
@@ -83,7 +82,7 @@ def segment_facets(journal: Journal, segment: Segment) -> list[str]:
             log.warning("segment_facets_unreadable", reason=str(error))
             continue
         for item in items if isinstance(items, list) else [items]:
-            slugs.add(_text(item if isinstance(item, str) else folded(item).get("facet")))
+            slugs.add(one_line(item if isinstance(item, str) else folded(item).get("facet")))
     return sorted(slugs - {""})
 
 
@@ -107,10 +106,10 @@ def _parse_facet(journal: Journal, slug: str) -> Facet:
     fields = folded(data)
     return Facet(
         slug=slug,
-        title=_text(fields.get("title")) or slug,
-        description=_text(fields.get("description")),
-        color=_text(fields.get("color")),
-        emoji=_text(fields.get("emoji")),
+        title=one_line(fields.get("title")) or slug,
+        description=one_line(fields.get("description")),
+        color=one_line(fields.get("color")),
+        emoji=one_line(fields.get("emoji")),
         muted=str(fields.get("muted")).strip().lower() in ("true", "yes", "1", "1.0"),
     )
 
@@ -128,7 +127,3 @@ def _read_json(journal: Journal, path: Path) -> object:
     except (ValueError, RecursionError) as error:
         reason = str(error).replace("<string>:", "line ")
         raise InvalidInput(f"{journal.relative(path)}: This is not JSON ({reason}).") from None
-
-
-def _text(value: object) -> str:
-    return scrub(str(value).strip()) if type(value) in (str, int, float) else ""

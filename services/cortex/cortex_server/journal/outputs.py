@@ -28,7 +28,8 @@ class Output(NamedTuple):
 def day_outputs(journal: Journal, day: str) -> list[Output]:
     """The outputs for a whole day, without those of its segments."""
     found = []
-    for relative, file in files_under(journal, journal.confine(journal.day_dir(day), "day")):
+    folder = journal.confine(journal.day_dir(day), "day")
+    for relative, file in files_under(journal, folder, skip_segments=True):
         top, _, rest = relative.partition("/")
         if top in _TALENT_FOLDERS and _has_suffix(rest, ".md", ".json"):
             found.append(Output(file, _facet_of(rest)))

@@ -1,7 +1,6 @@
 """What was said and what was on screen in a segment, as text for a model."""
 
 import json
-import math
 import re
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
@@ -14,6 +13,7 @@ from .paths import Journal
 
 Form = Literal["speech", "prose", "screen"]
 _DAY_SECONDS = 24 * 3600
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")
 _TIME = re.compile(r"([0-9]{1,2}):([0-9]{1,2})(?::([0-9]{1,2}))?(?:[.,][0-9]+)?\s*(?:([ap])m)?")
 
 
@@ -99,6 +99,13 @@ def folded(record: object) -> dict[str, Any]:
     return {key.strip().lower(): value for key, value in record.items()}
 
 
+def one_line(value: object) -> str:
+    """A JSON string or number as one line of plain text, which cannot pass for two entries."""
+    if type(value) not in (str, int, float):
+        return ""
+    return " ".join(_CONTROL.sub(" ", scrub(str(value))).split())
+
+
 class _Faults(dict[str, list[int]]):
     """Line numbers by fault, so that a ruined file gives one warning and not thousands."""
 
@@ -113,20 +120,29 @@ class _Faults(dict[str, list[int]]):
 
 
 def _records(text: str, faults: _Faults) -> dict[int, dict[str, Any]]:
+    """Objects by line number or, in a file that was saved as one array, by position."""
+    values = _parse(text) if text.lstrip().startswith("[") else None
+    if not isinstance(values, list):
+        # Not splitlines(), which also breaks at characters that JSON allows inside a string.
+        values = [_parse(line) if line.strip() else {} for line in text.split("\n")]
     records = {}
-    # Not splitlines(), which also breaks at characters that JSON allows inside a string.
-    for number, line in enumerate(text.split("\n"), 1):
-        if not (line := line.strip()):
-            continue
-        try:
-            record = json.loads(line.removesuffix(","), strict=False)
-        except (ValueError, RecursionError):
-            record = None
-        if isinstance(record, dict):
-            records[number] = folded(record)
-        else:
+    for number, value in enumerate(values, 1):
+        if not isinstance(value, dict):
             faults.add(number, "skipped. Write one JSON object a line")
+        elif value:
+            records[number] = folded(value)
     return records
+
+
+def _parse(text: str) -> object:
+    text = text.strip().removesuffix(",")
+    # A comma before the closing brace has only one meaning.
+    if text.endswith("}"):
+        text = text[:-1].rstrip().removesuffix(",") + "}"
+    try:
+        return json.loads(text, strict=False)
+    except (ValueError, RecursionError):
+        return None
 
 
 def _speech_lines(
@@ -134,7 +150,7 @@ def _speech_lines(
 ) -> list[_Line]:
     said: list[tuple[_Readings | None, str]] = []
     for position, (number, record) in enumerate(records.items()):
-        if words := _words(record.get("corrected")) or _words(record.get("text")):
+        if words := one_line(record.get("corrected")) or one_line(record.get("text")):
             start = record.get("start")
             readings = _readings(start, segment)
             if readings is None and start not in (None, ""):
@@ -147,15 +163,10 @@ def _speech_lines(
 
 
 def _speaker(record: dict[str, Any]) -> str:
-    speaker = _words(record.get("speaker")).removesuffix(".0")
+    speaker = one_line(record.get("speaker")).removesuffix(".0")
     name = f"Speaker {speaker}".strip() if speaker.isdigit() or not speaker else speaker
-    emotion = _words(record.get("emotion"))
+    emotion = one_line(record.get("emotion"))
     return f"{name} ({emotion})" if emotion and emotion.lower() != "neutral" else name
-
-
-def _words(value: object) -> str:
-    """On one line, so that what someone said cannot pass for another speaker's line."""
-    return " ".join(str(value).split()) if type(value) in (str, int, float) else ""
 
 
 class _Readings(NamedTuple):
@@ -168,7 +179,7 @@ class _Readings(NamedTuple):
 def _readings(start: object, segment: Segment) -> _Readings | None:
     if (seconds := _seconds(start)) is not None:
         return _Readings(seconds, seconds)
-    if not (match := _TIME.fullmatch(_words(start).lower())):
+    if not (match := _TIME.fullmatch(one_line(start).lower())):
         return None
     first, second, third, half = int(match[1]), int(match[2]), match[3], match[4]
     hours = first % 12 + 12 * (half == "p") if half else first
@@ -197,10 +208,10 @@ def _offsets(starts: list[_Readings | None], length: int) -> list[float]:
 
 def _seconds(value: object) -> float | None:
     try:
-        seconds = float(_words(value))
+        seconds = float(one_line(value))
     except ValueError:
         return None
-    return seconds if math.isfinite(seconds) and 0 <= seconds < 10**6 else None
+    return seconds if 0 <= seconds < 10**6 else None
 
 
 def _screen_lines(records: dict[int, dict[str, Any]], faults: _Faults) -> list[_Line]:
@@ -218,8 +229,8 @@ def _screen_lines(records: dict[int, dict[str, Any]], faults: _Faults) -> list[_
 
 def _frame_text(frame: dict[str, Any]) -> str:
     analysis, content = folded(frame.get("analysis")), frame.get("content")
-    category = _words(analysis.get("primary")) or _words(analysis.get("visible"))
-    description = _words(analysis.get("visual_description"))
+    category = one_line(analysis.get("primary")) or one_line(analysis.get("visible"))
+    description = one_line(analysis.get("visual_description"))
     details = []
     for name, value in (content if isinstance(content, dict) else {"content": content}).items():
         if value:
