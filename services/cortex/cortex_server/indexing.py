@@ -38,6 +38,9 @@ if TYPE_CHECKING:
 FORMAT = 1
 BATCH_FILES = 200
 BATCH_BYTES = 2 * 2**20
+# Within memory's limits, since one document that it refused would fail every search.
+_TEXT_CHARACTERS = 8_000_000
+_FACETS = 256
 _PAGE = 10_000
 _DEADLINE_SECONDS = 60
 # A channel can take a second to notice that a restarted service is back.
@@ -235,20 +238,23 @@ def _documents(journal: Journal, timezone: ZoneInfo, files: list[_File]) -> list
 
 def _document(journal: Journal, timezone: ZoneInfo, file: _File) -> Document:
     text, warnings = _text(journal, file)
+    source = journal.relative(Path(file.entry.path))
+    if len(text) > _TEXT_CHARACTERS:
+        warnings += (f"{source}: Only {_TEXT_CHARACTERS:,} characters are indexed. Split it.",)
     for warning in warnings:
         log.warning("content_unreadable", user=journal.user, reason=warning)
     document = Document(
-        path=journal.relative(Path(file.entry.path)),
+        path=source,
         version=_version(file, timezone),
         kind=file.kind,
-        text=text,
+        text=text[:_TEXT_CHARACTERS],
         day=file.day,
         segment=file.segment.name if file.segment else "",
     )
     if file.facet:
         document.facets.append(file.facet)
     elif file.segment and file.labels:
-        document.facets.extend(facets.segment_facets(journal, file.segment))
+        document.facets.extend(facets.segment_facets(journal, file.segment)[:_FACETS])
     # At the far ends of the calendar a time may not fit, and the text is still worth having.
     with contextlib.suppress(ValueError, OverflowError):
         document.timestamp.FromDatetime(_began(file, timezone))

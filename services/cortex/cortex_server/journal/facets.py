@@ -19,6 +19,7 @@ from .transcripts import folded, one_line
 SEGMENT_FACET_FILES = ("facets.json", "talents/facets.json")
 # File times are coarse: a file this new could change again and keep its stamp.
 _SETTLED_NS = 2 * 10**9
+_LONGEST_FOLDER_NAME = 255
 log = structlog.get_logger()
 
 
@@ -83,7 +84,7 @@ def segment_facets(journal: Journal, segment: Segment) -> list[str]:
             continue
         for item in items if isinstance(items, list) else [items]:
             slugs.add(one_line(item if isinstance(item, str) else folded(item).get("facet")))
-    return sorted(slugs - {""})
+    return sorted(slug for slug in slugs if 0 < len(slug.encode()) <= _LONGEST_FOLDER_NAME)
 
 
 def _load_facet(journal: Journal, slug: str) -> Facet | None:

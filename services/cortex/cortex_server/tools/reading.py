@@ -24,11 +24,11 @@ class TranscriptArguments(Arguments):
 
 
 class OutputArguments(Arguments):
-    source: str = Field("", description="An output's source from search_journal. Give it alone.")
     name: str = Field("", description="The talent that wrote the output. Needs day.")
     day: str = Field("", description="YYYYMMDD, today or yesterday.")
     segment: str = Field("", description="For a segment's output, like 090000_300.")
     facet: str = Field("", description="For an output that was written for a facet.")
+    source: str = Field("", description="An output's source from search_journal. Give it alone.")
 
 
 def _read_transcript(context: ToolContext, arguments: TranscriptArguments) -> Result:
