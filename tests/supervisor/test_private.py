@@ -77,9 +77,9 @@ def test_a_command_does_not_join_a_mesh_that_its_killed_owner_left_stopping(comm
     first = command()
     address_from(first)
     old = read_mesh(journal)
-    # A frozen supervisor cannot finish stopping before the second command arrives.
     first.kill()
     wait_until(lambda: (mesh := read_mesh(journal)) is None or mesh.state == "stopping")
+    # A frozen supervisor cannot finish stopping before the second command arrives.
     with contextlib.suppress(ProcessLookupError):
         os.kill(old.pid, signal.SIGSTOP)
     try:

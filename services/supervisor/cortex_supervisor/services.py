@@ -66,7 +66,7 @@ def talent_folders(talents: Sequence[Path]) -> tuple[str, ...]:
         if os.pathsep in os.path.realpath(folder):
             raise InvalidInput(f"--talents: {folder} has {os.pathsep!r} in its path. Rename it.")
     inherited = filter(None, os.environ.get("CORTEX_TALENTS", "").split(os.pathsep))
-    return tuple(os.path.realpath(folder) for folder in talents or inherited)
+    return tuple(os.path.realpath(os.path.expanduser(folder)) for folder in talents or inherited)
 
 
 def environment(journal: Path, talents: Sequence[str], host: str, port: int) -> dict[str, str]:
