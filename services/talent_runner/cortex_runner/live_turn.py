@@ -14,7 +14,7 @@ MERGE_SECONDS = 0.05
 
 
 class LiveTurn:
-    """A provider's Listener. It makes no timer for each chunk, as that would double the cost."""
+    """A provider's Listener. A chunk costs it an append and a clock reading, never a timer."""
 
     def __init__(self, link: Link, intake: Intake) -> None:
         self._link = link
@@ -24,6 +24,7 @@ class LiveTurn:
         self._sent: list[str] = []
         self._flush_timer: asyncio.TimerHandle | None = None
         self._flushed_at = -math.inf
+        self._watchdog: asyncio.TimerHandle
         self._heard_at = self._loop.time()
 
     def heard(self) -> None:
@@ -58,22 +59,21 @@ class LiveTurn:
         """Run the block until it ends or the provider has been silent for too long."""
 
         def watch() -> None:
-            nonlocal watchdog
             left = self._heard_at + silence_seconds - self._loop.time()
             if left > 0:
-                watchdog = self._loop.call_later(left, watch)
+                self._watchdog = self._loop.call_later(left, watch)
             else:
                 limit.reschedule(self._loop.time())
 
         self.heard()
-        watchdog = self._loop.call_later(silence_seconds, watch)
+        self._watchdog = self._loop.call_later(silence_seconds, watch)
         try:
             async with asyncio.timeout(None) as limit:
                 yield
         except TimeoutError:
             raise ProviderError("silence", f"it sent nothing for {silence_seconds:g} s") from None
         finally:
-            watchdog.cancel()
+            self._watchdog.cancel()
             if self._flush_timer:
                 self._flush_timer.cancel()
 

@@ -4,7 +4,7 @@ import asyncio
 
 from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, Reply
-from cortex_common.errors import suggest
+from cortex_common.errors import quoted, suggest
 from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
@@ -51,9 +51,8 @@ class Toolbox:
             return f"Not run: the turn was cut short ({transcript.last_turn.finish_reason})."
         binding = self._bindings.get(call.tool)
         if binding is None:
-            hint = suggest(call.tool, self._bindings)
-            names = ", ".join(self._bindings) or "none"
-            return f"The tool {call.tool!r} is not available.{hint} Available tools: {names}."
+            hint = suggest(call.tool, self._bindings) or " Answer without tools."
+            return f"The tool {quoted(call.tool)} is not available.{hint}"
         if transcript.was_started(call) and not binding.read_only:
             return "The call was interrupted and may have taken effect. Check before repeating it."
         try:

@@ -26,7 +26,7 @@ _importing = asyncio.Lock()
 
 
 async def load(api: str) -> Provider:
-    """Import on first use, in a thread: an SDK takes a second or two, which would stall all runs."""
+    """Import on first use, in a thread: an SDK takes seconds, which would stall every run."""
     if api not in _APIS:
         raise ProviderError("unknown_api", f"the talent runner has no module for the API {api!r}")
     if api not in _loaded:

@@ -20,7 +20,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished, unreac
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.pools import CONNECT_SECONDS, MAX_CLIENTS, MAX_CONNECTIONS, open_pools
 from cortex_runner.wire.schemas import objects, system_text
-from cortex_runner.wire.streams import read_stream
+from cortex_runner.wire.streams import count, read_stream
 
 # The API demands max_tokens. This is for a model whose ceiling is unknown.
 DEFAULT_MAX_TOKENS = 8192
@@ -231,7 +231,7 @@ class _Reader:
     def _count(self, holder: Json) -> None:
         # These are running totals, so they overwrite.
         counts = holder.get("usage") or {}
-        self._usage |= {name: count for name, count in counts.items() if count is not None}
+        self._usage |= {name: total for name, total in counts.items() if total is not None}
 
     def answer(self) -> Answer:
         if not self._stopped:
@@ -261,12 +261,12 @@ class _Reader:
 
 
 def _usage(counts: Json) -> Usage:
-    read = counts.get("cache_read_input_tokens", 0)
-    written = counts.get("cache_creation_input_tokens", 0)
+    read = count(counts, "cache_read_input_tokens")
+    written = count(counts, "cache_creation_input_tokens")
     return Usage(
-        input_tokens=counts.get("input_tokens", 0) + read + written,
-        output_tokens=counts.get("output_tokens"),
+        input_tokens=count(counts, "input_tokens") + read + written,
+        output_tokens=count(counts, "output_tokens"),
         cached_tokens=read,
         cache_write_tokens=written,
-        reasoning_tokens=counts.get("output_tokens_details", {}).get("thinking_tokens"),
+        reasoning_tokens=count(counts, "output_tokens_details", "thinking_tokens"),
     )

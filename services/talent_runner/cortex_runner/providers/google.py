@@ -204,7 +204,7 @@ class _Reader:
             usage=Usage(
                 input_tokens=sent,
                 output_tokens=(usage.candidates_token_count or 0) + thoughts,
-                cached_tokens=usage.cached_content_token_count,
+                cached_tokens=usage.cached_content_token_count or 0,
                 reasoning_tokens=thoughts,
             ),
             blocks=[block for part in self._parts if (block := _block(part))],

@@ -14,7 +14,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished, unreac
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt
 from cortex_runner.wire.pools import CONNECT_SECONDS, MAX_CONNECTIONS, open_pools
 from cortex_runner.wire.schemas import system_text
-from cortex_runner.wire.streams import read_stream
+from cortex_runner.wire.streams import count, read_stream
 
 DEFAULT_URL = "http://127.0.0.1:11434"
 DEFAULT_WINDOW = 32768
@@ -151,8 +151,8 @@ class _Reader:
             calls=self._calls,
             thinking=thinking,
             usage=Usage(
-                input_tokens=self._ending.get("prompt_eval_count"),
-                output_tokens=self._ending.get("eval_count"),
+                input_tokens=count(self._ending, "prompt_eval_count"),
+                output_tokens=count(self._ending, "eval_count"),
             ),
             blocks=[native | {"tool_calls": ids}] if ids else [],
         )

@@ -9,7 +9,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.openai_sdk import client_for, provider_errors
 from cortex_runner.wire.schemas import openai_format, system_text
-from cortex_runner.wire.streams import DONE, WRONG_SHAPE, malformed, read_stream
+from cortex_runner.wire.streams import DONE, WRONG_SHAPE, count, malformed, read_stream
 
 FINISH_REASONS = {"length": "max_tokens", "content_filter": "content_filter"}
 # Servers differ on where reasoning goes, and some want it back with the calls that it led to.
@@ -172,11 +172,10 @@ class _Reader:
 
 
 def _usage(counts: Json) -> Usage:
-    cache = counts.get("prompt_tokens_details") or {}
     return Usage(
-        input_tokens=counts.get("prompt_tokens"),
-        output_tokens=counts.get("completion_tokens"),
-        cached_tokens=cache.get("cached_tokens"),
-        cache_write_tokens=cache.get("cache_write_tokens"),
-        reasoning_tokens=(counts.get("completion_tokens_details") or {}).get("reasoning_tokens"),
+        input_tokens=count(counts, "prompt_tokens"),
+        output_tokens=count(counts, "completion_tokens"),
+        cached_tokens=count(counts, "prompt_tokens_details", "cached_tokens"),
+        cache_write_tokens=count(counts, "prompt_tokens_details", "cache_write_tokens"),
+        reasoning_tokens=count(counts, "completion_tokens_details", "reasoning_tokens"),
     )

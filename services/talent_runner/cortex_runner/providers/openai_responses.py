@@ -9,7 +9,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.openai_sdk import client_for, provider_errors
 from cortex_runner.wire.schemas import json_request, openai_format
-from cortex_runner.wire.streams import read_stream
+from cortex_runner.wire.streams import count, read_stream
 
 FEWEST_OUTPUT_TOKENS = 16
 ENDINGS = ("response.completed", "response.incomplete", "response.failed")
@@ -184,11 +184,10 @@ def _replayable(items: list[Json]) -> list[Json]:
 
 
 def _usage(counts: Json) -> Usage:
-    cache = counts.get("input_tokens_details") or {}
     return Usage(
-        input_tokens=counts.get("input_tokens"),
-        output_tokens=counts.get("output_tokens"),
-        cached_tokens=cache.get("cached_tokens"),
-        cache_write_tokens=cache.get("cache_write_tokens"),
-        reasoning_tokens=(counts.get("output_tokens_details") or {}).get("reasoning_tokens"),
+        input_tokens=count(counts, "input_tokens"),
+        output_tokens=count(counts, "output_tokens"),
+        cached_tokens=count(counts, "input_tokens_details", "cached_tokens"),
+        cache_write_tokens=count(counts, "input_tokens_details", "cache_write_tokens"),
+        reasoning_tokens=count(counts, "output_tokens_details", "reasoning_tokens"),
     )

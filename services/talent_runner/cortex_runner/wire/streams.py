@@ -41,6 +41,14 @@ async def read_stream(chunks: AsyncIterable[bytes], reader: Reader, listener: Li
         raise malformed(error) from error
 
 
+def count(usage: Json, *path: str) -> int:
+    """A token count. Servers leave out, or send null for, any level of the path."""
+    value: Any = usage
+    for key in path:
+        value = (value or {}).get(key)
+    return int(value or 0)
+
+
 def malformed(error: Exception) -> ProviderError:
     cause = f"it sent an event of an unexpected shape ({type(error).__name__}: {error})"
     return ProviderError("bad_response", cause)
