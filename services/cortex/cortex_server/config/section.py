@@ -52,8 +52,9 @@ class Section(BaseModel):
             if value is None or (isinstance(value, str) and not value.strip()):
                 continue
             key = known.get(fold(written), str(written))
-            if matched.setdefault(key, value) != value and key in known.values():
+            if key in matched and matched[key] != value:
                 raise ValueError(f"{key} is set twice, in different spellings. Remove one")
+            matched[key] = value
         return matched
 
     @classmethod

@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import structlog
+
 from cortex_common.text import scrub
 
 from ..config.watched import Watched
 
 # Where one folder has both, the later wins.
 _SUFFIXES = (".txt", ".md")
+log = structlog.get_logger()
 
 
 class Listing(NamedTuple):
@@ -23,13 +26,17 @@ class Folders:
 
     def __init__(self) -> None:
         self._watched: dict[Path, Watched[Listing]] = {}
+        self._reported: set[Path] = set()
 
     def listing(self, folder: Path) -> Listing:
         if folder not in self._watched:
             self._watched[folder] = Watched(folder, _list)
         try:
             return self._watched[folder].current()
-        except OSError:
+        except OSError as error:
+            if not isinstance(error, FileNotFoundError) and folder not in self._reported:
+                self._reported.add(folder)
+                log.warning("talent_folder_unreadable", path=str(folder), problem=error.strerror)
             return Listing({}, {})
 
     def talent_files(self, source: Path, *, with_apps: bool) -> Mapping[str, Path]:
