@@ -6,7 +6,7 @@ import pytest
 from cortex.v1.talents_pb2 import ListTalentsRequest
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex_common import catalog
-from tests.support.mesh import DEADLINE, Mesh
+from tests.support.mesh import DEADLINE, NOWHERE, Mesh
 
 
 @pytest.fixture(scope="module")
@@ -108,9 +108,11 @@ def test_routing_follows_edits_to_the_config_and_outlasts_a_broken_one(own, ask)
     assert ask(name="todo:plan").model == lite
 
 
-def test_a_request_may_bring_its_key_but_cannot_redirect_a_provider(ask):
-    env = {"OPENAI_API_KEY": "dummy-of-request", "OPENAI_BASE_URL": "http://127.0.0.1:0/v1"}
-    assert ask(env=env).key == "dummy-of-request"
+def test_a_talent_or_a_request_may_bring_a_key_but_not_an_address(own, ask):
+    env = {"OPENAI_API_KEY": "dummy-of-talent", "OPENAI_BASE_URL": f"{NOWHERE}/v1"}
+    own.write_talent("keyed", "Body", env=env)
+    assert ask(name="keyed").key == "dummy-of-talent"
+    assert ask(name="keyed", env={"OPENAI_API_KEY": "dummy-of-request"}).key == "dummy-of-request"
 
 
 def test_an_endpoint_without_a_key_is_sent_no_other_providers(own, ask, models):
@@ -123,6 +125,4 @@ def test_an_endpoint_without_a_key_is_sent_no_other_providers(own, ask, models):
 
 def test_a_configured_provider_without_its_key_names_the_variable(own):
     own.configure({"providers": {"cogitate": {"provider": "google"}}})
-    status, message = refusal(own)
-    assert status == "FAILED_PRECONDITION"
-    assert "GOOGLE_API_KEY" in message
+    assert "GOOGLE_API_KEY" in own.run("Hello")[-1].error.error
