@@ -1,11 +1,13 @@
 """One model call: a transcript in, a turn out, and the events along the way."""
 
 import time
+from urllib.parse import urlsplit
 
 import structlog
 
 from cortex.v1.event_pb2 import Event, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
+from cortex_common.errors import quoted
 from cortex_common.text import scrub
 from cortex_runner import prices, providers
 from cortex_runner.intake import Intake
@@ -82,7 +84,17 @@ class Model:
 async def provider_for(target: Target) -> providers.Provider:
     if not (target.api_key.isascii() and target.api_key.isprintable()):
         raise ProviderError("auth", "the key holds a line break or another stray character")
+    if target.base_url and not _is_web_address(target.base_url):
+        raise ProviderError("bad_url", f"the base URL {quoted(target.base_url)} is not valid")
     return await providers.load(target.api)
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+    return parts.scheme in ("http", "https") and bool(parts.hostname)
 
 
 def build_prompt(assignment: Assignment, target: Target, transcript: Transcript) -> Prompt:

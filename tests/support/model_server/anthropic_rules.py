@@ -157,8 +157,10 @@ def _check_text(where, block):
 
 def _check_history(messages):
     require(messages, "messages: at least one message is required")
+    # A turn that paused in a server tool is continued by sending it back as it is.
+    paused = any(block["type"] == "server_tool_use" for block in blocks(messages[-1]["content"]))
     require(
-        messages[-1]["role"] != "assistant",
+        messages[-1]["role"] != "assistant" or paused,
         "This model does not support assistant message prefill. "
         "The conversation must end with a user message.",
     )

@@ -102,7 +102,8 @@ def _excerpt(line: str, wanted: set[str]) -> str:
     """A long line's stretch that holds most of the wanted words."""
     if len(line) <= LONGEST_LINE:
         return line
-    starts = [0, *(gap.end() for gap in re.finditer(r"[.!?。]\s*(?=\S)", line))]
+    sentences = re.finditer(r"\S[^.!?。]*[.!?。]*", line)
+    starts = [sentence.start() for sentence in sentences if _stems(sentence[0]) & wanted] or [0]
     start = max(starts, key=lambda at: len(_stems(line[at : at + LONGEST_LINE]) & wanted))
     end = start + LONGEST_LINE
     return ("…" if start else "") + line[start:end] + ("…" if end < len(line) else "")

@@ -20,6 +20,7 @@ FIXES = {
     "model_not_found": "Check the model's name and the base URL.",
     "context_overflow": "Send less, start a new session, or use a model with a larger window.",
     "bad_request": "Check the model's name and the run's settings.",
+    "bad_url": "Write it whole, such as http://127.0.0.1:11434.",
     "bad_traits": "Correct the model's traits in journal.json.",
     "connection": "Check the network and the base URL, and that the server is running.",
     "silence": "Try again, or raise the limit on a provider's silence.",

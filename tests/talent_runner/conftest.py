@@ -1,0 +1,22 @@
+import pytest
+
+from tests.support.mesh import NOWHERE
+from tests.support.service import running
+from tests.talent_runner.stand_in import StandIn
+
+
+@pytest.fixture(scope="session")
+def cortex(models):
+    """A stand-in for Cortex, joined to one real runner that every test shares."""
+    # A key in the runner's own environment must never be sent anywhere.
+    env = {"OPENAI_API_KEY": "the-runners-own-key", "OPENAI_BASE_URL": NOWHERE}
+    with running("cortex_runner", **env) as runner:
+        yield StandIn(runner, models)
+
+
+@pytest.fixture(autouse=True)
+def no_request_is_refused(models):
+    """Fails the test if the strict server answered 400, unless the test clears the list."""
+    models.rejections.clear()
+    yield
+    assert not models.rejections
