@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 
-from cortex.v1.event_pb2 import Event
+from cortex.v1.event_pb2 import Event, Usage
 
 __all__ = ["FORMAT", "KINDS", "TERMINAL", "from_dict", "kind_of", "to_dict", "to_line"]
 
@@ -27,10 +27,10 @@ TERMINAL = ("finish", "error")
 
 # Written even when empty, so that a `jq` filter need not test for them.
 _ALWAYS: dict[str, dict[str, Any]] = {
-    "request": {"cortex_format": FORMAT, "prompt": ""},
-    "turn": {"text": ""},
-    "tool_end": {"is_error": False},
-    "finish": {"result": ""},
+    "Request": {"cortex_format": FORMAT, "prompt": ""},
+    "Turn": {"role": "", "text": ""},
+    "Finish": {"result": ""},
+    "Usage": {f.name: 0 for f in Usage.DESCRIPTOR.fields if f.name.endswith("_tokens")},
 }
 # Legal inside a JSON string, but many readers take them for the end of a line.
 _LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
@@ -50,7 +50,9 @@ def to_dict(event: Event) -> dict[str, Any]:
         line["seq"] = event.seq
     line["name"] = event.name
     if kind:
-        line |= _ALWAYS.get(kind, {}) | _flatten(getattr(event, kind))
+        line |= _flatten(getattr(event, kind))
+    if kind == "tool_end":
+        line.setdefault("is_error", False)
     if event.HasField("full"):
         line["full"] = _flatten(event.full)
     return line
@@ -76,7 +78,7 @@ def from_dict(line: Mapping[str, Any]) -> Event:
 
 
 def _flatten(message: Message) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+    flat = dict(_ALWAYS.get(message.DESCRIPTOR.name, ()))
     value: Any
     for field, value in message.ListFields():
         name = field.name

@@ -23,6 +23,8 @@ from .planning import Job, opening_turn
 
 log = structlog.get_logger()
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# A line this short may still fit in the file's last block.
+_SMALL_BYTES = 1024
 
 
 class Run:
@@ -148,10 +150,7 @@ class Run:
                     code="runner_lost", error=f"The talent runner stopped ({error}). Run it again."
                 )
             case OSError():
-                return Error(
-                    code="disk_full" if error.errno in DISK_FULL else "storage",
-                    error=f"The journal cannot be read or written: {error}. Check its disk.",
-                )
+                return _storage_error(error)
         trace = self.job.redactor.text("".join(traceback.format_exception(error)))
         log.error("run failed", trace=trace)
         return Error(code="internal", error=f"A bug in Cortex: {error!r}", trace=trace)
@@ -167,6 +166,13 @@ class Run:
             executing_ms=round((stages["answered"] - started) * 1000, 1),
             closing_ms=round((now - stages["answered"]) * 1000, 1),
         )
+
+
+def _storage_error(error: OSError) -> Error:
+    return Error(
+        code="disk_full" if error.errno in DISK_FULL else "storage",
+        error=f"The journal cannot be read or written: {error}. Check its disk.",
+    )
 
 
 async def end(run_log: RunLog, ending: Finish | Error) -> None:
@@ -187,5 +193,7 @@ async def end(run_log: RunLog, ending: Finish | Error) -> None:
             return run_log.abandon()
         except OSError as error:
             log.warning("cannot end the run's log yet", reason=str(error))
+            if terminal.ByteSize() > _SMALL_BYTES:
+                terminal = Event(error=_storage_error(error))
             await asyncio.sleep(delay)
             delay = min(delay * 2, 5)

@@ -24,11 +24,9 @@ from ..journal.paths import Journal
 from ..settings import CortexSettings
 from ..talents.instructions import Scene, instructions, run_context
 from ..talents.library import TalentLibrary
-from ..talents.talent import Talent
+from ..talents.talent import BARE, Talent
 from ..tools.builtin import BUILTIN
 from .validation import normalise
-
-BARE_TALENT = "generate"
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Planner:
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
         chosen = route(request, talent, config, env)
-        if talent.type == "cogitate" and (talent.disabled or chosen.disabled):
+        if talent.type == "cogitate" and chosen.disabled:
             raise NotReady(
                 f"name: the talent {talent.name!r} is disabled. Remove `disabled` from its "
                 "frontmatter, or from its entry under providers.contexts."
@@ -102,7 +100,7 @@ class Planner:
 
 def opening_turn(job: Job) -> Turn:
     """The user's message, with the facts that change from run to run."""
-    context = "" if job.talent.name == BARE_TALENT else run_context(_scene(job, []))
+    context = "" if job.talent.name == BARE else run_context(_scene(job, []))
     return Turn(
         role="user", text=job.request.prompt, context=context, attachments=job.request.attachments
     )
@@ -144,7 +142,7 @@ def _check_fit(talent: Talent, request: Request) -> None:
         raise NotReady(f"name: the talent {talent.name!r} cannot run. {talent.refusal}")
     if not request.prompt.strip():
         raise InvalidInput(f"prompt: it is empty. Say what the talent {talent.name!r} should do.")
-    if talent.name == BARE_TALENT and request.output_path:
+    if talent.name == BARE and request.output_path:
         raise InvalidInput(
             "output_path: the talent 'generate' writes no file. Save its result yourself, or use "
             "another talent."
@@ -161,7 +159,7 @@ def _output_format(talent: Talent, request: Request) -> str:
 def _output_file(journal: Journal, talent: Talent, request: Request, today: str) -> Path | None:
     if request.output_path:
         return journal.check_output_path(request.output_path)
-    if talent.name == BARE_TALENT or not (request.output or talent.output):
+    if talent.name == BARE or not (request.output or talent.output):
         return None
     day, folder = request.day or today, None
     if request.segment and not request.span:

@@ -71,7 +71,8 @@ def add_usage(total: Usage, more: Usage) -> None:
 
 
 def summarise(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFile, RunInfo]:
-    lines = list(enumerate(filter(bytes.strip, path.read_bytes().split(b"\n")), 1))
+    with path.open("rb") as content:
+        lines = list(enumerate(filter(bytes.strip, content), 1))
     file = LogFile.at(path, lines[0][1] if lines else b"")
     if file.is_ours and not file.is_active:
         # The request, the start and the end say it all, and a journal may hold 100,000 logs.
