@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+DEV := .venv/installed-dev
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
 
 .PHONY: demo install lint test stubs lock
@@ -12,7 +15,7 @@ demo: $(INSTALLED)
 
 install: $(INSTALLED)
 
-lint: $(INSTALLED)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -22,22 +25,26 @@ test: lint tests/node/node_modules
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # After a change in protos/.
-stubs: $(INSTALLED)
+stubs: $(DEV)
 	$(BIN)/python scripts/generate_stubs.py
 
 # After a change to the dependencies in pyproject.toml. Needs uv.
 lock:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
-		--no-header --no-annotate --quiet --output-file requirements.lock
+	$(COMPILE) --all-extras --output-file requirements-dev.lock
+	$(COMPILE) --constraint requirements-dev.lock --output-file requirements.lock
 
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"Cortex needs Python 3.11 or newer. Name one with: make PYTHON=python3.12")'
 	@echo "Installing into .venv. The first time takes a minute or two."
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install --quiet --disable-pip-version-check -r requirements.lock
-	@$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@$(PIP) -r requirements.lock
+	@$(PIP) --no-deps -e .
 	@$(BIN)/python -m compileall -q clients/cli clients/python services
+	@touch $@
+
+$(DEV): $(INSTALLED) requirements-dev.lock
+	@$(PIP) -r requirements-dev.lock
 	@touch $@
 
 # Servers written by others, to test against. Without Node, their tests skip.
