@@ -67,7 +67,7 @@ class Execution:
             await self._append(batch)
             self._log.stream(event.delta)
             batch = []
-        await self._append(batch, durable=any(ask.permit for ask in response.asks))
+        await self._append(batch, durable=any(map(_changes_something, response.asks)))
 
     async def _append(self, events: list[Event], durable: bool = False) -> None:
         if events or durable:
@@ -127,3 +127,8 @@ class Execution:
         with contextlib.suppress(grpc.aio.AioRpcError, asyncio.InvalidStateError):
             async with self._writing:
                 await self._call.write(message)
+
+
+def _changes_something(ask: Ask) -> bool:
+    tool = BUILTIN.get(ask.run_tool.tool)
+    return bool(ask.permit or (tool and not tool.read_only))

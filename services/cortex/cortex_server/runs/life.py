@@ -16,6 +16,7 @@ from ..config.targets import MissingKey
 from ..journal.facets import list_facets
 from ..journal.writing import replace_file
 from ..tools.builtin import BUILTIN
+from . import attachments
 from .execution import Execution, RunnerLost
 from .host import Host
 from .log import RunLog
@@ -98,12 +99,13 @@ class Run:
     async def _assignment(self) -> Assignment:
         job, settings = self.job, self._host.settings
         events = await self.log.whole_events()
-        return Assignment(
+        assignment = Assignment(
             use_id=self.log.use_id,
             session_id=self.log.info.session_id,
             plan=next(event.plan for event in events if event.HasField("plan")),
             history=[event for event in events if kind_of(event) == "turn"],
             target=job.target(),
+            backup=job.backup(),
             tools=[
                 ToolBinding(name=name, read_only=BUILTIN[name].read_only, hosted=True)
                 for name in job.tools
@@ -115,6 +117,9 @@ class Run:
             max_result_bytes=settings.max_tool_result_bytes,
             max_json_depth=settings.max_json_depth,
         )
+        if images := [image for event in assignment.history for image in event.turn.attachments]:
+            await asyncio.to_thread(attachments.load, job.journal, images)
+        return assignment
 
     async def _write_output(self, finish: Finish) -> None:
         """An answer that cannot be saved is still an answer."""

@@ -1,5 +1,6 @@
 """Turns a request, its talent and the configuration into a job, or refuses it."""
 
+import contextlib
 import os
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
@@ -11,13 +12,13 @@ from pathlib import Path
 from cortex.v1.event_pb2 import ModelSettings, Plan, ToolSpec, Turn
 from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2 import Target
-from cortex_common.errors import InvalidInput, NotReady
+from cortex_common.errors import CortexError, InvalidInput, NotReady
 from cortex_common.redaction import MASK, Redactor
 
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.routing import Route, route
-from ..config.targets import key_variables, target
+from ..config.targets import key_variables, model_for, target
 from ..journal.days import find_segment
 from ..journal.facets import list_facets
 from ..journal.paths import Journal
@@ -26,6 +27,7 @@ from ..talents.instructions import Scene, instructions, run_context
 from ..talents.library import TalentLibrary
 from ..talents.talent import BARE, Talent
 from ..tools.builtin import BUILTIN
+from . import attachments
 from .validation import normalise
 
 
@@ -45,9 +47,18 @@ class Job:
     output_file: Path | None
 
     def target(self) -> Target:
-        """Only the deployment's own variables may say where a key is sent."""
-        trusted = ChainMap(*self.env.maps[2:])
-        return target(self.route.provider, self.route.model, self.config, self.env, trusted)
+        return self._target(self.route.provider, self.route.model)
+
+    def backup(self) -> Target | None:
+        """The backup provider at the same tier, if it is set up."""
+        with contextlib.suppress(CortexError):
+            if provider := self.route.backup:
+                return self._target(provider, model_for(provider, self.route.tier, self.config))
+        return None
+
+    def _target(self, provider: str, model: str) -> Target:
+        # Only the deployment's own variables may say where a key is sent.
+        return target(provider, model, self.config, self.env, ChainMap(*self.env.maps[2:]))
 
     @property
     def tools(self) -> list[str]:
@@ -69,6 +80,7 @@ class Planner:
         talent = self._library.get(request.name or "default")
         _check_fit(talent, request)
         request.name = talent.name
+        attachments.check(journal, request.attachments)
         layers = map(_set_values, (request.env, talent.env, config.env))
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
@@ -78,6 +90,8 @@ class Planner:
                 f"name: the talent {talent.name!r} is disabled. Remove `disabled` from its "
                 "frontmatter, or from its entry under providers.contexts."
             )
+        if chosen.provider == "claude-code" and not request.facet:
+            raise InvalidInput("facet: claude-code works in a facet's folder. Name the facet.")
         redactor = Redactor(_secrets(env, config))
         output_file = _output_file(journal, talent, request, f"{now:%Y%m%d}")
         return Job(journal, request, talent, chosen, config, env, redactor, output_file)
@@ -140,7 +154,7 @@ def model_settings(talent: Talent, request: Request) -> ModelSettings:
 def _check_fit(talent: Talent, request: Request) -> None:
     if talent.refusal:
         raise NotReady(f"name: the talent {talent.name!r} cannot run. {talent.refusal}")
-    if not request.prompt.strip():
+    if not (request.prompt.strip() or request.attachments):
         raise InvalidInput(f"prompt: it is empty. Say what the talent {talent.name!r} should do.")
     if talent.name == BARE and request.output_path:
         raise InvalidInput(

@@ -18,6 +18,7 @@ from cortex_common.redaction import Redactor
 
 from ..journal.paths import Journal, check_folder_name
 from ..journal.writing import Syncer
+from . import attachments
 from .archive import Archive
 from .feed import Feed, Subscription, in_time_order
 from .host import Host
@@ -151,6 +152,8 @@ class Runs:
         structlog.contextvars.bind_contextvars(use_id=use_id)
         try:
             try:
+                if images := run.job.request.attachments:
+                    await asyncio.to_thread(attachments.store, run.job.journal, images)
                 await run.log.append(Event(request=run.job.request), durable=True)
             except Exception as error:
                 run.log.discard()
