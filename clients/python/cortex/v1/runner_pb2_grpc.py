@@ -65,14 +65,14 @@ class TalentRunnerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Describe(self, request, context):
-        """Reports what is known of models.
+        """Reports what is known of models, and the tools of MCP servers.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def Check(self, request, context):
-        """Tries a key, without calling a model.
+        """Tries a key or an MCP server, without calling a model or a tool.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -38,9 +38,9 @@ class TalentRunnerServiceStub:
     `assignment`; the last one up has the `outcome`. Cancelling the call stops the work.
     """
     Describe: _grpc.UnaryUnaryMultiCallable[_runner_pb2.DescribeRequest, _runner_pb2.DescribeResponse]
-    """Reports what is known of models."""
+    """Reports what is known of models, and the tools of MCP servers."""
     Check: _grpc.UnaryUnaryMultiCallable[_runner_pb2.CheckRequest, _runner_pb2.CheckResponse]
-    """Tries a key, without calling a model."""
+    """Tries a key or an MCP server, without calling a model or a tool."""
 
 @_typing.type_check_only
 class TalentRunnerServiceAsyncStub(TalentRunnerServiceStub):
@@ -52,9 +52,9 @@ class TalentRunnerServiceAsyncStub(TalentRunnerServiceStub):
     `assignment`; the last one up has the `outcome`. Cancelling the call stops the work.
     """
     Describe: _aio.UnaryUnaryMultiCallable[_runner_pb2.DescribeRequest, _runner_pb2.DescribeResponse]  # type: ignore[assignment]
-    """Reports what is known of models."""
+    """Reports what is known of models, and the tools of MCP servers."""
     Check: _aio.UnaryUnaryMultiCallable[_runner_pb2.CheckRequest, _runner_pb2.CheckResponse]  # type: ignore[assignment]
-    """Tries a key, without calling a model."""
+    """Tries a key or an MCP server, without calling a model or a tool."""
 
 class TalentRunnerServiceServicer(metaclass=_abc_1.ABCMeta):
     """The model and tool loop. It keeps no state, and only Cortex calls it."""
@@ -75,7 +75,7 @@ class TalentRunnerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _runner_pb2.DescribeRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_runner_pb2.DescribeResponse, _abc.Awaitable[_runner_pb2.DescribeResponse]]:
-        """Reports what is known of models."""
+        """Reports what is known of models, and the tools of MCP servers."""
 
     @_abc_1.abstractmethod
     def Check(
@@ -83,6 +83,6 @@ class TalentRunnerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _runner_pb2.CheckRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_runner_pb2.CheckResponse, _abc.Awaitable[_runner_pb2.CheckResponse]]:
-        """Tries a key, without calling a model."""
+        """Tries a key or an MCP server, without calling a model or a tool."""
 
 def add_TalentRunnerServiceServicer_to_server(servicer: TalentRunnerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -12,6 +12,7 @@ import tzlocal
 from pydantic import BeforeValidator, Field, field_validator
 
 from .section import Flag, Section, Tier, Variables, Word, without_nulls
+from .tools import DeclaredTools, declared_tools
 
 _Sparse = BeforeValidator(without_nulls)
 
@@ -93,6 +94,13 @@ class Config(Section):
     providers: Providers = Providers()
     identity: Identity = Identity()
     agent: Agent = Agent()
+    # Checked entry by entry in `tools`, so that a broken one does not spoil the file.
+    mcp_servers: Any = Field(default={}, repr=False)
+    commands: Any = Field(default={}, repr=False)
+
+    @functools.cached_property
+    def tools(self) -> DeclaredTools:
+        return declared_tools(self.mcp_servers, self.commands)
 
     @property
     def agent_name(self) -> str:

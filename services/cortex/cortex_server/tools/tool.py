@@ -58,6 +58,7 @@ class Tool:
     read_only: bool
     arguments: type[Arguments]
     run: Callable[[ToolContext, Any], Awaitable[Result]]
+    needs_facet: bool = False
 
     @cached_property
     def parameters_json(self) -> str:
