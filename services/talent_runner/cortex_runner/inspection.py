@@ -1,16 +1,19 @@
-"""What can be learnt about a model without calling it."""
+"""What can be learnt about a model or an MCP server without calling it."""
 
 import asyncio
 
-from cortex.v1.runner_pb2 import ModelInfo, Target
+from cortex.v1.runner_pb2 import McpListing, McpServer, ModelInfo, Target
 from cortex_common.errors import InvalidInput
 from cortex_runner import prices
 from cortex_runner.intake import Intake
 from cortex_runner.model import provider_for
+from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.toolsets.mcp_pool import mcp_pool
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits, split_suffix
 
 CHECK_SECONDS = 20
+STDERR_CHARACTERS = 1000
 
 
 async def describe(target: Target) -> ModelInfo:
@@ -39,3 +42,15 @@ async def check(target: Target) -> str:
     else:
         return ""
     return Intake([target.api_key]).text(problem.explain(target))
+
+
+async def list_tools(server: McpServer) -> McpListing:
+    if bool(server.command) == bool(server.url):
+        raise InvalidInput("An MCP server needs either a command or a url.")
+    try:
+        return McpListing(tools=await mcp_pool.tools(server))
+    except ToolFailure as failure:
+        tokens = [value.rpartition(" ")[2] for value in server.headers.values()]
+        intake = Intake([*server.env.values(), *server.headers.values(), *tokens])
+        said = intake.text(failure.result.get("stderr", ""))[-STDERR_CHARACTERS:]
+        return McpListing(problem=intake.text(str(failure)) + (said and f" It said: {said!r}."))

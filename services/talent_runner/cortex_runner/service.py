@@ -34,9 +34,15 @@ class TalentRunner(TalentRunnerServiceServicer):
             working.cancel()
 
     async def Describe(self, request: pb.DescribeRequest, context: Context) -> pb.DescribeResponse:
-        return pb.DescribeResponse(models=[await inspection.describe(t) for t in request.targets])
+        return pb.DescribeResponse(
+            models=[await inspection.describe(target) for target in request.targets],
+            mcp_servers=await asyncio.gather(*map(inspection.list_tools, request.mcp_servers)),
+        )
 
     async def Check(self, request: pb.CheckRequest, context: Context) -> pb.CheckResponse:
+        if request.HasField("mcp_server"):
+            listing = await inspection.list_tools(request.mcp_server)
+            return pb.CheckResponse(problem=listing.problem)
         if not request.HasField("target"):
-            raise InvalidInput("Check needs a target.")
+            raise InvalidInput("Check needs a target or an mcp_server.")
         return pb.CheckResponse(problem=await inspection.check(request.target))

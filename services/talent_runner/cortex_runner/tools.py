@@ -1,17 +1,25 @@
 """Gives every open tool call exactly one result, whatever goes wrong with it."""
 
 import asyncio
+from traceback import format_exc
+
+import structlog
 
 from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, Reply
 from cortex_common.errors import quoted, suggest
+from cortex_common.text import scrub
 from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
+from cortex_runner.toolsets.command import run_command
+from cortex_runner.toolsets.failure import ToolFailure, timed_out
+from cortex_runner.toolsets.mcp_pool import mcp_pool
 from cortex_runner.transcript import Transcript
 
 QUOTED_ARGUMENTS = 200
+log = structlog.get_logger()
 
 
 class Toolbox:
@@ -23,27 +31,49 @@ class Toolbox:
 
     async def answer(self, transcript: Transcript) -> None:
         """Run the open calls side by side, and record each result as it comes."""
-        running: dict[asyncio.Future[Reply], ToolCall] = {}
-        for call in transcript.open_calls():
-            if not transcript.was_started(call):
-                self._link.emit(Event(tool_start=call))
-            if reason := self._refusal(call, transcript):
-                transcript.add_result(self._end(call, _error(reason)))
-            else:
-                running[self._link.ask(Ask(run_tool=call))] = call
-        if not running:
-            return
+        async with asyncio.TaskGroup() as tasks:
+            for call in transcript.open_calls():
+                if not transcript.was_started(call):
+                    self._link.emit(Event(tool_start=call))
+                if reason := self._refusal(call, transcript):
+                    transcript.add_result(self._end(call, _error(ToolFailure(reason))))
+                else:
+                    tasks.create_task(self._settle(call, self._ask(call), transcript))
+
+    def _ask(self, call: ToolCall) -> asyncio.Future[Reply] | None:
+        """What the call needs from Cortex, asked in the same message as its `tool_start`."""
+        binding = self._bindings[call.tool]
+        if binding.hosted:
+            return self._link.ask(Ask(run_tool=call))
+        return None if binding.read_only else self._link.ask(Ask(permit=call.call_id))
+
+    async def _settle(
+        self, call: ToolCall, asked: asyncio.Future[Reply] | None, transcript: Transcript
+    ) -> None:
         try:
-            async with asyncio.timeout(self._limits.tool_seconds):
-                while running:
-                    await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
-                    for reply in [reply for reply in running if reply.done()]:
-                        transcript.add_result(self._end(running.pop(reply), reply.result().result))
-        except TimeoutError:
-            late = _error(f"The tool timed out after {self._limits.tool_seconds:g} s.")
-            for reply, call in running.items():
-                result = late if reply.cancel() else reply.result().result
-                transcript.add_result(self._end(call, result))
+            result = await self._run(call, asked)
+        except ToolFailure as failure:
+            result = _error(failure)
+        except Exception as error:
+            log.error("tool crashed", tool=call.tool, trace=self._intake.text(format_exc()))
+            result = _error(ToolFailure(f"The tool crashed: {error!r}."))
+        transcript.add_result(self._end(call, result))
+
+    async def _run(self, call: ToolCall, asked: asyncio.Future[Reply] | None) -> ToolCall:
+        binding, seconds = self._bindings[call.tool], self._limits.tool_seconds
+        if asked and binding.hosted:
+            try:
+                return (await asyncio.wait_for(asked, seconds)).result
+            except TimeoutError:
+                raise ToolFailure(timed_out(seconds)) from None
+        if asked:
+            await asked
+        if binding.HasField("mcp"):
+            arguments = load_arguments(call.args_json, self._limits.max_json_depth)
+            return ToolCall(result_json=await mcp_pool.call(binding.mcp, arguments, seconds))
+        seconds = binding.command.timeout_seconds or seconds
+        result = await run_command(binding.command, call, seconds, self._intake, self._link.emit)
+        return ToolCall(result_json=result)
 
     def _refusal(self, call: ToolCall, transcript: Transcript) -> str | None:
         """Why the call must not run, in words that the model can act on."""
@@ -82,5 +112,5 @@ def cut(result: bytes, limit: int) -> str:
     return dump(start + mark)
 
 
-def _error(reason: str) -> ToolCall:
-    return ToolCall(result_json=dump({"error": reason}), is_error=True)
+def _error(failure: ToolFailure) -> ToolCall:
+    return ToolCall(result_json=scrub(dump(failure.result)), is_error=True)
