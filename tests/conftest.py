@@ -36,7 +36,8 @@ def mesh(models, tmp_path_factory):
     config = json.loads(config_file.read_bytes()) if config_file.exists() else {}
     endpoints = config.setdefault("providers", {}).setdefault("endpoints", {})
     endpoints["compat"] = {"base_url": f"{models.url}/v1", "env_key": "COMPAT_API_KEY"}
-    shared = Mesh(journal, env={**models.env(), "COMPAT_API_KEY": "dummy-compat-key"})
+    env = {"COMPAT_API_KEY": "dummy-compat-key", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
+    shared = Mesh(journal, env=models.env() | env)
     shared.configure(config)
     with shared:
         yield shared

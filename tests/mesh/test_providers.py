@@ -1,12 +1,15 @@
-"""A run with a tool call, through the whole mesh and each provider's real SDK."""
+"""Runs through the whole mesh and each provider's real SDK."""
 
 import json
 
 import pytest
 
+from cortex.v1.request_pb2 import Attachment
 from tests.support.aimock import running_aimock
+from tests.support.events import streamed_text
 from tests.support.mesh import Mesh
 from tests.support.model_server import Call, Fail, Reply
+from tests.support.waiting import wait_until
 
 MODELS = {
     "openai": "gpt-6.2-sol",
@@ -15,13 +18,14 @@ MODELS = {
     "ollama": "qwen3:latest",
     "compat": "some-model",
 }
-pytestmark = pytest.mark.parametrize("provider", MODELS)
+every_provider = pytest.mark.parametrize("provider", MODELS)
 
 
 def logged(mesh, events, kind):
     return [line for line in mesh.log(events[0].use_id) if line["event"] == kind]
 
 
+@every_provider
 def test_a_run_calls_tools_and_answers_on_the_strict_server(mesh, models, provider):
     calls = [Call("list_facets"), Call("get_facet", {"facet_name": "no-such-facet"})]
     script = models.script(
@@ -43,6 +47,7 @@ def test_a_run_calls_tools_and_answers_on_the_strict_server(mesh, models, provid
     assert "no-such-facet" in missing.text
 
 
+@every_provider
 def test_a_failing_provider_ends_the_run_with_one_error(mesh, models, provider):
     script = models.script(Fail(400, "Something is off"))
     events = mesh.run(script.tag, provider=provider, model=MODELS[provider])
@@ -51,6 +56,78 @@ def test_a_failing_provider_ends_the_run_with_one_error(mesh, models, provider):
     assert error["code"] == "bad_request"
     for fact in (provider, MODELS[provider], "Something is off"):
         assert fact in error["error"]
+
+
+@every_provider
+def test_an_attached_image_reaches_the_model_again_in_a_later_run(mesh, models, provider):
+    script, png = models.script("A cup.", "Blue."), b"\x89PNG\r\n\x1a\n" + bytes(range(256))
+    choice = {"provider": provider, "model": MODELS[provider]}
+    last = mesh.run(script.tag, attachments=[Attachment(name="cup.png", data=png)], **choice)[-1]
+    assert last.finish.result == "A cup.", last
+    mesh.run("What colour?", session_id=last.finish.session_id, **choice)
+    assert [request.images for request in script.requests] == [[("image/png", png)]] * 2
+
+
+def test_each_answered_model_call_is_one_row_of_the_token_log(mesh, models):
+    call = Reply(calls=[Call("list_facets")], usage={"input_tokens": 100})
+    script = models.script(call, Fail(503), Reply("Done.", usage={"input_tokens": 200}))
+    mesh.run(script.tag, provider="compat", model=script.tag)
+    files = sorted(mesh.journal.glob("tokens/*.jsonl"))
+    rows = [json.loads(line) for file in files for line in file.read_bytes().splitlines()]
+    assert [r["usage"]["input_tokens"] for r in rows if r["model"] == script.tag] == [100, 200]
+
+
+@pytest.mark.parametrize(("budget", "think"), [(0, False), (2000, True)])
+def test_a_local_model_loses_its_prefix_and_is_told_whether_to_think(mesh, models, budget, think):
+    script = models.script(Reply("Hi", thinking="Hm."))
+    model = "ollama-local/qwen3:latest"
+    events = mesh.run(script.tag, provider="ollama", model=model, thinking_budget=budget)
+    assert (script.requests[0].model, script.requests[0].body["think"]) == ("qwen3:latest", think)
+    assert len(logged(mesh, events, "thinking")) == think
+
+
+def test_a_nul_in_an_argument_is_a_tool_error_and_the_run_goes_on(mesh, models):
+    script = models.script(Reply(calls=[Call("get_facet", {"facet_name": "a\0b"})]), "Sorry.")
+    events = mesh.run(script.tag, provider="openai")
+    assert [line["is_error"] for line in logged(mesh, events, "tool_end")] == [True]
+    assert events[-1].finish.result == "Sorry."
+
+
+@pytest.fixture(scope="module")
+def own(models, tmp_path_factory):
+    env = models.env() | {"OPENAI_API_KEY": "dummy-process", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
+    mesh = Mesh(tmp_path_factory.mktemp("journal"), env)
+    providers = {"cogitate": {"provider": "anthropic", "backup": "google"}}
+    mesh.configure({"providers": providers})
+    mesh.write_talent("keyed", "Body", env={"OPENAI_API_KEY": "dummy-talent"})
+    with mesh:
+        yield mesh
+
+
+def test_the_backup_takes_over_at_the_same_tier_without_repeating_a_call(own, models):
+    broken = [Reply("Half", end="overloaded", pace=0.01)] * 5
+    script = models.script(Reply(calls=[Call("list_facets")]), *broken, "Done.")
+    events = own.run(script.tag, tier=3)
+    assert events[-1].finish.result == streamed_text(events) == "Done.", events[-1]
+    [fallback] = logged(own, events, "fallback")
+    assert (fallback["original_provider"], fallback["backup_provider"]) == ("anthropic", "google")
+    assert [script.requests[at].model for at in (0, -1)] == ["claude-haiku-5-5", "gemini-helium"]
+    assert len(logged(own, events, "tool_end")) == len(script.requests[-1].results) == 1
+
+
+def test_the_nearest_key_wins_and_applies_to_that_run_alone(own, models):
+    script = models.script(lambda seen: "Hi")
+
+    def key(**fields):
+        own.run(script.tag, provider="openai", **fields)
+        return script.requests[-1].key
+
+    assert (key(name="keyed"), key()) == ("dummy-talent", "dummy-process")
+    config = json.loads((own.journal / "config" / "journal.json").read_bytes())
+    own.configure(config | {"env": {"OPENAI_API_KEY": "dummy-journal"}})
+    wait_until(lambda: key() == "dummy-journal")
+    assert key(name="keyed", env={"OPENAI_API_KEY": "dummy-request"}) == "dummy-request"
+    assert (key(name="keyed"), key()) == ("dummy-talent", "dummy-journal")
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +151,7 @@ def aimock_mesh(tmp_path_factory):
             yield mesh
 
 
+@every_provider
 def test_a_run_calls_a_tool_and_answers_on_aimock(aimock_mesh, provider):
     events = aimock_mesh.run("What is the garden?", provider=provider, model=MODELS[provider])
     assert events[-1].finish.result == "It is about leeks.", events[-1]

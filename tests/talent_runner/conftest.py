@@ -10,6 +10,7 @@ def cortex(models):
     """A stand-in for Cortex, joined to one real runner that every test shares."""
     # A key in the runner's own environment must never be sent anywhere.
     env = {"OPENAI_API_KEY": "the-runners-own-key", "OPENAI_BASE_URL": NOWHERE}
+    env["CORTEX_RETRY_FIRST_SECONDS"] = "0.002"
     with running("cortex_runner", **env) as runner:
         yield StandIn(runner, models)
 

@@ -2,6 +2,7 @@
 
 import json
 import queue
+import uuid
 
 import pytest
 
@@ -30,6 +31,11 @@ PARAMETERS = {
 
 def user(text, **fields):
     return ev.Event(turn=ev.Turn(role="user", text=text, **fields))
+
+
+def own_key():
+    """For a test that hits a rate limit or a refused parameter, which the runner keeps by key."""
+    return f"dummy-{uuid.uuid4().hex}"
 
 
 def echo(call):
@@ -138,7 +144,7 @@ class Run:
     @property
     def history(self):
         """The session so far, as Cortex would read it back from the log."""
-        kept = ("turn", "tool_start", "tool_end")
+        kept = ("turn", "tool_start", "tool_end", "fallback")
         new = [lines.to_line(event) for event in self.events if lines.kind_of(event) in kept]
         return self._before + [lines.from_dict(json.loads(line)) for line in new]
 

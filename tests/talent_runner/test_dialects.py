@@ -50,7 +50,7 @@ def test_openai_commentary_is_replayed_but_is_not_the_result(cortex, models):
 def test_a_failed_openai_response_is_not_a_success(cortex, models):
     failed = {"error": {"code": "server_error", "message": "It broke"}}
     events = [*message_events(None, "Tea"), {"type": "response.failed", "response": failed}]
-    error = cortex.run("openai", models.script(Raw(events)).tag).error
+    error = cortex.run("openai", models.script(lambda seen: Raw(events)).tag).error
     assert (error.code, error.partial_text) == ("overloaded", "Tea")
     assert "It broke" in error.error
 
@@ -91,7 +91,7 @@ def test_anthropic_thinking_is_dropped_once_its_prefix_has_changed(cortex, model
     ],
 )
 def test_a_gemini_reply_without_parts_says_why(cortex, models, chunk, code):
-    assert cortex.run("google", models.script(Raw([chunk])).tag).error.code == code
+    assert cortex.run("google", models.script(lambda seen: Raw([chunk])).tag).error.code == code
 
 
 def test_ollama_is_told_its_window_and_not_to_truncate(cortex, models):

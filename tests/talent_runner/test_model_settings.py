@@ -30,7 +30,8 @@ def sent(cortex, models):
     """The request that a target and settings make."""
 
     def send(provider, model=None, tools=(), **settings):
-        script = models.script("{}")
+        is_list = '"array"' in settings.get("schema_json", "")
+        script = models.script("[]" if is_list else '{"const": "tea"}')
         target, settings = cortex.target(provider, model), ev.ModelSettings(**settings)
         assert cortex.run(target, script.tag, settings=settings, tools=tools).result
         return script.requests[0]
@@ -65,9 +66,9 @@ def test_every_known_model_accepts_any_settings(sent, provider):
         ("anthropic", "claude-opus-5-5-none", None, "output_config.effort", "low"),
         ("anthropic", "claude-sonnet-4-6-xhigh", None, "output_config.effort", "high"),
         ("anthropic", "claude-haiku-4-5", 5000, "thinking.budget_tokens", 5000),
-        ("google", "gemini-helium", 0, "generationConfig.thinkingConfig.thinking_level", "MINIMAL"),
-        ("google", "gemini-2.5-pro", 0, "generationConfig.thinkingConfig.thinking_budget", 128),
-        ("google", "gemini-2.5-flash", 0, "generationConfig.thinkingConfig.thinking_budget", 0),
+        ("google", "gemini-helium", 0, "generationConfig.thinkingConfig.thinkingLevel", "MINIMAL"),
+        ("google", "gemini-2.5-pro", 0, "generationConfig.thinkingConfig.thinkingBudget", 128),
+        ("google", "gemini-2.5-flash", 0, "generationConfig.thinkingConfig.thinkingBudget", 0),
         ("ollama", "ollama-local/qwen3:latest", 2000, "think", True),
         ("ollama", "llama3.2:latest", 0, "think", False),
         ("compat", "mistral-medium", None, "model", "mistral-medium"),

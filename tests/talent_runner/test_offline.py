@@ -67,6 +67,7 @@ def test_without_the_search_tool_it_says_so(cortex):
     assert "no search_journal tool" in run.result
 
 
-def test_it_answers_in_json_when_asked(cortex):
-    result = json.loads(ask(cortex, "Garlic?", settings=ev.ModelSettings(output="json")).result)
-    assert "Bo: In October." in result["quotes"][0]["lines"]
+def test_asked_for_json_it_fails_and_says_why(cortex):
+    run = ask(cortex, "Garlic?", settings=ev.ModelSettings(output="json"))
+    assert (run.error.code, run.kinds) == ("unsupported", [])
+    assert "cannot answer in JSON" in run.error.error

@@ -6,18 +6,25 @@ from cortex.v1 import runner_pb2 as pb
 from cortex_runner.wire.errors import refusal
 from tests.support.mesh import NOWHERE
 from tests.support.model_server import Fail, Gate, Raw, Reply
-from tests.talent_runner.stand_in import MODELS, every_provider
+from tests.talent_runner.stand_in import MODELS, every_provider, own_key
 
 
 @every_provider
 @pytest.mark.parametrize(
-    ("status", "code"),
-    [(400, "bad_request"), (404, "model_not_found"), (429, "rate_limit"), (503, "overloaded")],
+    ("status", "code", "tries"),
+    [
+        (400, "bad_request", 1),
+        (402, "quota", 1),
+        (404, "model_not_found", 1),
+        (503, "overloaded", 5),
+    ],
 )
-def test_an_http_error_is_classified_and_not_repeated(cortex, models, provider, status, code):
-    script = models.script(Fail(status, "The cause"))
+def test_an_http_error_is_classified_and_repeated_only_if_it_may_pass(
+    cortex, models, provider, status, code, tries
+):
+    script = models.script(lambda seen: Fail(status, "The cause"))
     error = cortex.run(provider, script.tag).error
-    assert (error.code, error.trace, len(script.requests)) == (code, "", 1)
+    assert (error.code, error.trace, len(script.requests)) == (code, "", tries)
     assert error.error.startswith(
         f"Provider {provider} (model {MODELS[provider]}) failed: HTTP {status}: The cause. "
     )
@@ -32,8 +39,13 @@ def test_a_bad_key_names_its_variable(cortex, provider):
 
 
 @every_provider
-def test_the_wait_that_a_provider_asks_for_is_read(cortex, models, provider):
-    error = cortex.run(provider, models.script(Fail(429, retry_after=53)).tag).error
+def test_a_wait_that_would_pass_the_deadline_is_reported_at_once(cortex, models, provider):
+    script, target = (
+        models.script(Fail(429, retry_after=53)),
+        cortex.target(provider, api_key=own_key()),
+    )
+    error = cortex.run(target, script.tag, seconds_left=50).error
+    assert (error.code, len(script.requests)) == ("rate_limit", 1)
     assert "a wait of 53 s" in error.error
 
 
@@ -53,16 +65,19 @@ def test_a_prompt_that_is_too_long_is_an_overflow(cortex, models, provider):
     ],
 )
 def test_a_broken_stream_commits_nothing(cortex, models, provider, end, code):
-    script = models.script(Reply("Half an answer", thinking="Hm.", end=end))
+    script = models.script(lambda seen: Reply("Half an answer", thinking="Hm.", end=end))
     run = cortex.run(provider, script.tag)
-    assert (run.error.code, run.error.partial_text, run.kinds) == (code, "Half an answer", [])
-    assert len(script.requests) == 1
+    assert (run.error.code, run.error.partial_text) == (code, "Half an answer")
+    tries = 3 if code == "bad_response" else 5
+    assert (len(script.requests), run.kinds) == (tries, ["info"] * (tries - 1))
 
 
 @every_provider
 @pytest.mark.parametrize("body", [b"", b"data: [1]\n\n", b'data: "text"\n\n', b"\xff\xfe"])
 def test_a_reply_that_is_not_the_api_is_a_bad_response(cortex, models, provider, body):
-    assert cortex.run(provider, models.script(Raw(body)).tag).error.code == "bad_response"
+    assert (
+        cortex.run(provider, models.script(lambda seen: Raw(body)).tag).error.code == "bad_response"
+    )
 
 
 @every_provider
@@ -75,9 +90,8 @@ def test_a_server_that_cannot_be_reached_is_a_connection_error(cortex, provider,
 def test_a_silent_provider_is_hung_up_on(cortex, models, provider):
     gate = Gate()
     cortex.run(provider, models.script("Warm.").tag)
-    error = cortex.run(
-        provider, models.script(Reply("Hi", hold=gate)).tag, silence_seconds=0.5
-    ).error
+    script = models.script(Reply("Hi", hold=gate))
+    error = cortex.run(provider, script.tag, silence_seconds=0.5, seconds_left=0.9).error
     assert error.code == "silence"
     assert gate.wait_dropped()
 
@@ -123,6 +137,9 @@ def test_a_gemini_model_name_cannot_change_the_url(cortex):
     [
         (429, {"error": {"code": "rate_limit_exceeded"}}, True),
         (429, {"error": {"code": "insufficient_quota"}}, False),
+        (429, {"error": {"details": [{"violations": [{"quotaId": "RequestsPerMinute"}]}]}}, True),
+        (429, {"error": {"details": [{"violations": [{"quotaId": "RequestsPerDay"}]}]}}, False),
+        (429, {"error": {"message": "Request too large for gpt-6-luna on tokens per min"}}, False),
         (500, {"error": "error parsing tool call: raw='{'"}, True),
         (502, "<html>Bad Gateway</html>", True),
         (None, {"type": "error", "error": {"type": "invalid_request_error"}}, False),

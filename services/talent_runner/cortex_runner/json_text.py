@@ -25,19 +25,19 @@ def load_arguments(text: str, max_depth: int) -> dict[str, Any]:
         raise ValueError(f"The arguments are not valid JSON: {error}.") from None
     if not isinstance(args, dict):
         raise ValueError("The arguments must be a JSON object.")
-    if _depth(args) > max_depth:
+    if depth(args) > max_depth:
         raise ValueError(f"The arguments are nested more than {max_depth} levels deep.")
     return args
 
 
-def _depth(value: Any) -> int:
-    depth, level = 0, [value]
+def depth(value: Any) -> int:
+    levels, level = 0, [value]
     while level := [node for node in level if isinstance(node, dict | list)]:
-        depth += 1
+        levels += 1
         level = [
             child for node in level for child in (node.values() if isinstance(node, dict) else node)
         ]
-    return depth
+    return levels
 
 
 def _finite(text: str) -> float:

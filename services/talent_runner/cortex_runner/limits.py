@@ -8,6 +8,7 @@ from cortex.v1.runner_pb2 import Assignment
 
 @dataclass(frozen=True)
 class Limits:
+    seconds_left: float
     tool_seconds: float
     silence_seconds: float
     max_result_bytes: int
@@ -16,6 +17,7 @@ class Limits:
     @classmethod
     def of(cls, assignment: Assignment) -> Self:
         return cls(
+            assignment.seconds_left or 600,
             assignment.tool_seconds or 120,
             assignment.silence_seconds or 300,
             assignment.max_result_bytes or 256 * 1024,

@@ -76,6 +76,7 @@ class LiveTurn:
             self._watchdog.cancel()
             if self._flush_timer:
                 self._flush_timer.cancel()
+                self._flush_timer = None
 
     def _flush(self) -> None:
         self._flush_timer = None

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import structlog
 
-from cortex.v1.event_pb2 import Event, Thinking, ToolCall, Turn
+from cortex.v1.event_pb2 import Event, Fallback, Info, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
 from cortex_common.errors import quoted
 from cortex_common.text import scrub
@@ -15,6 +15,7 @@ from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
 from cortex_runner.live_turn import LiveTurn
+from cortex_runner.retries import persist
 from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Prompt, Tool
@@ -31,15 +32,57 @@ class Model:
         self._limits = Limits.of(assignment)
         self._link = link
         self._intake = intake
+        self._deadline = time.monotonic() + self._limits.seconds_left
         self._live: LiveTurn | None = None
 
     async def respond(self, transcript: Transcript) -> Turn:
-        target, began = self._assignment.target, time.monotonic()
+        """The next turn, from the run's model or, once that has failed, from its backup."""
+        try:
+            return await self._respond(transcript)
+        except ProviderError as error:
+            if not (error.calls_for_backup and self._has_backup(transcript)):
+                raise
+            transcript.fallback = Fallback(
+                original_provider=self._assignment.target.provider,
+                backup_provider=self._assignment.backup.provider,
+                error=self.explain(error, transcript),
+            )
+        if self._live:
+            self._live.restart()
+        self._link.emit(Event(fallback=transcript.fallback))
+        return await self._respond(transcript)
+
+    def explain(self, error: ProviderError, transcript: Transcript) -> str:
+        """The cause and the fix, for both providers if the backup failed too."""
+        explanation = self._intake.text(error.explain(self._target(transcript)))
+        if transcript.fallback and self._assignment.HasField("backup"):
+            return f"{transcript.fallback.error} The backup failed too. {explanation}"
+        return explanation
+
+    def _has_backup(self, transcript: Transcript) -> bool:
+        return self._assignment.HasField("backup") and not transcript.fallback
+
+    def _target(self, transcript: Transcript) -> Target:
+        fell_back = transcript.fallback and self._assignment.HasField("backup")
+        return self._assignment.backup if fell_back else self._assignment.target
+
+    async def _respond(self, transcript: Transcript) -> Turn:
+        target, began = self._target(transcript), time.monotonic()
         provider = await provider_for(target)
         prompt = build_prompt(self._assignment, target, transcript)
         live = self._live = LiveTurn(self._link, self._intake)
-        async with live.listening(self._limits.silence_seconds):
-            answer = await provider.respond(prompt, live)
+
+        async def call(attempt: Prompt) -> Answer:
+            async with live.listening(self._limits.silence_seconds):
+                return await provider.respond(attempt, live)
+
+        def announce(message: str) -> None:
+            live.restart()
+            self._link.emit(Event(info=Info(message=self._intake.text(message))))
+
+        answer = await persist(
+            call, prompt, announce, deadline=self._deadline, has_backup=self._has_backup(transcript)
+        )
         turn = self._turn(answer, target, transcript)
         await prices.add_cost(turn.usage, target.provider, prompt.model)
         live.settle(turn.text)

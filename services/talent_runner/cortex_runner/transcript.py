@@ -4,7 +4,7 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 
-from cortex.v1.event_pb2 import Event, ToolCall, Turn
+from cortex.v1.event_pb2 import Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load, load_arguments
 from cortex_runner.wire.messages import Exchange, Image, Json, Message
@@ -25,6 +25,9 @@ class Transcript:
         self._results: dict[str, ToolCall] = {}
         self._call_ids: set[str] = set()
         self._started: set[str] = set()
+        # These two hold from one prompt to the next, so a resumed run repeats neither.
+        self.fallback: Fallback | None = None
+        self.repair_asked = False
         for event in history:
             match event.WhichOneof("kind"):
                 case "turn":
@@ -33,6 +36,8 @@ class Transcript:
                     self._started.add(event.tool_start.call_id)
                 case "tool_end":
                     self.add_result(event.tool_end)
+                case "fallback":
+                    self.fallback = event.fallback
 
     @property
     def last_turn(self) -> Turn:
@@ -41,6 +46,10 @@ class Transcript:
     def add(self, *turns: Turn) -> None:
         self._turns += turns
         self._call_ids.update(call.call_id for turn in turns for call in turn.tool_calls)
+        for turn in turns:
+            if turn.role == "user" and not turn.purpose:
+                self.fallback, self.repair_asked = None, False
+            self.repair_asked |= turn.purpose == "repair"
 
     def add_result(self, call: ToolCall) -> None:
         self._results[call.call_id] = call

@@ -109,11 +109,12 @@ def _provider_errors() -> Iterator[None]:
 
 
 def _body(prompt: Prompt, max_tokens: int) -> Json:
-    body: Json = {"messages": _messages(prompt), "cache_control": CACHE}
+    mark: Json = {} if "prompt caching" in prompt.rejected else {"cache_control": CACHE}
+    body: Json = {"messages": _messages(prompt)} | mark
     schema = _native_schema(prompt)
     if system := system_text(prompt, schema_sent=schema is not None):
         # A mark of its own lets other sessions of the talent reuse the tools and instructions.
-        body["system"] = [{"type": "text", "text": system, "cache_control": CACHE}]
+        body["system"] = [{"type": "text", "text": system} | mark]
     if prompt.tools:
         body["tools"] = [
             {"name": tool.name, "description": tool.description, "input_schema": tool.parameters}
@@ -145,6 +146,7 @@ def _native_schema(prompt: Prompt) -> Json | None:
     # The API takes only closed objects, and closing a free-form one would leave just {}.
     if (
         prompt.schema
+        and prompt.native_json
         and prompt.traits.native_schema
         and all(
             node.get("properties") and not node.get("additionalProperties")

@@ -7,6 +7,7 @@ from collections import Counter
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load
+from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Call, Exchange, Json, Listener, Prompt
 
 SEARCH = "search_journal"
@@ -29,6 +30,8 @@ COMMON_WORDS = frozenset(
 
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
+    if prompt.wants_json:
+        raise ProviderError("unsupported", "it uses no model, so it cannot answer in JSON")
     free = Usage(cost_usd=0)
     last = prompt.messages[-1]
     searches = [exchange for exchange in last.exchanges if exchange.name == SEARCH]
@@ -42,8 +45,6 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
         return Answer("", calls=[call], usage=free)
     else:
         summary, quotes = "The prompt has no words to search for.", []
-    if prompt.wants_json:
-        return Answer(dump({"summary": summary, "quotes": quotes, "notice": NOTICE}), usage=free)
     return Answer("\n\n".join([summary, *map(_markdown, quotes), NOTICE]), usage=free)
 
 

@@ -76,7 +76,7 @@ def _body(prompt: Prompt) -> Json:
     body: Json = {"stream": True, "options": options, "truncate": False, "shift": False}
     if prompt.tools:
         body["tools"] = [{"type": "function", "function": vars(tool)} for tool in prompt.tools]
-    elif prompt.wants_json:
+    elif prompt.native_json:
         # The format constrains every token, which would leave no way to call a tool.
         body["format"] = prompt.schema or "json"
     if (think := _think(prompt)) is not None:

@@ -41,10 +41,9 @@ async def check(target: Target, model: str) -> None:
 def _body(prompt: Prompt) -> Json:
     spec = openai_format(prompt)
     schema_sent = spec is not None and "schema" in spec
-    body: Json = {
-        "messages": list(_messages(prompt, system_text(prompt, schema_sent=schema_sent))),
-        "stream_options": {"include_usage": True},
-    }
+    body: Json = {"messages": list(_messages(prompt, system_text(prompt, schema_sent=schema_sent)))}
+    if "stream_options" not in prompt.rejected:
+        body["stream_options"] = {"include_usage": True}
     if prompt.tools:
         body["tools"] = [{"type": "function", "function": vars(tool)} for tool in prompt.tools]
     if spec:

@@ -40,15 +40,16 @@ def _body(prompt: Prompt) -> Json:
         body["tools"] = [{"type": "function", "strict": False} | vars(t) for t in prompt.tools]
     if spec:
         body["text"] = {"format": spec}
-    if prompt.cache_key:
+    if prompt.cache_key and "prompt caching" not in prompt.rejected:
         body["prompt_cache_key"] = prompt.cache_key[-64:]
     if prompt.max_output_tokens:
         body["max_output_tokens"] = max(prompt.max_output_tokens, FEWEST_OUTPUT_TOKENS)
     effort = prompt.traits.nearest_effort(prompt.effort)
-    if effort == "none":
-        body["reasoning"] = {"effort": effort}
-    elif prompt.traits.efforts:
-        body["reasoning"] = {"summary": "auto"} | ({"effort": effort} if effort else {})
+    reasoning = {"effort": effort} if effort else {}
+    if prompt.traits.efforts and effort != "none" and "reasoning summary" not in prompt.rejected:
+        reasoning["summary"] = "auto"
+    if reasoning:
+        body["reasoning"] = reasoning
     if prompt.temperature is not None and (prompt.traits.temperature or effort == "none"):
         body["temperature"] = prompt.temperature
     return body

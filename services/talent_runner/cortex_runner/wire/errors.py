@@ -12,6 +12,8 @@ from cortex.v1.runner_pb2 import Target
 
 LONGEST_CAUSE = 600
 RETRYABLE = frozenset({"rate_limit", "overloaded", "connection", "silence", "bad_response"})
+# Faults of the provider or the account. A fault of the request would only follow it to the backup.
+FOR_BACKUP = RETRYABLE | {"auth", "quota", "model_not_found"}
 FIXES = {
     "auth": "Check the key in {key}.",
     "quota": "Check the plan and billing of the account behind {key}.",
@@ -25,6 +27,7 @@ FIXES = {
     "connection": "Check the network and the base URL, and that the server is running.",
     "silence": "Try again, or raise the limit on a provider's silence.",
     "bad_response": "Try again. If it persists, check that the base URL serves this API.",
+    "unsupported": "Use another provider.",
     "unknown_api": "Run the same version of Cortex and the talent runner.",
 }
 # Errors inside a 200 have no status, only a type or a code, which differs by provider.
@@ -52,7 +55,13 @@ OVERFLOW = re.compile(
     r"context[ _](window|length|size)|prompt is too long|input token count.*exceeds", re.IGNORECASE
 )
 BAD_KEY = re.compile(r"API key (not valid|expired)|API_KEY_INVALID|invalid_api_key")
-NO_CREDIT = re.compile(r"insufficient_quota|billing_error|credit balance is too low")
+# Gemini words a limit by the minute and one by the day alike. Only the quota's id tells them apart.
+NO_CREDIT = re.compile(
+    r"insufficient_quota|billing_error|credit balance is too low|reached your specified API usage"
+    r'|"quotaId": "[^"]*PerDay|Quota exceeded for metric: \S+ limit: 0\b'
+)
+# OpenAI's 429 for one request that is larger than the whole allowance, so no wait would help.
+NEVER_FITS = "Request too large for"
 
 
 class ProviderError(Exception):
@@ -68,15 +77,23 @@ class ProviderError(Exception):
     def retryable(self) -> bool:
         return self.code in RETRYABLE
 
-    def explain(self, target: Target) -> str:
-        """Name the provider, the model, the cause and the fix."""
+    @property
+    def calls_for_backup(self) -> bool:
+        return self.code in FOR_BACKUP
+
+    def summary(self, target: Target) -> str:
+        """Name the provider, the model and the cause."""
         cause = " ".join(self.cause.split()).rstrip(".")
         if len(cause) > LONGEST_CAUSE:
             # Cut between words: half of an echoed key would no longer be recognised as a secret.
             cause = cause[:LONGEST_CAUSE].rpartition(" ")[0] + " [cut]"
+        return f"Provider {target.provider} (model {target.model}) failed: {cause}."
+
+    def explain(self, target: Target) -> str:
+        """The summary and the fix."""
         fix = FIXES[self.code].format(key=target.key_variable or "the provider's settings")
         wait = f" It asks for a wait of {self.retry_after:g} s." if self.retry_after else ""
-        return f"Provider {target.provider} (model {target.model}) failed: {cause}.{wait} {fix}"
+        return f"{self.summary(target)}{wait} {fix}"
 
 
 def refusal(
@@ -87,6 +104,8 @@ def refusal(
     if not isinstance(error, dict):
         error = {"message": error}
     message = str(error.get("message") or error.get("detail") or error.get("code") or "no details")
+    if error.get("param") and str(error["param"]) not in message:
+        message += f" (parameter {error['param']})"
     cause = f"HTTP {status}: {message}" if status else message
     code = _code(status or _implied_status(error), json.dumps(error, default=str))
     return ProviderError(code, cause, _retry_after(error, headers or {}))
@@ -115,6 +134,8 @@ def _code(status: int, text: str) -> str:
         return "quota"
     if BAD_KEY.search(text):
         return "auth"
+    if NEVER_FITS in text:
+        return "context_overflow"
     if status in CODE_OF_STATUS:
         return CODE_OF_STATUS[status]
     if OVERFLOW.search(text):

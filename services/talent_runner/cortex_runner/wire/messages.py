@@ -80,6 +80,13 @@ class Prompt:
     thinking_budget: int | None = None
     wants_json: bool = False
     schema: Json | None = None
+    # Parameters that the model has refused, by their names in `rejections.PARAMETERS`.
+    rejected: frozenset[str] = frozenset()
+
+    @property
+    def native_json(self) -> bool:
+        """Whether to use the API's own JSON mode, where it has one."""
+        return self.wants_json and "response format" not in self.rejected
 
 
 @dataclass

@@ -49,8 +49,10 @@ def for_gemini(schema: Json) -> Json:
 
 def openai_format(prompt: Prompt) -> Json | None:
     """The format for either OpenAI API. None for a schema whose root they would refuse."""
+    if not prompt.native_json:
+        return None
     if prompt.schema is None:
-        return {"type": "json_object"} if prompt.wants_json else None
+        return {"type": "json_object"}
     schema = {keyword: value for keyword, value in prompt.schema.items() if keyword != "$schema"}
     if schema.get("type") != "object":
         return None

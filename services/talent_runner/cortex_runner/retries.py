@@ -1,0 +1,87 @@
+"""The one retry loop. The SDKs' own are switched off."""
+
+import asyncio
+import random
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable
+
+from cortex_runner import rejections
+from cortex_runner.settings import RunnerSettings, runner_settings
+from cortex_runner.throttle import throttle_for
+from cortex_runner.wire.errors import ProviderError
+from cortex_runner.wire.messages import Answer, Prompt
+
+# Kept back from every wait, so that the run ends with the provider's error and not a bare timeout.
+RESERVE_SECONDS = 0.5
+
+
+async def persist(
+    call: Callable[[Prompt], Awaitable[Answer]],
+    asked: Prompt,
+    announce: Callable[[str], None],
+    *,
+    deadline: float,
+    has_backup: bool,
+) -> Answer:
+    """Call one model until it answers, or raise the error that is not worth another try.
+
+    `announce` is told of each wait and repeat. `deadline` is on the monotonic clock.
+    """
+    settings, throttle = runner_settings(), throttle_for(asked.target)
+    prompt = rejections.without_known(asked)
+    failures: Counter[str] = Counter()
+
+    def patience() -> float:
+        left = max(0, deadline - time.monotonic() - RESERVE_SECONDS)
+        return min(left, settings.fallback_after_seconds) if has_backup else left
+
+    while True:
+        if not failures and 0 < throttle.shut_for <= patience():
+            announce(f"Waiting: this key for {asked.target.provider} has hit its rate limit.")
+        if not await throttle.admit(patience()):
+            cause = "its key has hit a rate limit, and this run cannot wait for its turn"
+            raise ProviderError("rate_limit", cause, round(throttle.shut_for))
+        try:
+            answer = await call(prompt)
+        except ProviderError as error:
+            summary = error.summary(asked.target)
+            if parameter := rejections.culprit(error, prompt):
+                prompt = parameter.dropped_from(prompt)
+                announce(f"{summary} Trying again without {parameter.name}.")
+                continue
+            failures[error.code] += 1
+            wait = max(error.retry_after or 0, backoff(failures.total(), settings))
+            if error.code == "rate_limit":
+                # The others wait out the limit, not this run's own growing backoff.
+                throttle.limited(error.retry_after or backoff(1, settings))
+            if wait > patience() or not may_retry(error, failures, settings, has_backup):
+                raise
+            announce(f"{summary} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).")
+            await asyncio.sleep(wait)
+        else:
+            throttle.answered()
+            if prompt.rejected:
+                rejections.remember(asked, prompt)
+            return answer
+
+
+def may_retry(
+    error: ProviderError, failures: Counter[str], settings: RunnerSettings, has_backup: bool
+) -> bool:
+    """`failures` counts this call's errors by code, `error` included."""
+    # A second silence would use up the time that the backup needs.
+    if not error.retryable or (error.code == "silence" and has_backup):
+        return False
+    # With nowhere else to turn, only the deadline ends the wait for a rate limit.
+    excused = 0 if has_backup else failures["rate_limit"]
+    return (
+        failures.total() - excused < settings.retry_attempts
+        and failures["bad_response"] < settings.retry_bad_response_attempts
+    )
+
+
+def backoff(failures: int, settings: RunnerSettings) -> float:
+    """Doubles with each failure. Jitter keeps runs that failed together from returning together."""
+    doubled = settings.retry_first_seconds * 2.0 ** min(failures - 1, 64)
+    return min(doubled, settings.retry_max_seconds) * random.uniform(0.5, 1)
