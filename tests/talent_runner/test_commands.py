@@ -1,12 +1,16 @@
 """Command tools, through a real runner."""
 
+import asyncio
 import json
 
 import psutil
 import pytest
 
 from cortex.v1 import runner_pb2 as pb
+from cortex.v1.event_pb2 import ToolCall
+from cortex_runner.intake import Intake
 from cortex_runner.toolsets.argv import fill
+from cortex_runner.toolsets.command import MAX_OUTPUT_BYTES, run_command
 from cortex_runner.toolsets.failure import ToolFailure
 from tests.support.mcp_launch import is_gone
 from tests.support.model_server import Call, Reply
@@ -146,3 +150,9 @@ def test_a_lone_runner_starts_many_commands_and_takes_them_with_it_when_killed(m
         process.kill()
         wait_until(lambda: is_gone(child))
         held.hang_up()
+
+
+def test_only_the_start_of_a_flood_is_kept():
+    tool = pb.CommandTool(argv=["sh", "-c", "yes | head -c 50000000"])
+    text = asyncio.run(run_command(tool, ToolCall(), 60, Intake([]), print))
+    assert json.loads(text)[MAX_OUTPUT_BYTES:] == "… [cut: the output was 50000000 bytes]"

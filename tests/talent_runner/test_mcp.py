@@ -153,7 +153,7 @@ def exercise_everything(cortex, use, server):
     assert use(server, "echo", {"message": "héllo"}) == "Echo: héllo"
     assert "error" in use(server, "get-sum", {"a": "one"})
     assert "[image/png content, not shown]" in use(server, "get-tiny-image")
-    assert "humidity" in use(server, "get-structured-content", {"location": "Chicago"}).keys()
+    assert use(server, "get-structured-content", {"location": "Chicago"})["humidity"] > 0
 
 
 def test_the_reference_server_works_over_stdio(cortex, use):

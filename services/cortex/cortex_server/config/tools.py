@@ -62,7 +62,7 @@ class Command(Section):
     def _is_schema(cls, schema: dict[str, Any]) -> dict[str, Any]:
         import jsonschema  # Slow to load, and most journals declare no command.
 
-        kind = jsonschema.Draft202012Validator
+        kind: type[jsonschema.protocols.Validator] = jsonschema.Draft202012Validator
         try:
             if isinstance(schema.get("$schema"), str):
                 kind = jsonschema.validators.validator_for(schema, kind)

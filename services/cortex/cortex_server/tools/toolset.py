@@ -156,7 +156,7 @@ def _commands(config: Config, env: Mapping[str, str]) -> Iterator[_Offer]:
             parameters_json=schema,
             env={variable: value for variable, value in env.items() if variable not in keys},
             cwd=command.cwd,
-            timeout_seconds=command.timeout_seconds,
+            timeout_seconds=command.timeout_seconds or 0,
         )
         yield _Offer(
             ToolSpec(name=name, description=command.description or name, parameters_json=schema),
