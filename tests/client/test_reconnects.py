@@ -102,6 +102,15 @@ def test_a_break_after_the_terminal_event_is_no_error(wire):
     assert seen.result(10) == LOG
 
 
+@pytest.mark.parametrize("cut", [1, 2])
+def test_watch_reads_on_after_an_error_in_another_programs_log(wire, cut):
+    log = [Event(use_id="7", seq=1, error={"error": "stderr"}), *LOG[1:]]
+    seen = wire.read(Client("mesh:1").watch("7"))
+    wire.stream("Watch", log[:cut], StatusCode.UNAVAILABLE)
+    wire.stream("Watch", log[cut:])
+    assert seen.result() == log
+
+
 def test_run_repeats_its_request_id_until_it_knows_the_run_and_then_watches(wire):
     seen = wire.read(Client("mesh:1").run("hi"))
     first = wire.stream("Run", [], StatusCode.UNAVAILABLE)

@@ -5,7 +5,21 @@ from typing import Annotated
 import typer
 
 from cortex_cli import output
-from cortex_cli.commands import call, cancel, run, runs, search, serve, status, talents, up, watch
+from cortex_cli.commands import (
+    batch,
+    call,
+    cancel,
+    doctor,
+    run,
+    runs,
+    search,
+    serve,
+    status,
+    talents,
+    up,
+    usage,
+    watch,
+)
 from cortex_cli.options import Address, Journal, Json, Options, Talents
 
 app = typer.Typer(
@@ -25,6 +39,9 @@ app.command()(cancel.cancel)
 app.command()(talents.talents)
 app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})(call.call)
 app.command()(search.search)
+app.command()(batch.batch)
+app.command()(usage.usage)
+app.command()(doctor.doctor)
 
 
 @app.callback(invoke_without_command=True)

@@ -8,24 +8,29 @@ with Client() as client:
 """
 
 from cortex._async_client import AsyncClient
+from cortex._batch import BatchResult
 from cortex._client import Client
 from cortex._errors import CortexError
 from cortex.v1.cognition_pb2 import ContextItem
 from cortex.v1.cortex_pb2 import RunInfo, SpawnResponse
 from cortex.v1.event_pb2 import Event, ToolCall, Usage
 from cortex.v1.request_pb2 import Attachment, Blob, Budget, Handoff, Request, ToolChoice
+from cortex.v1.settings_pb2 import Finding
 from cortex.v1.talents_pb2 import TalentInfo
 from cortex.v1.tools_pb2 import ToolInfo
+from cortex.v1.usage_pb2 import UsageGroup
 
 __all__ = [
     "AsyncClient",
     "Attachment",
+    "BatchResult",
     "Blob",
     "Budget",
     "Client",
     "ContextItem",
     "CortexError",
     "Event",
+    "Finding",
     "Handoff",
     "Request",
     "RunInfo",
@@ -35,4 +40,5 @@ __all__ = [
     "ToolChoice",
     "ToolInfo",
     "Usage",
+    "UsageGroup",
 ]

@@ -3,17 +3,29 @@
 import asyncio
 import json
 import os
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping
+from collections import deque
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Iterable,
+    Mapping,
+    Sequence,
+)
 from typing import Any, Self, TypeVar, Unpack, cast
 
 import grpc
 
-from cortex import _messages
+from cortex import _batch, _messages
+from cortex._batch import BatchRequest, BatchResult
 from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._errors import CortexError
 from cortex._link import Link, Stubs
 from cortex._messages import EventFilters, RequestFields, RunFilters, SearchFields, build
+from cortex._outcome import Outcome, Schema, generate_request
 from cortex._retry import BROKEN, Retry
-from cortex.v1 import cognition_pb2, cortex_pb2, talents_pb2, tools_pb2
+from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 
@@ -132,6 +144,84 @@ class AsyncClient:
         request = _messages.tool_request(tool, args, facet)
         answer = await self._ask(lambda to: to.tools.CallTool, request, frozenset())
         return json.loads(answer.result_json)
+
+    async def generate(
+        self, prompt: str, *, schema: Schema | None = None, **fields: Unpack[RequestFields]
+    ) -> str:
+        """Make a bare model call and return its text. A run that fails raises `CortexError`."""
+        outcome = await self._outcome(generate_request(prompt, schema, fields))
+        return outcome.text()
+
+    async def batch(
+        self,
+        requests: Iterable[BatchRequest],
+        *,
+        concurrency: int = 8,
+        label: str = "",
+        progress: Callable[[BatchResult], object] | None = None,
+    ) -> AsyncGenerator[BatchResult, None]:
+        """Run many requests and yield their results in order.
+
+        One that has completed before, under the same `label`, is not run again. `progress` is
+        called as each ends, in any order.
+        """
+        slots = asyncio.Semaphore(max(concurrency, 1))
+
+        async def work(item: _batch.Item) -> BatchResult:
+            async with slots:
+                result = await self._settle(item)
+            if progress:
+                progress(result)
+            return result
+
+        # No task group: one may not stay open across a `yield`.
+        pending: deque[asyncio.Task[BatchResult]] = deque()
+        try:
+            for item in _batch.items(requests, concurrency, label):
+                pending.append(asyncio.create_task(work(item)))
+                if len(pending) >= concurrency + _batch.LOOKAHEAD:
+                    yield await pending.popleft()
+            while pending:
+                yield await pending.popleft()
+        finally:
+            for task in pending:
+                task.cancel()
+            await asyncio.gather(*pending, return_exceptions=True)
+
+    async def usage(
+        self,
+        *,
+        day_from: str | None = None,
+        day_to: str | None = None,
+        group_by: Sequence[str] | None = None,
+    ) -> usage_pb2.GetUsageResponse:
+        """Add up tokens and cost by any of "day", "talent" and "model"."""
+        request = build(
+            usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
+        )
+        return await self._ask(lambda to: to.usage.GetUsage, request)
+
+    async def diagnose(self) -> list[settings_pb2.Finding]:
+        """Check the settings, services, providers, MCP servers and talents."""
+        answer = await self._ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
+        return list(answer.findings)
+
+    async def _outcome(self, request: Request) -> Outcome:
+        outcome = Outcome()
+        async for event in self.run(request):
+            outcome.observe(event)
+        if (ending := outcome.ending).HasField("full"):
+            outcome.restore(await self.get_blob(ending.use_id, ending.full.sha256))
+        return outcome
+
+    async def _settle(self, item: _batch.Item) -> BatchResult:
+        attempts, result = item.attempts(), None
+        try:
+            while result is None:
+                result = item.result(await self._outcome(next(attempts)))
+        except CortexError as error:
+            return item.refused(error)
+        return result
 
     async def _ask(
         self,

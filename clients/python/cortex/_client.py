@@ -3,17 +3,22 @@
 import json
 import os
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar, Unpack
 
 import grpc
 
-from cortex import _messages
+from cortex import _batch, _messages
+from cortex._batch import BatchRequest, BatchResult
 from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._errors import CortexError
 from cortex._link import Link, Stubs
 from cortex._messages import EventFilters, RequestFields, RunFilters, SearchFields, build
+from cortex._outcome import Outcome, Schema, generate_request
 from cortex._retry import BROKEN, Retry
-from cortex.v1 import cognition_pb2, cortex_pb2, talents_pb2, tools_pb2
+from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 
@@ -130,6 +135,80 @@ class Client:
         """Run a built-in tool and return its result. A call that broke is not made again."""
         request = _messages.tool_request(tool, args, facet)
         return json.loads(self._ask(lambda to: to.tools.CallTool, request, frozenset()).result_json)
+
+    def generate(
+        self, prompt: str, *, schema: Schema | None = None, **fields: Unpack[RequestFields]
+    ) -> str:
+        """Make a bare model call and return its text. A run that fails raises `CortexError`."""
+        outcome = self._outcome(generate_request(prompt, schema, fields))
+        return outcome.text()
+
+    def batch(
+        self,
+        requests: Iterable[BatchRequest],
+        *,
+        concurrency: int = 8,
+        label: str = "",
+        progress: Callable[[BatchResult], object] | None = None,
+    ) -> Generator[BatchResult, None, None]:
+        """Run many requests and yield their results in order.
+
+        One that has completed before, under the same `label`, is not run again. `progress` is
+        called as each ends, in any order and on another thread.
+        """
+
+        def work(item: _batch.Item) -> BatchResult:
+            result = self._settle(item)
+            if progress:
+                progress(result)
+            return result
+
+        pending: deque[Future[BatchResult]] = deque()
+        pool = ThreadPoolExecutor(max(concurrency, 1), "cortex-batch")
+        try:
+            for item in _batch.items(requests, concurrency, label):
+                pending.append(pool.submit(work, item))
+                if len(pending) >= concurrency + _batch.LOOKAHEAD:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def usage(
+        self,
+        *,
+        day_from: str | None = None,
+        day_to: str | None = None,
+        group_by: Sequence[str] | None = None,
+    ) -> usage_pb2.GetUsageResponse:
+        """Add up tokens and cost by any of "day", "talent" and "model"."""
+        request = build(
+            usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
+        )
+        return self._ask(lambda to: to.usage.GetUsage, request)
+
+    def diagnose(self) -> list[settings_pb2.Finding]:
+        """Check the settings, services, providers, MCP servers and talents."""
+        answer = self._ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
+        return list(answer.findings)
+
+    def _outcome(self, request: Request) -> Outcome:
+        outcome = Outcome()
+        for event in self.run(request):
+            outcome.observe(event)
+        if (ending := outcome.ending).HasField("full"):
+            outcome.restore(self.get_blob(ending.use_id, ending.full.sha256))
+        return outcome
+
+    def _settle(self, item: _batch.Item) -> BatchResult:
+        attempts, result = item.attempts(), None
+        try:
+            while result is None:
+                result = item.result(self._outcome(next(attempts)))
+        except CortexError as error:
+            return item.refused(error)
+        return result
 
     def _ask(
         self,

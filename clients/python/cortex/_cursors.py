@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import grpc
 
-from cortex import lines
 from cortex._link import Stubs
 from cortex._retry import BROKEN
 from cortex.v1.cortex_pb2 import SubscribeRequest, WatchRequest
@@ -48,8 +47,8 @@ class RunCursor:
     def advance(self, event: Event) -> bool:
         if event.seq:
             self._source = WatchRequest(use_id=event.use_id, after_seq=event.seq)
-        if lines.kind_of(event) in lines.TERMINAL:
-            self._complete = True
+        # Another program's log may go on after an error. Only Cortex gives its errors a code.
+        self._complete = event.HasField("finish") or bool(event.error.code)
         return True
 
     def ends_with(self, code: grpc.StatusCode) -> bool:

@@ -4,9 +4,21 @@ import grpc
 
 
 class CortexError(Exception):
-    """A call was refused or could not be made. A run that fails is an `error` event instead."""
+    """A call was refused or could not be made, or the run of a `generate` failed.
 
-    def __init__(self, message: str, code: grpc.StatusCode = grpc.StatusCode.UNKNOWN) -> None:
+    Only a failed run has a `use_id` and an `error_code`, which is that of its `error` event.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        code: grpc.StatusCode = grpc.StatusCode.UNKNOWN,
+        *,
+        use_id: str = "",
+        error_code: str = "",
+    ) -> None:
         super().__init__(message)
         self.message = message
         self.code = code
+        self.use_id = use_id
+        self.error_code = error_code

@@ -11,8 +11,10 @@ import grpc
 from cortex import discovery
 from cortex._errors import CortexError
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
+from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex.v1.tools_pb2_grpc import ToolServiceStub
+from cortex.v1.usage_pb2_grpc import UsageServiceStub
 
 C = TypeVar("C", grpc.Channel, grpc.aio.Channel)
 Options = Sequence[tuple[str, Any]]
@@ -42,6 +44,8 @@ class Stubs:
         self.cortex: CortexServiceStub = CortexServiceStub(channel)
         self.talents: TalentServiceStub = TalentServiceStub(channel)
         self.tools: ToolServiceStub = ToolServiceStub(channel)
+        self.usage: UsageServiceStub = UsageServiceStub(channel)
+        self.settings: SettingsServiceStub = SettingsServiceStub(channel)
 
 
 class Link(Generic[C]):

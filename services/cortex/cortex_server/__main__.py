@@ -12,6 +12,8 @@ from cortex_common.errors import NotReady
 from cortex_common.serving import run_service, serving
 
 from .config.file import ConfigFile
+from .doctor.checks import Doctor
+from .doctor.servicer import SettingsServicer
 from .indexing import JournalSearch
 from .journal.lock import exclusive
 from .journal.paths import Journal
@@ -26,6 +28,7 @@ from .talents.library import TalentLibrary
 from .talents.servicer import TalentServicer
 from .tools.servicer import ToolServicer
 from .tools.tool import ToolContext
+from .usage.servicer import UsageServicer
 
 
 async def main(settings: CortexSettings) -> None:
@@ -55,7 +58,13 @@ async def main(settings: CortexSettings) -> None:
     )
     with exclusive(root) as announce:
         runs = Runs(host, Archive(root, timezone))
-        servicers = CortexServicer(runs), TalentServicer(library), ToolServicer(tool_context)
+        servicers = (
+            CortexServicer(runs),
+            TalentServicer(library),
+            ToolServicer(tool_context),
+            UsageServicer(root, timezone),
+            SettingsServicer(Doctor(settings, config, library, host.runner)),
+        )
         # Some way past the limit, so that the refusal can name it.
         ceiling = settings.max_request_bytes + 16 * MIB
         async with (

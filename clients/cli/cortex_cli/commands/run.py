@@ -2,19 +2,17 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cortex_cli import output
+from cortex_cli import inputs, output
 from cortex_cli.failures import INTERRUPTED, UsageError
 from cortex_cli.options import Address, Journal, Json, Options, Talents, gather
 
 if TYPE_CHECKING:
     from cortex import Client
-
-# Far past any prompt limit, which is the mesh's to apply. This only stops an endless pipe.
-MOST_STDIN_BYTES = 24 << 20
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -46,6 +44,12 @@ def run(
         bool, typer.Option("--refresh", help="Generate again though the output exists.")
     ] = False,
     system: Annotated[str | None, _option("TEXT", "Replaces the shared system prompt.")] = None,
+    attach: Annotated[list[Path] | None, _option("FILE", "An image to send. Repeatable.")] = None,
+    schema: Annotated[Path | None, _option("FILE", "A JSON Schema for the answer.")] = None,
+    tool: Annotated[
+        list[str] | None,
+        _option("NAME", "Allow only this tool of the talent's, or glob. Repeatable. '': none."),
+    ] = None,
     max_output_tokens: Annotated[int | None, _option("N", "The most tokens in a turn.")] = None,
     thinking_budget: Annotated[int | None, _option("N", "Tokens for thinking. 0: none.")] = None,
     temperature: Annotated[float | None, _option("T", "From 0 to 2.")] = None,
@@ -80,12 +84,15 @@ def run(
         "facet": facet,
         "day": day,
         "segment": segment,
-        "span": [part.strip() for given in span or () for part in given.split(",")],
+        "span": _split(span or []),
         "stream": stream,
         "output": output_format,
         "output_path": output_path,
         "refresh": refresh or None,
         "system": system,
+        "attachments": [inputs.read_attachment(path) for path in attach or ()],
+        "schema_json": inputs.read_schema(schema) if schema else None,
+        "tools": {"allow": _split(tool)} if tool else None,
         "max_output_tokens": max_output_tokens,
         "thinking_budget": thinking_budget,
         "temperature": temperature,
@@ -128,21 +135,16 @@ def _attend(client: "Client", fields: dict[str, Any], options: Options) -> int:
         return INTERRUPTED
 
 
+def _split(values: list[str]) -> list[str]:
+    return [part.strip() for given in values for part in given.split(",") if part.strip()]
+
+
 def _read_prompt(given: str | None) -> str:
     if given not in (None, "-"):
         return given or ""
     if sys.stdin is None or (given is None and sys.stdin.isatty()):
         return ""
-
-    from cortex_common.text import decode
-
-    data = sys.stdin.buffer.read(MOST_STDIN_BYTES + 1)
-    if len(data) > MOST_STDIN_BYTES:
-        raise UsageError(f"prompt: stdin holds more than {MOST_STDIN_BYTES >> 20} MiB.")
-    decoded = decode(data)
-    if decoded.warning:
-        output.note(f"warning: stdin: {decoded.warning}")
-    return decoded.text.rstrip("\r\n")
+    return inputs.read_text(None).rstrip("\r\n")
 
 
 def _variable(given: str) -> tuple[str, str]:

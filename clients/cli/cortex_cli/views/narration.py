@@ -41,8 +41,8 @@ def remarks(event: Event) -> list[str]:
         case "fallback":
             change = event.fallback
             return [
-                f"{change.original_provider} failed, so {change.backup_provider} takes over: "
-                f"{change.error}"
+                f"fallback: {change.original_provider} failed, so {change.backup_provider} "
+                f"takes over: {change.error}"
             ]
         case "talent_updated":
             return [f"{event.talent_updated.talent} takes over"]
@@ -52,7 +52,7 @@ def remarks(event: Event) -> list[str]:
                 finish.skipped and f"skipped: {finish.skipped}",
                 finish.output_path and f"output: {finish.output_path}",
                 finish.finish_reason == "max_tokens"
-                and "The answer was cut short by the token limit. Raise --max-output-tokens.",
+                and "The answer was truncated by the token limit. Raise --max-output-tokens.",
             ]
             return [line for line in said if line]
         case _:
@@ -72,6 +72,10 @@ def duration(seconds: float) -> str:
     return f"{max(seconds, 0) * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
+def dollars(amount: float) -> str:
+    return "<$0.0001" if 0 < amount < 0.0001 else f"${amount:.4f}"
+
+
 def _spending(usage: Usage) -> list[str]:
     parts = []
     if usage.input_tokens or usage.output_tokens:
@@ -80,5 +84,5 @@ def _spending(usage: Usage) -> list[str]:
     else:
         parts.append("0 tokens")
     if usage.HasField("cost_usd"):
-        parts.append("<$0.0001" if 0 < usage.cost_usd < 0.0001 else f"${usage.cost_usd:.4f}")
+        parts.append(dollars(usage.cost_usd))
     return parts

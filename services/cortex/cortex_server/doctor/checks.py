@@ -1,0 +1,113 @@
+"""Runs every check at once, each with a deadline."""
+
+import asyncio
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from cortex.v1.runner_pb2 import CheckRequest
+from cortex.v1.settings_pb2 import Finding
+from cortex_common.channels import connect
+from cortex_common.errors import NotReady
+from cortex_common.redaction import Redactor
+from cortex_common.users import on_behalf_of
+
+from ..config.file import ConfigFile
+from ..config.model import Config
+from ..config.targets import key_variables
+from ..settings import CortexSettings
+from ..talents.library import TalentLibrary
+from ..talents.talent import Talent
+from .files import config_findings, talent_findings
+from .providers import Survey, Trial
+
+if TYPE_CHECKING:
+    from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
+
+HEALTH_SECONDS = 5
+# Longer than the runner's own deadline, whose message says more. It may have SDKs to load first.
+CHECK_SECONDS = 55
+# How the runner says that a server took the key, but has no such model.
+_NOT_LISTED = "the server does not list it"
+
+
+class Doctor:
+    def __init__(
+        self,
+        settings: CortexSettings,
+        config: ConfigFile,
+        library: TalentLibrary,
+        runner: "TalentRunnerServiceAsyncStub",
+    ) -> None:
+        self._config, self._library, self._runner = config, library, runner
+        self._services = {
+            "talent_runner": settings.runner_address,
+            "memory": settings.memory_address,
+            "cognition": settings.cognition_address,
+        }
+
+    async def diagnose(self, user: str) -> list[Finding]:
+        talents = self._library.all()
+        try:
+            config = self._config.current()
+        except NotReady:
+            config = None
+        findings = config_findings(self._config.problems, usable=config is not None)
+        findings.append(Finding(area="service", subject="cortex", status="ok", message="Healthy."))
+        async with asyncio.TaskGroup() as tasks:
+            checks = [health(name, address) for name, address in self._services.items()]
+            routing: list[Finding] = []
+            if config:
+                survey = Survey(config, talents, os.environ)
+                routing += survey.findings()
+                checks += [self._provider(trial, user) for trial in survey.trials]
+            running = [tasks.create_task(check) for check in checks]
+        findings += [*(task.result() for task in running), *routing, *talent_findings(talents)]
+        redactor = Redactor(_secrets(config or Config(), talents))
+        for finding in findings:
+            finding.message = redactor.text(finding.message)
+        return sorted(findings, key=lambda finding: _AREAS.index(finding.area))
+
+    async def _provider(self, trial: Trial, user: str) -> Finding:
+        problem = trial.refusal or await self._ask_runner(CheckRequest(target=trial.target), user)
+        return trial.finding("" if not trial.model and _NOT_LISTED in problem else problem)
+
+    async def _ask_runner(self, request: CheckRequest, user: str) -> str:
+        try:
+            call = self._runner.Check(request, timeout=CHECK_SECONDS, metadata=on_behalf_of(user))
+            return (await call).problem
+        except grpc.aio.AioRpcError as error:
+            return (
+                f"Not checked: the talent runner did not answer ({error.code().name}). Look at "
+                "its log, then check again."
+            )
+
+
+_AREAS = ("config", "service", "provider", "mcp", "talent")
+
+
+async def health(name: str, address: str) -> Finding:
+    async with connect(address) as channel:
+        stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
+        try:
+            request = health_pb2.HealthCheckRequest()
+            reply = await stub.Check(request, timeout=HEALTH_SECONDS, wait_for_ready=True)
+            if reply.status == health_pb2.HealthCheckResponse.SERVING:
+                return Finding(area="service", subject=name, status="ok", message="Healthy.")
+            trouble = "is stopping"
+        except grpc.aio.AioRpcError:
+            trouble = f"did not answer in {HEALTH_SECONDS} s"
+    message = (
+        f"It {trouble} at {address}. Look at the output of `cortex up`, or start it with "
+        f"`cortex serve {name}`."
+    )
+    return Finding(area="service", subject=name, status="error", message=message)
+
+
+def _secrets(config: Config, talents: Sequence[Talent]) -> Iterator[str]:
+    for layer in (config.env, *(talent.env for talent in talents)):
+        yield from (v.strip() for name, v in layer.items() if not name.endswith("_BASE_URL"))
+    yield from (os.environ.get(name, "").strip() for name in key_variables(config))

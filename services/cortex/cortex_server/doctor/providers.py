@@ -1,0 +1,126 @@
+"""Decides which providers, models and keys to try. It calls nothing."""
+
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cortex.v1.request_pb2 import Request
+from cortex.v1.runner_pb2 import Target
+from cortex.v1.settings_pb2 import Finding
+from cortex_common import catalog
+from cortex_common.errors import CortexError, InvalidInput, quoted, suggest
+
+from ..config.model import Config
+from ..config.routing import DEFAULT_TIER, OFFLINE, route
+from ..config.targets import model_for, provider_names, target
+from ..talents.talent import Talent
+from .files import CONFIG
+
+
+@dataclass
+class Trial:
+    """One model with one key, or the reason why it cannot be tried."""
+
+    provider: str
+    # Empty for an endpoint whose models only requests name.
+    model: str
+    target: Target | None
+    refusal: str
+    talents: list[str] = field(default_factory=list)
+    backup_of: list[str] = field(default_factory=list)
+
+    def finding(self, problem: str) -> Finding:
+        status, message = ("error", problem) if problem else ("ok", "It answers.")
+        if self.talents:
+            message += f" Used by {_some(self.talents)}."
+        if self.backup_of:
+            message += f" The backup for {_some(self.backup_of)}."
+        subject = f"{self.provider} {self.model}".strip()
+        return Finding(area="provider", subject=subject, status=status, message=message)
+
+
+class Survey:
+    """What routing would use for each talent, then every other provider that is set up."""
+
+    def __init__(self, config: Config, talents: Sequence[Talent], process: Mapping[str, str]):
+        self._config = config
+        self._trusted = ChainMap(_set_values(config.env), _set_values(process))
+        self._trials: dict[tuple[str, str, str, str], Trial] = {}
+        # Talents that get no model, by the status and message of the finding about them.
+        self._unserved: dict[tuple[str, str], list[str]] = {}
+        for talent in talents:
+            if not talent.refusal:
+                self._follow(talent)
+        tried = {trial.provider for trial in self._trials.values()}
+        for name in provider_names(config):
+            if name not in tried and self._is_set_up(name):
+                self._trial(name, self._usual_model(name), self._trusted)
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(self._trials.values())
+
+    def findings(self) -> Iterator[Finding]:
+        """What is wrong with the routing itself."""
+        for (status, message), names in self._unserved.items():
+            message += f" This affects {_some(names)}."
+            yield Finding(area="provider", subject="routing", status=status, message=message)
+        providers, known = self._config.providers, provider_names(self._config)
+        choices = [providers.generate, providers.cogitate, providers.default]
+        backups = {choice.backup for choice in (*choices, *providers.contexts.values())}
+        for name in sorted(backups - {"", *known}):
+            message = f"The backup {quoted(name)} in {CONFIG} is not a known provider."
+            message += suggest(name, known)
+            yield Finding(area="provider", subject="routing", status="error", message=message)
+
+    def _follow(self, talent: Talent) -> None:
+        env = self._trusted.new_child(_set_values(talent.env))
+        try:
+            chosen = route(Request(), talent, self._config, env)
+            if chosen.disabled:
+                return
+            if chosen.provider == OFFLINE:
+                self._unserved.setdefault(("warning", _NO_MODEL), []).append(talent.name)
+                return
+            self._trial(chosen.provider, chosen.model, env).talents.append(talent.name)
+            if chosen.backup:
+                model = model_for(chosen.backup, chosen.tier, self._config)
+                self._trial(chosen.backup, model, env).backup_of.append(talent.name)
+        except CortexError as error:
+            self._unserved.setdefault(("error", str(error)), []).append(talent.name)
+
+    def _trial(self, provider: str, model: str, env: Mapping[str, str]) -> Trial:
+        found, refusal = None, ""
+        try:
+            found = target(provider, model, self._config, env, self._trusted)
+        except CortexError as error:
+            refusal = str(error).removeprefix("provider: ")
+        key = provider, model, found.api_key if found else "", refusal
+        return self._trials.setdefault(key, Trial(provider, model, found, refusal))
+
+    def _is_set_up(self, name: str) -> bool:
+        """One that needs no key counts only if it has been given an address."""
+        if name in self._config.providers.endpoints:
+            return True
+        entry = catalog.providers()[name]
+        return any(v in self._trusted for v in entry.key_variables or [entry.base_url_variable])
+
+    def _usual_model(self, name: str) -> str:
+        try:
+            return model_for(name, DEFAULT_TIER, self._config)
+        except InvalidInput:
+            return ""
+
+
+_NO_MODEL = (
+    "The offline provider answers, and it has no model. To use one, add a key, such as "
+    '"env": {"ANTHROPIC_API_KEY": "..."}, to config/journal.json, or set providers.default there.'
+)
+
+
+def _set_values(variables: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in variables.items() if value.strip()}
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
