@@ -59,12 +59,12 @@ def test_a_failing_provider_ends_the_run_with_one_error(mesh, models, provider):
 
 
 @every_provider
-def test_an_attached_image_reaches_the_model_again_in_a_later_run(mesh, models, provider):
-    script, png = models.script("A cup.", "Blue."), b"\x89PNG\r\n\x1a\n" + bytes(range(256))
+def test_an_attached_image_reaches_the_model_on_every_turn(mesh, models, provider):
+    script = models.script(Reply(calls=[Call("list_facets")]), "A cup.")
+    png = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
     choice = {"provider": provider, "model": MODELS[provider]}
     last = mesh.run(script.tag, attachments=[Attachment(name="cup.png", data=png)], **choice)[-1]
     assert last.finish.result == "A cup.", last
-    mesh.run("What colour?", session_id=last.finish.session_id, **choice)
     assert [request.images for request in script.requests] == [[("image/png", png)]] * 2
 
 

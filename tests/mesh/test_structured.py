@@ -42,8 +42,9 @@ def test_invalid_or_truncated_json_writes_no_file(ask, steps, code):
     assert (events[-1].error.code, file.exists()) == (code, False)
 
 
-def test_truncated_markdown_finishes_and_says_so(ask):
-    finish = ask(Reply("Once", stop="length"))[0][-1].finish
+def test_truncated_markdown_finishes_and_says_so(mesh, models):
+    script = models.script(Reply("Once", stop="length"))
+    finish = mesh.run(script.tag, provider="compat", model="m")[-1].finish
     assert (finish.result, finish.finish_reason) == ("Once", "max_tokens")
 
 

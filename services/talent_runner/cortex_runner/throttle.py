@@ -16,7 +16,7 @@ EASING = 0.8
 class Throttle:
     """Holds calls while it is shut, then lets them out one by one, in the order they came.
 
-    The gap between them doubles each time that the limit is hit again, and shrinks with each answer.
+    The gap between them doubles whenever the limit is hit again, and shrinks with each answer.
     """
 
     def __init__(self, first_gap: float) -> None:
