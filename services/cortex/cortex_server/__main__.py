@@ -1,6 +1,7 @@
 """The Cortex service: `python -m cortex_server`."""
 
 import asyncio
+import contextlib
 from zoneinfo import ZoneInfo
 
 from cortex.discovery import journal_dir
@@ -18,6 +19,7 @@ from .indexing import JournalSearch
 from .journal.lock import exclusive
 from .journal.paths import Journal
 from .runs.archive import Archive
+from .runs.history import Histories
 from .runs.host import Host
 from .runs.planning import Planner
 from .runs.registry import Runs
@@ -28,6 +30,8 @@ from .talents.library import TalentLibrary
 from .talents.servicer import TalentServicer
 from .tools.servicer import ToolServicer
 from .tools.tool import ToolContext
+from .tools.toolset import Toolsets
+from .usage.ledger import Ledger
 from .usage.servicer import UsageServicer
 
 
@@ -49,15 +53,19 @@ async def main(settings: CortexSettings) -> None:
     def tool_context(user: str, facet: str) -> ToolContext:
         return ToolContext(root.for_user(user), timezone(), facet, search)
 
-    host = Host(
-        settings,
-        Planner(settings, library, config),
-        Slots(settings.max_running, settings.max_queued),
-        TalentRunnerServiceStub(connect(settings.runner_address)),
-        tool_context,
-    )
-    with exclusive(root) as announce:
-        runs = Runs(host, Archive(root, timezone))
+    runner = TalentRunnerServiceStub(connect(settings.runner_address))
+    with exclusive(root) as announce, contextlib.closing(Archive(root, timezone)) as archive:
+        host = Host(
+            settings=settings,
+            planner=Planner(library, config),
+            slots=Slots(settings.max_running, settings.max_queued),
+            histories=Histories(archive),
+            toolsets=Toolsets(runner),
+            ledger=Ledger(),
+            runner=runner,
+            tool_context=tool_context,
+        )
+        runs = Runs(host, archive)
         servicers = (
             CortexServicer(runs),
             TalentServicer(library),

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from cortex_common.settings import Settings
 
@@ -18,6 +18,7 @@ class CortexSettings(Settings):
     max_json_depth: PositiveInt = 64
     max_tool_result_bytes: PositiveInt = 256 * 1024
     max_turns: PositiveInt = 25
+    max_handoffs: NonNegativeInt = 10
     max_running: PositiveInt = 1_000
     max_queued: NonNegativeInt = 10_000
     min_free_bytes: NonNegativeInt = MIB
@@ -25,6 +26,15 @@ class CortexSettings(Settings):
     run_timeout_seconds: PositiveFloat = 600
     tool_timeout_seconds: PositiveFloat = 120
     silence_timeout_seconds: PositiveFloat = 300
+    # Under the time that the supervisor allows a service to stop.
+    drain_seconds: NonNegativeFloat = 5
+
+    daily_max_tokens: NonNegativeInt | None = None
+    daily_max_cost_usd: NonNegativeFloat | None = None
+
+    @property
+    def has_daily_budget(self) -> bool:
+        return self.daily_max_tokens is not None or self.daily_max_cost_usd is not None
 
     @property
     def talent_dirs(self) -> list[Path]:

@@ -26,33 +26,49 @@ from cortex.v1 import event_pb2 as cortex_dot_v1_dot_event__pb2
 from cortex.v1 import request_pb2 as cortex_dot_v1_dot_request__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x63ortex/v1/cortex.proto\x12\tcortex.v1\x1a\x15\x63ortex/v1/event.proto\x1a\x17\x63ortex/v1/request.proto\"3\n\rSpawnResponse\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x12\n\nsession_id\x18\x02 \x01(\t\"1\n\x0cWatchRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x11\n\tafter_seq\x18\x02 \x01(\x05\"\x94\x01\n\x10SubscribeRequest\x12\x15\n\x08since_ts\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x04 \x01(\t\x12\x0f\n\x07\x63hat_id\x18\x05 \x01(\t\x12\x12\n\nsession_id\x18\x06 \x01(\t\x12\r\n\x05kinds\x18\x07 \x03(\tB\x0b\n\t_since_ts\"\x1f\n\rCancelRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\"0\n\x0eGetBlobRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\x19\n\tBlobChunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"\x1f\n\rGetRunRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\"\x97\x01\n\x0fListRunsRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x04 \x01(\t\x12\x0f\n\x07\x63hat_id\x18\x05 \x01(\t\x12\x12\n\nsession_id\x18\x06 \x01(\t\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\"M\n\x10ListRunsResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.cortex.v1.RunInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xe7\x03\n\x07RunInfo\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\n\n\x02ts\x18\x04 \x01(\x03\x12\x0b\n\x03\x64\x61y\x18\x05 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x06 \x01(\t\x12\x10\n\x08provider\x18\x07 \x01(\t\x12\r\n\x05model\x18\x08 \x01(\t\x12\x12\n\nsession_id\x18\t \x01(\t\x12\x0f\n\x07\x63hat_id\x18\n \x01(\t\x12\x0e\n\x06prompt\x18\x0b \x01(\t\x12\x1c\n\x0fruntime_seconds\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x05usage\x18\r \x01(\x0b\x32\x10.cortex.v1.Usage\x12\x0e\n\x06result\x18\x0e \x01(\t\x12\r\n\x05\x65rror\x18\x0f \x01(\t\x12\x12\n\nerror_code\x18\x10 \x01(\t\x12\x10\n\x08last_seq\x18\x11 \x01(\x05\x12\x10\n\x08log_path\x18\x12 \x01(\t\x12\x13\n\x0boutput_path\x18\x13 \x01(\t\x12\x14\n\x0chandoff_from\x18\x14 \x01(\t\x12\x12\n\nhandoff_to\x18\x15 \x01(\t\x12\x10\n\x08schedule\x18\x16 \x01(\t\x12\x12\n\nrequest_id\x18\x17 \x01(\t\x12\x0f\n\x07last_ts\x18\x18 \x01(\x03\x12\x10\n\x08watchers\x18\x19 \x01(\x05\x42\x12\n\x10_runtime_seconds2\xdc\x03\n\rCortexService\x12\x35\n\x05Spawn\x12\x12.cortex.v1.Request\x1a\x18.cortex.v1.SpawnResponse\x12\x34\n\x05Watch\x12\x17.cortex.v1.WatchRequest\x1a\x10.cortex.v1.Event0\x01\x12-\n\x03Run\x12\x12.cortex.v1.Request\x1a\x10.cortex.v1.Event0\x01\x12<\n\tSubscribe\x12\x1b.cortex.v1.SubscribeRequest\x1a\x10.cortex.v1.Event0\x01\x12\x36\n\x06\x43\x61ncel\x12\x18.cortex.v1.CancelRequest\x1a\x12.cortex.v1.RunInfo\x12<\n\x07GetBlob\x12\x19.cortex.v1.GetBlobRequest\x1a\x14.cortex.v1.BlobChunk0\x01\x12\x36\n\x06GetRun\x12\x18.cortex.v1.GetRunRequest\x1a\x12.cortex.v1.RunInfo\x12\x43\n\x08ListRuns\x12\x1a.cortex.v1.ListRunsRequest\x1a\x1b.cortex.v1.ListRunsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x63ortex/v1/cortex.proto\x12\tcortex.v1\x1a\x15\x63ortex/v1/event.proto\x1a\x17\x63ortex/v1/request.proto\"3\n\rSpawnResponse\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x12\n\nsession_id\x18\x02 \x01(\t\"1\n\x0cWatchRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x11\n\tafter_seq\x18\x02 \x01(\x05\"\x94\x01\n\x10SubscribeRequest\x12\x15\n\x08since_ts\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x04 \x01(\t\x12\x0f\n\x07\x63hat_id\x18\x05 \x01(\t\x12\x12\n\nsession_id\x18\x06 \x01(\t\x12\r\n\x05kinds\x18\x07 \x03(\tB\x0b\n\t_since_ts\"\xa7\x01\n\x0b\x43hatRequest\x12%\n\x07message\x18\x01 \x01(\x0b\x32\x12.cortex.v1.RequestH\x00\x12\x0f\n\x05steer\x18\x02 \x01(\tH\x00\x12,\n\x07\x61pprove\x18\x03 \x01(\x0b\x32\x19.cortex.v1.ApproveRequestH\x00\x12*\n\x06\x63\x61ncel\x18\x04 \x01(\x0b\x32\x18.cortex.v1.CancelRequestH\x00\x42\x06\n\x04kind\",\n\x0cSteerRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\"P\n\x0e\x41pproveRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0f\n\x07\x63\x61ll_id\x18\x02 \x01(\t\x12\r\n\x05\x61llow\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\"\xf4\x04\n\x0b\x46orkRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x16\n\tafter_seq\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x0e\n\x06prompt\x18\x03 \x01(\t\x12\x10\n\x08provider\x18\x04 \x01(\t\x12\r\n\x05model\x18\x05 \x01(\t\x12\x11\n\x04tier\x18\x06 \x01(\x05H\x01\x88\x01\x01\x12\x1e\n\x11max_output_tokens\x18\x07 \x01(\x05H\x02\x88\x01\x01\x12\x1c\n\x0fthinking_budget\x18\x08 \x01(\x05H\x03\x88\x01\x01\x12\x18\n\x0btemperature\x18\t \x01(\x01H\x04\x88\x01\x01\x12,\n\x03\x65nv\x18\n \x03(\x0b\x32\x1f.cortex.v1.ForkRequest.EnvEntry\x12\x1c\n\x0ftimeout_seconds\x18\x0b \x01(\x01H\x05\x88\x01\x01\x12!\n\x06\x62udget\x18\x0c \x01(\x0b\x32\x11.cortex.v1.Budget\x12\x36\n\x08metadata\x18\r \x03(\x0b\x32$.cortex.v1.ForkRequest.MetadataEntry\x12\x12\n\nrequest_id\x18\x0e \x01(\t\x12\x0f\n\x07\x63hat_id\x18\x0f \x01(\t\x12\x13\n\x0boutput_path\x18\x10 \x01(\t\x1a*\n\x08\x45nvEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rMetadataEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0c\n\n_after_seqB\x07\n\x05_tierB\x14\n\x12_max_output_tokensB\x12\n\x10_thinking_budgetB\x0e\n\x0c_temperatureB\x12\n\x10_timeout_seconds\"\x1f\n\rCancelRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\"0\n\x0eGetBlobRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0e\n\x06sha256\x18\x02 \x01(\t\"\x19\n\tBlobChunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"\x1f\n\rGetRunRequest\x12\x0e\n\x06use_id\x18\x01 \x01(\t\"\x97\x01\n\x0fListRunsRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x04 \x01(\t\x12\x0f\n\x07\x63hat_id\x18\x05 \x01(\t\x12\x12\n\nsession_id\x18\x06 \x01(\t\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\"M\n\x10ListRunsResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.cortex.v1.RunInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xaa\x04\n\x07RunInfo\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\n\n\x02ts\x18\x04 \x01(\x03\x12\x0b\n\x03\x64\x61y\x18\x05 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x06 \x01(\t\x12\x10\n\x08provider\x18\x07 \x01(\t\x12\r\n\x05model\x18\x08 \x01(\t\x12\x12\n\nsession_id\x18\t \x01(\t\x12\x0f\n\x07\x63hat_id\x18\n \x01(\t\x12\x0e\n\x06prompt\x18\x0b \x01(\t\x12\x1c\n\x0fruntime_seconds\x18\x0c \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x05usage\x18\r \x01(\x0b\x32\x10.cortex.v1.Usage\x12\x0e\n\x06result\x18\x0e \x01(\t\x12\r\n\x05\x65rror\x18\x0f \x01(\t\x12\x12\n\nerror_code\x18\x10 \x01(\t\x12\x10\n\x08last_seq\x18\x11 \x01(\x05\x12\x10\n\x08log_path\x18\x12 \x01(\t\x12\x13\n\x0boutput_path\x18\x13 \x01(\t\x12\x14\n\x0chandoff_from\x18\x14 \x01(\t\x12\x12\n\nhandoff_to\x18\x15 \x01(\t\x12\x10\n\x08schedule\x18\x16 \x01(\t\x12\x12\n\nrequest_id\x18\x17 \x01(\t\x12\x0f\n\x07last_ts\x18\x18 \x01(\x03\x12\x10\n\x08watchers\x18\x19 \x01(\x05\x12\x18\n\x10waiting_call_ids\x18\x1a \x03(\t\x12\'\n\tfork_from\x18\x1b \x01(\x0b\x32\x14.cortex.v1.ForkPointB\x12\n\x10_runtime_seconds2\xbc\x05\n\rCortexService\x12\x35\n\x05Spawn\x12\x12.cortex.v1.Request\x1a\x18.cortex.v1.SpawnResponse\x12\x34\n\x05Watch\x12\x17.cortex.v1.WatchRequest\x1a\x10.cortex.v1.Event0\x01\x12-\n\x03Run\x12\x12.cortex.v1.Request\x1a\x10.cortex.v1.Event0\x01\x12<\n\tSubscribe\x12\x1b.cortex.v1.SubscribeRequest\x1a\x10.cortex.v1.Event0\x01\x12\x34\n\x04\x43hat\x12\x16.cortex.v1.ChatRequest\x1a\x10.cortex.v1.Event(\x01\x30\x01\x12\x34\n\x05Steer\x12\x17.cortex.v1.SteerRequest\x1a\x12.cortex.v1.RunInfo\x12\x38\n\x07\x41pprove\x12\x19.cortex.v1.ApproveRequest\x1a\x12.cortex.v1.RunInfo\x12\x38\n\x04\x46ork\x12\x16.cortex.v1.ForkRequest\x1a\x18.cortex.v1.SpawnResponse\x12\x36\n\x06\x43\x61ncel\x12\x18.cortex.v1.CancelRequest\x1a\x12.cortex.v1.RunInfo\x12<\n\x07GetBlob\x12\x19.cortex.v1.GetBlobRequest\x1a\x14.cortex.v1.BlobChunk0\x01\x12\x36\n\x06GetRun\x12\x18.cortex.v1.GetRunRequest\x1a\x12.cortex.v1.RunInfo\x12\x43\n\x08ListRuns\x12\x1a.cortex.v1.ListRunsRequest\x1a\x1b.cortex.v1.ListRunsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'cortex.v1.cortex_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_FORKREQUEST_ENVENTRY']._loaded_options = None
+  _globals['_FORKREQUEST_ENVENTRY']._serialized_options = b'8\001'
+  _globals['_FORKREQUEST_METADATAENTRY']._loaded_options = None
+  _globals['_FORKREQUEST_METADATAENTRY']._serialized_options = b'8\001'
   _globals['_SPAWNRESPONSE']._serialized_start=85
   _globals['_SPAWNRESPONSE']._serialized_end=136
   _globals['_WATCHREQUEST']._serialized_start=138
   _globals['_WATCHREQUEST']._serialized_end=187
   _globals['_SUBSCRIBEREQUEST']._serialized_start=190
   _globals['_SUBSCRIBEREQUEST']._serialized_end=338
-  _globals['_CANCELREQUEST']._serialized_start=340
-  _globals['_CANCELREQUEST']._serialized_end=371
-  _globals['_GETBLOBREQUEST']._serialized_start=373
-  _globals['_GETBLOBREQUEST']._serialized_end=421
-  _globals['_BLOBCHUNK']._serialized_start=423
-  _globals['_BLOBCHUNK']._serialized_end=448
-  _globals['_GETRUNREQUEST']._serialized_start=450
-  _globals['_GETRUNREQUEST']._serialized_end=481
-  _globals['_LISTRUNSREQUEST']._serialized_start=484
-  _globals['_LISTRUNSREQUEST']._serialized_end=635
-  _globals['_LISTRUNSRESPONSE']._serialized_start=637
-  _globals['_LISTRUNSRESPONSE']._serialized_end=714
-  _globals['_RUNINFO']._serialized_start=717
-  _globals['_RUNINFO']._serialized_end=1204
-  _globals['_CORTEXSERVICE']._serialized_start=1207
-  _globals['_CORTEXSERVICE']._serialized_end=1683
+  _globals['_CHATREQUEST']._serialized_start=341
+  _globals['_CHATREQUEST']._serialized_end=508
+  _globals['_STEERREQUEST']._serialized_start=510
+  _globals['_STEERREQUEST']._serialized_end=554
+  _globals['_APPROVEREQUEST']._serialized_start=556
+  _globals['_APPROVEREQUEST']._serialized_end=636
+  _globals['_FORKREQUEST']._serialized_start=639
+  _globals['_FORKREQUEST']._serialized_end=1267
+  _globals['_FORKREQUEST_ENVENTRY']._serialized_start=1075
+  _globals['_FORKREQUEST_ENVENTRY']._serialized_end=1117
+  _globals['_FORKREQUEST_METADATAENTRY']._serialized_start=1119
+  _globals['_FORKREQUEST_METADATAENTRY']._serialized_end=1166
+  _globals['_CANCELREQUEST']._serialized_start=1269
+  _globals['_CANCELREQUEST']._serialized_end=1300
+  _globals['_GETBLOBREQUEST']._serialized_start=1302
+  _globals['_GETBLOBREQUEST']._serialized_end=1350
+  _globals['_BLOBCHUNK']._serialized_start=1352
+  _globals['_BLOBCHUNK']._serialized_end=1377
+  _globals['_GETRUNREQUEST']._serialized_start=1379
+  _globals['_GETRUNREQUEST']._serialized_end=1410
+  _globals['_LISTRUNSREQUEST']._serialized_start=1413
+  _globals['_LISTRUNSREQUEST']._serialized_end=1564
+  _globals['_LISTRUNSRESPONSE']._serialized_start=1566
+  _globals['_LISTRUNSRESPONSE']._serialized_end=1643
+  _globals['_RUNINFO']._serialized_start=1646
+  _globals['_RUNINFO']._serialized_end=2200
+  _globals['_CORTEXSERVICE']._serialized_start=2203
+  _globals['_CORTEXSERVICE']._serialized_end=2903
 # @@protoc_insertion_point(module_scope)

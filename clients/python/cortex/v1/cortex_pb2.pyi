@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from cortex.v1 import event_pb2 as _event_pb2
+from cortex.v1 import request_pb2 as _request_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
@@ -122,6 +123,261 @@ class SubscribeRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__since_ts) -> _WhichOneofReturnType__since_ts | None: ...
 
 Global___SubscribeRequest: _TypeAlias = SubscribeRequest  # noqa: Y015
+
+@_typing.final
+class ChatRequest(_message.Message):
+    """One thing said on a `Chat` stream."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    STEER_FIELD_NUMBER: _builtins.int
+    APPROVE_FIELD_NUMBER: _builtins.int
+    CANCEL_FIELD_NUMBER: _builtins.int
+    steer: _builtins.str
+    """Text for the current run's next turn. With no run to take it, it is sent as a message."""
+    @_builtins.property
+    def message(self) -> _request_pb2.Request:
+        """Starts a run, after those before it. The first message picks the session, with `session_id`
+        or `continue_chat`, or else starts one.
+        """
+
+    @_builtins.property
+    def approve(self) -> Global___ApproveRequest:
+        """Answers a waiting call. `use_id` defaults to the current run."""
+
+    @_builtins.property
+    def cancel(self) -> Global___CancelRequest:
+        """Ends a run. `use_id` defaults to the current run."""
+
+    def __init__(
+        self,
+        *,
+        message: _request_pb2.Request | None = ...,
+        steer: _builtins.str = ...,
+        approve: Global___ApproveRequest | None = ...,
+        cancel: Global___CancelRequest | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approve", b"approve", "cancel", b"cancel", "kind", b"kind", "message", b"message", "steer", b"steer"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approve", b"approve", "cancel", b"cancel", "kind", b"kind", "message", b"message", "steer", b"steer"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["message", "steer", "approve", "cancel"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___ChatRequest: _TypeAlias = ChatRequest  # noqa: Y015
+
+@_typing.final
+class SteerRequest(_message.Message):
+    """More words for a run that is under way."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    USE_ID_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    use_id: _builtins.str
+    """The run's id."""
+    text: _builtins.str
+    """What to tell the model."""
+    def __init__(
+        self,
+        *,
+        use_id: _builtins.str = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["text", b"text", "use_id", b"use_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SteerRequest: _TypeAlias = SteerRequest  # noqa: Y015
+
+@_typing.final
+class ApproveRequest(_message.Message):
+    """A decision on a waiting tool call. Sending the same decision again does no harm."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    USE_ID_FIELD_NUMBER: _builtins.int
+    CALL_ID_FIELD_NUMBER: _builtins.int
+    ALLOW_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    use_id: _builtins.str
+    """The run's id."""
+    call_id: _builtins.str
+    """The call. May be left out when only one is waiting."""
+    allow: _builtins.bool
+    """Lets the call run. Default: it is denied."""
+    reason: _builtins.str
+    """Why. The model is told the reason for a denial."""
+    def __init__(
+        self,
+        *,
+        use_id: _builtins.str = ...,
+        call_id: _builtins.str = ...,
+        allow: _builtins.bool = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow", b"allow", "call_id", b"call_id", "reason", b"reason", "use_id", b"use_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ApproveRequest: _TypeAlias = ApproveRequest  # noqa: Y015
+
+@_typing.final
+class ForkRequest(_message.Message):
+    """Where to branch off, and what to change. Unset fields keep the original's values."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class EnvEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class MetadataEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    USE_ID_FIELD_NUMBER: _builtins.int
+    AFTER_SEQ_FIELD_NUMBER: _builtins.int
+    PROMPT_FIELD_NUMBER: _builtins.int
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    TIER_FIELD_NUMBER: _builtins.int
+    MAX_OUTPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    THINKING_BUDGET_FIELD_NUMBER: _builtins.int
+    TEMPERATURE_FIELD_NUMBER: _builtins.int
+    ENV_FIELD_NUMBER: _builtins.int
+    TIMEOUT_SECONDS_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    METADATA_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    CHAT_ID_FIELD_NUMBER: _builtins.int
+    OUTPUT_PATH_FIELD_NUMBER: _builtins.int
+    use_id: _builtins.str
+    """The original run."""
+    after_seq: _builtins.int
+    """The last event to keep. Default: all of them."""
+    prompt: _builtins.str
+    """A new message after that event. Without one, the model goes on from there, or answers again."""
+    provider: _builtins.str
+    """Another provider."""
+    model: _builtins.str
+    """Another model."""
+    tier: _builtins.int
+    """Another tier."""
+    max_output_tokens: _builtins.int
+    """As in `Request`."""
+    thinking_budget: _builtins.int
+    """As in `Request`."""
+    temperature: _builtins.float
+    """As in `Request`."""
+    timeout_seconds: _builtins.float
+    """As in `Request`."""
+    request_id: _builtins.str
+    """As in `Request`. Never the original's."""
+    chat_id: _builtins.str
+    """As in `Request`. Never the original's."""
+    output_path: _builtins.str
+    """Where to write the result. Default: nowhere, so that the original's output stays."""
+    @_builtins.property
+    def env(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """As in `Request`. The original's values were never stored, so they do not carry over."""
+
+    @_builtins.property
+    def budget(self) -> _request_pb2.Budget:
+        """As in `Request`."""
+
+    @_builtins.property
+    def metadata(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Added to the original's."""
+
+    def __init__(
+        self,
+        *,
+        use_id: _builtins.str = ...,
+        after_seq: _builtins.int | None = ...,
+        prompt: _builtins.str = ...,
+        provider: _builtins.str = ...,
+        model: _builtins.str = ...,
+        tier: _builtins.int | None = ...,
+        max_output_tokens: _builtins.int | None = ...,
+        thinking_budget: _builtins.int | None = ...,
+        temperature: _builtins.float | None = ...,
+        env: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        timeout_seconds: _builtins.float | None = ...,
+        budget: _request_pb2.Budget | None = ...,
+        metadata: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        request_id: _builtins.str = ...,
+        chat_id: _builtins.str = ...,
+        output_path: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_seq", b"_after_seq", "_max_output_tokens", b"_max_output_tokens", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "after_seq", b"after_seq", "budget", b"budget", "max_output_tokens", b"max_output_tokens", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_seq", b"_after_seq", "_max_output_tokens", b"_max_output_tokens", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "after_seq", b"after_seq", "budget", b"budget", "chat_id", b"chat_id", "env", b"env", "max_output_tokens", b"max_output_tokens", "metadata", b"metadata", "model", b"model", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "request_id", b"request_id", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "use_id", b"use_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__after_seq: _TypeAlias = _typing.Literal["after_seq"]  # noqa: Y015
+    _WhichOneofArgType__after_seq: _TypeAlias = _typing.Literal["_after_seq", b"_after_seq"]  # noqa: Y015
+    _WhichOneofReturnType__max_output_tokens: _TypeAlias = _typing.Literal["max_output_tokens"]  # noqa: Y015
+    _WhichOneofArgType__max_output_tokens: _TypeAlias = _typing.Literal["_max_output_tokens", b"_max_output_tokens"]  # noqa: Y015
+    _WhichOneofReturnType__temperature: _TypeAlias = _typing.Literal["temperature"]  # noqa: Y015
+    _WhichOneofArgType__temperature: _TypeAlias = _typing.Literal["_temperature", b"_temperature"]  # noqa: Y015
+    _WhichOneofReturnType__thinking_budget: _TypeAlias = _typing.Literal["thinking_budget"]  # noqa: Y015
+    _WhichOneofArgType__thinking_budget: _TypeAlias = _typing.Literal["_thinking_budget", b"_thinking_budget"]  # noqa: Y015
+    _WhichOneofReturnType__tier: _TypeAlias = _typing.Literal["tier"]  # noqa: Y015
+    _WhichOneofArgType__tier: _TypeAlias = _typing.Literal["_tier", b"_tier"]  # noqa: Y015
+    _WhichOneofReturnType__timeout_seconds: _TypeAlias = _typing.Literal["timeout_seconds"]  # noqa: Y015
+    _WhichOneofArgType__timeout_seconds: _TypeAlias = _typing.Literal["_timeout_seconds", b"_timeout_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_seq) -> _WhichOneofReturnType__after_seq | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_output_tokens) -> _WhichOneofReturnType__max_output_tokens | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__temperature) -> _WhichOneofReturnType__temperature | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thinking_budget) -> _WhichOneofReturnType__thinking_budget | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tier) -> _WhichOneofReturnType__tier | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__timeout_seconds) -> _WhichOneofReturnType__timeout_seconds | None: ...
+
+Global___ForkRequest: _TypeAlias = ForkRequest  # noqa: Y015
 
 @_typing.final
 class CancelRequest(_message.Message):
@@ -324,6 +580,8 @@ class RunInfo(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     LAST_TS_FIELD_NUMBER: _builtins.int
     WATCHERS_FIELD_NUMBER: _builtins.int
+    WAITING_CALL_IDS_FIELD_NUMBER: _builtins.int
+    FORK_FROM_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id."""
     name: _builtins.str
@@ -376,6 +634,14 @@ class RunInfo(_message.Message):
     def usage(self) -> _event_pb2.Usage:
         """The total of its finished model calls."""
 
+    @_builtins.property
+    def waiting_call_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The calls that wait for `Approve`."""
+
+    @_builtins.property
+    def fork_from(self) -> _request_pb2.ForkPoint:
+        """Where it branched off another run."""
+
     def __init__(
         self,
         *,
@@ -404,10 +670,12 @@ class RunInfo(_message.Message):
         request_id: _builtins.str = ...,
         last_ts: _builtins.int = ...,
         watchers: _builtins.int = ...,
+        waiting_call_ids: _abc.Iterable[_builtins.str] | None = ...,
+        fork_from: _request_pb2.ForkPoint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "runtime_seconds", b"runtime_seconds", "usage", b"usage"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "fork_from", b"fork_from", "runtime_seconds", b"runtime_seconds", "usage", b"usage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "chat_id", b"chat_id", "day", b"day", "error", b"error", "error_code", b"error_code", "facet", b"facet", "handoff_from", b"handoff_from", "handoff_to", b"handoff_to", "last_seq", b"last_seq", "last_ts", b"last_ts", "log_path", b"log_path", "model", b"model", "name", b"name", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "request_id", b"request_id", "result", b"result", "runtime_seconds", b"runtime_seconds", "schedule", b"schedule", "session_id", b"session_id", "status", b"status", "ts", b"ts", "usage", b"usage", "use_id", b"use_id", "watchers", b"watchers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds", "chat_id", b"chat_id", "day", b"day", "error", b"error", "error_code", b"error_code", "facet", b"facet", "fork_from", b"fork_from", "handoff_from", b"handoff_from", "handoff_to", b"handoff_to", "last_seq", b"last_seq", "last_ts", b"last_ts", "log_path", b"log_path", "model", b"model", "name", b"name", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "request_id", b"request_id", "result", b"result", "runtime_seconds", b"runtime_seconds", "schedule", b"schedule", "session_id", b"session_id", "status", b"status", "ts", b"ts", "usage", b"usage", "use_id", b"use_id", "waiting_call_ids", b"waiting_call_ids", "watchers", b"watchers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__runtime_seconds: _TypeAlias = _typing.Literal["runtime_seconds"]  # noqa: Y015
     _WhichOneofArgType__runtime_seconds: _TypeAlias = _typing.Literal["_runtime_seconds", b"_runtime_seconds"]  # noqa: Y015

@@ -57,6 +57,26 @@ class CortexServiceStub:
                 request_serializer=cortex_dot_v1_dot_cortex__pb2.SubscribeRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_event__pb2.Event.FromString,
                 _registered_method=True)
+        self.Chat = channel.stream_stream(
+                '/cortex.v1.CortexService/Chat',
+                request_serializer=cortex_dot_v1_dot_cortex__pb2.ChatRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_event__pb2.Event.FromString,
+                _registered_method=True)
+        self.Steer = channel.unary_unary(
+                '/cortex.v1.CortexService/Steer',
+                request_serializer=cortex_dot_v1_dot_cortex__pb2.SteerRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_cortex__pb2.RunInfo.FromString,
+                _registered_method=True)
+        self.Approve = channel.unary_unary(
+                '/cortex.v1.CortexService/Approve',
+                request_serializer=cortex_dot_v1_dot_cortex__pb2.ApproveRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_cortex__pb2.RunInfo.FromString,
+                _registered_method=True)
+        self.Fork = channel.unary_unary(
+                '/cortex.v1.CortexService/Fork',
+                request_serializer=cortex_dot_v1_dot_cortex__pb2.ForkRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_cortex__pb2.SpawnResponse.FromString,
+                _registered_method=True)
         self.Cancel = channel.unary_unary(
                 '/cortex.v1.CortexService/Cancel',
                 request_serializer=cortex_dot_v1_dot_cortex__pb2.CancelRequest.SerializeToString,
@@ -113,6 +133,36 @@ class CortexServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Chat(self, request_iterator, context):
+        """A conversation: each message is a run in one session, and the stream carries their events in
+        order, handoffs included. A message that is refused gets an `error` event with no `use_id`,
+        and the stream goes on. After a half-close it ends once the queued runs have.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Steer(self, request, context):
+        """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Approve(self, request, context):
+        """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Fork(self, request, context):
+        """Starts a run, in a new session, from a place in another. No tool of that run is run again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Cancel(self, request, context):
         """Ends a run with the error code "cancelled", and answers once it has ended.
         A run that has already ended is left as it is.
@@ -164,6 +214,26 @@ def add_CortexServiceServicer_to_server(servicer, server):
                     servicer.Subscribe,
                     request_deserializer=cortex_dot_v1_dot_cortex__pb2.SubscribeRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_event__pb2.Event.SerializeToString,
+            ),
+            'Chat': grpc.stream_stream_rpc_method_handler(
+                    servicer.Chat,
+                    request_deserializer=cortex_dot_v1_dot_cortex__pb2.ChatRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_event__pb2.Event.SerializeToString,
+            ),
+            'Steer': grpc.unary_unary_rpc_method_handler(
+                    servicer.Steer,
+                    request_deserializer=cortex_dot_v1_dot_cortex__pb2.SteerRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_cortex__pb2.RunInfo.SerializeToString,
+            ),
+            'Approve': grpc.unary_unary_rpc_method_handler(
+                    servicer.Approve,
+                    request_deserializer=cortex_dot_v1_dot_cortex__pb2.ApproveRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_cortex__pb2.RunInfo.SerializeToString,
+            ),
+            'Fork': grpc.unary_unary_rpc_method_handler(
+                    servicer.Fork,
+                    request_deserializer=cortex_dot_v1_dot_cortex__pb2.ForkRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_cortex__pb2.SpawnResponse.SerializeToString,
             ),
             'Cancel': grpc.unary_unary_rpc_method_handler(
                     servicer.Cancel,
@@ -295,6 +365,114 @@ class CortexService:
             '/cortex.v1.CortexService/Subscribe',
             cortex_dot_v1_dot_cortex__pb2.SubscribeRequest.SerializeToString,
             cortex_dot_v1_dot_event__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Chat(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/cortex.v1.CortexService/Chat',
+            cortex_dot_v1_dot_cortex__pb2.ChatRequest.SerializeToString,
+            cortex_dot_v1_dot_event__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Steer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.CortexService/Steer',
+            cortex_dot_v1_dot_cortex__pb2.SteerRequest.SerializeToString,
+            cortex_dot_v1_dot_cortex__pb2.RunInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Approve(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.CortexService/Approve',
+            cortex_dot_v1_dot_cortex__pb2.ApproveRequest.SerializeToString,
+            cortex_dot_v1_dot_cortex__pb2.RunInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Fork(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.CortexService/Fork',
+            cortex_dot_v1_dot_cortex__pb2.ForkRequest.SerializeToString,
+            cortex_dot_v1_dot_cortex__pb2.SpawnResponse.FromString,
             options,
             channel_credentials,
             insecure,

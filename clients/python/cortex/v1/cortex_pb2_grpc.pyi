@@ -47,6 +47,17 @@ class CortexServiceStub:
     """Follows all of the caller's runs until the caller leaves. A caller that falls far behind
     gets RESOURCE_EXHAUSTED: call again with `since_ts`.
     """
+    Chat: _grpc.StreamStreamMultiCallable[_cortex_pb2.ChatRequest, _event_pb2.Event]
+    """A conversation: each message is a run in one session, and the stream carries their events in
+    order, handoffs included. A message that is refused gets an `error` event with no `use_id`,
+    and the stream goes on. After a half-close it ends once the queued runs have.
+    """
+    Steer: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]
+    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+    Approve: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]
+    """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
+    Fork: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.ForkRequest, _cortex_pb2.SpawnResponse]
+    """Starts a run, in a new session, from a place in another. No tool of that run is run again."""
     Cancel: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.CancelRequest, _cortex_pb2.RunInfo]
     """Ends a run with the error code "cancelled", and answers once it has ended.
     A run that has already ended is left as it is.
@@ -75,6 +86,17 @@ class CortexServiceAsyncStub(CortexServiceStub):
     """Follows all of the caller's runs until the caller leaves. A caller that falls far behind
     gets RESOURCE_EXHAUSTED: call again with `since_ts`.
     """
+    Chat: _aio.StreamStreamMultiCallable[_cortex_pb2.ChatRequest, _event_pb2.Event]  # type: ignore[assignment]
+    """A conversation: each message is a run in one session, and the stream carries their events in
+    order, handoffs included. A message that is refused gets an `error` event with no `use_id`,
+    and the stream goes on. After a half-close it ends once the queued runs have.
+    """
+    Steer: _aio.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
+    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+    Approve: _aio.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
+    """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
+    Fork: _aio.UnaryUnaryMultiCallable[_cortex_pb2.ForkRequest, _cortex_pb2.SpawnResponse]  # type: ignore[assignment]
+    """Starts a run, in a new session, from a place in another. No tool of that run is run again."""
     Cancel: _aio.UnaryUnaryMultiCallable[_cortex_pb2.CancelRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
     """Ends a run with the error code "cancelled", and answers once it has ended.
     A run that has already ended is left as it is.
@@ -124,6 +146,41 @@ class CortexServiceServicer(metaclass=_abc_1.ABCMeta):
         """Follows all of the caller's runs until the caller leaves. A caller that falls far behind
         gets RESOURCE_EXHAUSTED: call again with `since_ts`.
         """
+
+    @_abc_1.abstractmethod
+    def Chat(
+        self,
+        request_iterator: _MaybeAsyncIterator[_cortex_pb2.ChatRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_event_pb2.Event], _abc.AsyncIterator[_event_pb2.Event]]:
+        """A conversation: each message is a run in one session, and the stream carries their events in
+        order, handoffs included. A message that is refused gets an `error` event with no `use_id`,
+        and the stream goes on. After a half-close it ends once the queued runs have.
+        """
+
+    @_abc_1.abstractmethod
+    def Steer(
+        self,
+        request: _cortex_pb2.SteerRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_cortex_pb2.RunInfo, _abc.Awaitable[_cortex_pb2.RunInfo]]:
+        """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+
+    @_abc_1.abstractmethod
+    def Approve(
+        self,
+        request: _cortex_pb2.ApproveRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_cortex_pb2.RunInfo, _abc.Awaitable[_cortex_pb2.RunInfo]]:
+        """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
+
+    @_abc_1.abstractmethod
+    def Fork(
+        self,
+        request: _cortex_pb2.ForkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_cortex_pb2.SpawnResponse, _abc.Awaitable[_cortex_pb2.SpawnResponse]]:
+        """Starts a run, in a new session, from a place in another. No tool of that run is run again."""
 
     @_abc_1.abstractmethod
     def Cancel(

@@ -94,6 +94,7 @@ class Request(_message.Message):
     BUDGET_FIELD_NUMBER: _builtins.int
     METADATA_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FORK_FROM_FIELD_NUMBER: _builtins.int
     prompt: _builtins.str
     """The user's message. A generator needs none; any other talent does. At most 1 MiB."""
     name: _builtins.str
@@ -168,6 +169,10 @@ class Request(_message.Message):
     def metadata(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """The caller's own labels, journaled as they are."""
 
+    @_builtins.property
+    def fork_from(self) -> Global___ForkPoint:
+        """Where this run branches off another. `Fork` sets it."""
+
     def __init__(
         self,
         *,
@@ -201,10 +206,11 @@ class Request(_message.Message):
         budget: Global___Budget | None = ...,
         metadata: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         request_id: _builtins.str = ...,
+        fork_from: Global___ForkPoint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "budget", b"budget", "continue_chat", b"continue_chat", "handoff", b"handoff", "max_output_tokens", b"max_output_tokens", "refresh", b"refresh", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "budget", b"budget", "continue_chat", b"continue_chat", "fork_from", b"fork_from", "handoff", b"handoff", "max_output_tokens", b"max_output_tokens", "refresh", b"refresh", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "attachments", b"attachments", "budget", b"budget", "chat_id", b"chat_id", "continue_chat", b"continue_chat", "day", b"day", "env", b"env", "facet", b"facet", "handoff", b"handoff", "handoff_from", b"handoff_from", "max_output_tokens", b"max_output_tokens", "metadata", b"metadata", "model", b"model", "name", b"name", "output", b"output", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "refresh", b"refresh", "request_id", b"request_id", "schema_json", b"schema_json", "segment", b"segment", "session_id", b"session_id", "span", b"span", "stream", b"stream", "system", b"system", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "attachments", b"attachments", "budget", b"budget", "chat_id", b"chat_id", "continue_chat", b"continue_chat", "day", b"day", "env", b"env", "facet", b"facet", "fork_from", b"fork_from", "handoff", b"handoff", "handoff_from", b"handoff_from", "max_output_tokens", b"max_output_tokens", "metadata", b"metadata", "model", b"model", "name", b"name", "output", b"output", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "refresh", b"refresh", "request_id", b"request_id", "schema_json", b"schema_json", "segment", b"segment", "session_id", b"session_id", "span", b"span", "stream", b"stream", "system", b"system", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__continue_chat: _TypeAlias = _typing.Literal["continue_chat"]  # noqa: Y015
     _WhichOneofArgType__continue_chat: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat"]  # noqa: Y015
@@ -236,6 +242,32 @@ class Request(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__timeout_seconds) -> _WhichOneofReturnType__timeout_seconds | None: ...
 
 Global___Request: _TypeAlias = Request  # noqa: Y015
+
+@_typing.final
+class ForkPoint(_message.Message):
+    """A place in a run's log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    USE_ID_FIELD_NUMBER: _builtins.int
+    AFTER_SEQ_FIELD_NUMBER: _builtins.int
+    use_id: _builtins.str
+    """The run's id."""
+    after_seq: _builtins.int
+    """The last event that counts."""
+    def __init__(
+        self,
+        *,
+        use_id: _builtins.str = ...,
+        after_seq: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_seq", b"after_seq", "use_id", b"use_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ForkPoint: _TypeAlias = ForkPoint  # noqa: Y015
 
 @_typing.final
 class Handoff(_message.Message):

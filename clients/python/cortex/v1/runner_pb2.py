@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from cortex.v1 import event_pb2 as cortex_dot_v1_dot_event__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x63ortex/v1/runner.proto\x12\tcortex.v1\x1a\x15\x63ortex/v1/event.proto\"h\n\x0e\x45xecuteRequest\x12+\n\nassignment\x18\x01 \x01(\x0b\x32\x15.cortex.v1.AssignmentH\x00\x12!\n\x05reply\x18\x02 \x01(\x0b\x32\x10.cortex.v1.ReplyH\x00\x42\x06\n\x04kind\"\xe7\x02\n\nAssignment\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x12\n\nsession_id\x18\x02 \x01(\t\x12\x1d\n\x04plan\x18\x03 \x01(\x0b\x32\x0f.cortex.v1.Plan\x12!\n\x07history\x18\x04 \x03(\x0b\x32\x10.cortex.v1.Event\x12!\n\x06target\x18\x05 \x01(\x0b\x32\x11.cortex.v1.Target\x12!\n\x06\x62\x61\x63kup\x18\x06 \x01(\x0b\x32\x11.cortex.v1.Target\x12%\n\x05tools\x18\x07 \x03(\x0b\x32\x16.cortex.v1.ToolBinding\x12\x0f\n\x07secrets\x18\x08 \x03(\t\x12\x14\n\x0cseconds_left\x18\t \x01(\x01\x12\x14\n\x0ctool_seconds\x18\n \x01(\x01\x12\x17\n\x0fsilence_seconds\x18\x0b \x01(\x01\x12\x18\n\x10max_result_bytes\x18\x0c \x01(\x05\x12\x16\n\x0emax_json_depth\x18\r \x01(\x05\"\x84\x01\n\x06Target\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0b\n\x03\x61pi\x18\x02 \x01(\t\x12\r\n\x05model\x18\x03 \x01(\t\x12\x10\n\x08\x62\x61se_url\x18\x04 \x01(\t\x12\x0f\n\x07\x61pi_key\x18\x05 \x01(\t\x12\x14\n\x0ckey_variable\x18\x06 \x01(\t\x12\x13\n\x0btraits_json\x18\x07 \x01(\t\"\x97\x01\n\x0bToolBinding\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tread_only\x18\x02 \x01(\x08\x12\x10\n\x06hosted\x18\n \x01(\x08H\x00\x12!\n\x03mcp\x18\x0b \x01(\x0b\x32\x12.cortex.v1.McpToolH\x00\x12)\n\x07\x63ommand\x18\x0c \x01(\x0b\x32\x16.cortex.v1.CommandToolH\x00\x42\x07\n\x05place\"\x8e\x02\n\tMcpServer\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ommand\x18\x02 \x01(\t\x12\x0c\n\x04\x61rgs\x18\x03 \x03(\t\x12*\n\x03\x65nv\x18\x04 \x03(\x0b\x32\x1d.cortex.v1.McpServer.EnvEntry\x12\x0b\n\x03\x63wd\x18\x05 \x01(\t\x12\x0b\n\x03url\x18\x06 \x01(\t\x12\x32\n\x07headers\x18\x07 \x03(\x0b\x32!.cortex.v1.McpServer.HeadersEntry\x1a*\n\x08\x45nvEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a.\n\x0cHeadersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"=\n\x07McpTool\x12$\n\x06server\x18\x01 \x01(\x0b\x32\x14.cortex.v1.McpServer\x12\x0c\n\x04tool\x18\x02 \x01(\t\"\xb4\x01\n\x0b\x43ommandTool\x12\x0c\n\x04\x61rgv\x18\x01 \x03(\t\x12\x17\n\x0fparameters_json\x18\x02 \x01(\t\x12,\n\x03\x65nv\x18\x03 \x03(\x0b\x32\x1f.cortex.v1.CommandTool.EnvEntry\x12\x0b\n\x03\x63wd\x18\x04 \x01(\t\x12\x17\n\x0ftimeout_seconds\x18\x05 \x01(\x01\x1a*\n\x08\x45nvEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xda\x01\n\x0f\x45xecuteResponse\x12 \n\x06\x65vents\x18\x01 \x03(\x0b\x32\x10.cortex.v1.Event\x12\x34\n\x05\x62lobs\x18\x02 \x03(\x0b\x32%.cortex.v1.ExecuteResponse.BlobsEntry\x12\x1c\n\x04\x61sks\x18\x03 \x03(\x0b\x32\x0e.cortex.v1.Ask\x12#\n\x07outcome\x18\x04 \x01(\x0b\x32\x12.cortex.v1.Outcome\x1a,\n\nBlobsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"j\n\x03\x41sk\x12\n\n\x02id\x18\x01 \x01(\x05\x12\'\n\x08run_tool\x18\x02 \x01(\x0b\x32\x13.cortex.v1.ToolCallH\x00\x12\x10\n\x06permit\x18\x03 \x01(\tH\x00\x12\x14\n\ncall_model\x18\x04 \x01(\x08H\x00\x42\x06\n\x04kind\"X\n\x05Reply\x12\n\n\x02id\x18\x01 \x01(\x05\x12#\n\x06result\x18\x02 \x01(\x0b\x32\x13.cortex.v1.ToolCall\x12\x1e\n\x05turns\x18\x03 \x03(\x0b\x32\x0f.cortex.v1.Turn\"\\\n\x07Outcome\x12%\n\x08\x66inished\x18\x01 \x01(\x0b\x32\x11.cortex.v1.FinishH\x00\x12\"\n\x06\x66\x61iled\x18\x02 \x01(\x0b\x32\x10.cortex.v1.ErrorH\x00\x42\x06\n\x04kind\"`\n\x0f\x44\x65scribeRequest\x12\"\n\x07targets\x18\x01 \x03(\x0b\x32\x11.cortex.v1.Target\x12)\n\x0bmcp_servers\x18\x02 \x03(\x0b\x32\x14.cortex.v1.McpServer\"d\n\x10\x44\x65scribeResponse\x12$\n\x06models\x18\x01 \x03(\x0b\x32\x14.cortex.v1.ModelInfo\x12*\n\x0bmcp_servers\x18\x02 \x03(\x0b\x32\x15.cortex.v1.McpListing\"D\n\nMcpListing\x12%\n\x05tools\x18\x01 \x03(\x0b\x32\x16.cortex.v1.McpToolInfo\x12\x0f\n\x07problem\x18\x02 \x01(\t\"C\n\x0bMcpToolInfo\x12!\n\x04spec\x18\x01 \x01(\x0b\x32\x13.cortex.v1.ToolSpec\x12\x11\n\tread_only\x18\x02 \x01(\x08\"\xda\x01\n\tModelInfo\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12\x1b\n\x0e\x63ontext_window\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\"\n\x15input_usd_per_million\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12#\n\x16output_usd_per_million\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x11\n\x0f_context_windowB\x18\n\x16_input_usd_per_millionB\x19\n\x17_output_usd_per_million\"j\n\x0c\x43heckRequest\x12#\n\x06target\x18\x01 \x01(\x0b\x32\x11.cortex.v1.TargetH\x00\x12*\n\nmcp_server\x18\x02 \x01(\x0b\x32\x14.cortex.v1.McpServerH\x00\x42\t\n\x07subject\" \n\rCheckResponse\x12\x0f\n\x07problem\x18\x01 \x01(\t2\xdc\x01\n\x13TalentRunnerService\x12\x44\n\x07\x45xecute\x12\x19.cortex.v1.ExecuteRequest\x1a\x1a.cortex.v1.ExecuteResponse(\x01\x30\x01\x12\x43\n\x08\x44\x65scribe\x12\x1a.cortex.v1.DescribeRequest\x1a\x1b.cortex.v1.DescribeResponse\x12:\n\x05\x43heck\x12\x17.cortex.v1.CheckRequest\x1a\x18.cortex.v1.CheckResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x63ortex/v1/runner.proto\x12\tcortex.v1\x1a\x15\x63ortex/v1/event.proto\"h\n\x0e\x45xecuteRequest\x12+\n\nassignment\x18\x01 \x01(\x0b\x32\x15.cortex.v1.AssignmentH\x00\x12!\n\x05reply\x18\x02 \x01(\x0b\x32\x10.cortex.v1.ReplyH\x00\x42\x06\n\x04kind\"\xe7\x02\n\nAssignment\x12\x0e\n\x06use_id\x18\x01 \x01(\t\x12\x12\n\nsession_id\x18\x02 \x01(\t\x12\x1d\n\x04plan\x18\x03 \x01(\x0b\x32\x0f.cortex.v1.Plan\x12!\n\x07history\x18\x04 \x03(\x0b\x32\x10.cortex.v1.Event\x12!\n\x06target\x18\x05 \x01(\x0b\x32\x11.cortex.v1.Target\x12!\n\x06\x62\x61\x63kup\x18\x06 \x01(\x0b\x32\x11.cortex.v1.Target\x12%\n\x05tools\x18\x07 \x03(\x0b\x32\x16.cortex.v1.ToolBinding\x12\x0f\n\x07secrets\x18\x08 \x03(\t\x12\x14\n\x0cseconds_left\x18\t \x01(\x01\x12\x14\n\x0ctool_seconds\x18\n \x01(\x01\x12\x17\n\x0fsilence_seconds\x18\x0b \x01(\x01\x12\x18\n\x10max_result_bytes\x18\x0c \x01(\x05\x12\x16\n\x0emax_json_depth\x18\r \x01(\x05\"\x84\x01\n\x06Target\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0b\n\x03\x61pi\x18\x02 \x01(\t\x12\r\n\x05model\x18\x03 \x01(\t\x12\x10\n\x08\x62\x61se_url\x18\x04 \x01(\t\x12\x0f\n\x07\x61pi_key\x18\x05 \x01(\t\x12\x14\n\x0ckey_variable\x18\x06 \x01(\t\x12\x13\n\x0btraits_json\x18\x07 \x01(\t\"\xaf\x01\n\x0bToolBinding\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tread_only\x18\x02 \x01(\x08\x12\x16\n\x0eneeds_approval\x18\t \x01(\x08\x12\x10\n\x06hosted\x18\n \x01(\x08H\x00\x12!\n\x03mcp\x18\x0b \x01(\x0b\x32\x12.cortex.v1.McpToolH\x00\x12)\n\x07\x63ommand\x18\x0c \x01(\x0b\x32\x16.cortex.v1.CommandToolH\x00\x42\x07\n\x05place\"\x8e\x02\n\tMcpServer\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ommand\x18\x02 \x01(\t\x12\x0c\n\x04\x61rgs\x18\x03 \x03(\t\x12*\n\x03\x65nv\x18\x04 \x03(\x0b\x32\x1d.cortex.v1.McpServer.EnvEntry\x12\x0b\n\x03\x63wd\x18\x05 \x01(\t\x12\x0b\n\x03url\x18\x06 \x01(\t\x12\x32\n\x07headers\x18\x07 \x03(\x0b\x32!.cortex.v1.McpServer.HeadersEntry\x1a*\n\x08\x45nvEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a.\n\x0cHeadersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"=\n\x07McpTool\x12$\n\x06server\x18\x01 \x01(\x0b\x32\x14.cortex.v1.McpServer\x12\x0c\n\x04tool\x18\x02 \x01(\t\"\xb4\x01\n\x0b\x43ommandTool\x12\x0c\n\x04\x61rgv\x18\x01 \x03(\t\x12\x17\n\x0fparameters_json\x18\x02 \x01(\t\x12,\n\x03\x65nv\x18\x03 \x03(\x0b\x32\x1f.cortex.v1.CommandTool.EnvEntry\x12\x0b\n\x03\x63wd\x18\x04 \x01(\t\x12\x17\n\x0ftimeout_seconds\x18\x05 \x01(\x01\x1a*\n\x08\x45nvEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xda\x01\n\x0f\x45xecuteResponse\x12 \n\x06\x65vents\x18\x01 \x03(\x0b\x32\x10.cortex.v1.Event\x12\x34\n\x05\x62lobs\x18\x02 \x03(\x0b\x32%.cortex.v1.ExecuteResponse.BlobsEntry\x12\x1c\n\x04\x61sks\x18\x03 \x03(\x0b\x32\x0e.cortex.v1.Ask\x12#\n\x07outcome\x18\x04 \x01(\x0b\x32\x12.cortex.v1.Outcome\x1a,\n\nBlobsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"j\n\x03\x41sk\x12\n\n\x02id\x18\x01 \x01(\x05\x12\'\n\x08run_tool\x18\x02 \x01(\x0b\x32\x13.cortex.v1.ToolCallH\x00\x12\x10\n\x06permit\x18\x03 \x01(\tH\x00\x12\x14\n\ncall_model\x18\x04 \x01(\x08H\x00\x42\x06\n\x04kind\"X\n\x05Reply\x12\n\n\x02id\x18\x01 \x01(\x05\x12#\n\x06result\x18\x02 \x01(\x0b\x32\x13.cortex.v1.ToolCall\x12\x1e\n\x05turns\x18\x03 \x03(\x0b\x32\x0f.cortex.v1.Turn\"\x85\x01\n\x07Outcome\x12%\n\x08\x66inished\x18\x01 \x01(\x0b\x32\x11.cortex.v1.FinishH\x00\x12\"\n\x06\x66\x61iled\x18\x02 \x01(\x0b\x32\x10.cortex.v1.ErrorH\x00\x12\x10\n\x06parked\x18\x03 \x01(\x08H\x00\x12\x15\n\x0bhanded_back\x18\x04 \x01(\x08H\x00\x42\x06\n\x04kind\"`\n\x0f\x44\x65scribeRequest\x12\"\n\x07targets\x18\x01 \x03(\x0b\x32\x11.cortex.v1.Target\x12)\n\x0bmcp_servers\x18\x02 \x03(\x0b\x32\x14.cortex.v1.McpServer\"d\n\x10\x44\x65scribeResponse\x12$\n\x06models\x18\x01 \x03(\x0b\x32\x14.cortex.v1.ModelInfo\x12*\n\x0bmcp_servers\x18\x02 \x03(\x0b\x32\x15.cortex.v1.McpListing\"D\n\nMcpListing\x12%\n\x05tools\x18\x01 \x03(\x0b\x32\x16.cortex.v1.McpToolInfo\x12\x0f\n\x07problem\x18\x02 \x01(\t\"[\n\x0bMcpToolInfo\x12!\n\x04spec\x18\x01 \x01(\x0b\x32\x13.cortex.v1.ToolSpec\x12\x11\n\tread_only\x18\x02 \x01(\x08\x12\x16\n\x0eneeds_approval\x18\t \x01(\x08\"\xda\x01\n\tModelInfo\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12\x1b\n\x0e\x63ontext_window\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\"\n\x15input_usd_per_million\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12#\n\x16output_usd_per_million\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x11\n\x0f_context_windowB\x18\n\x16_input_usd_per_millionB\x19\n\x17_output_usd_per_million\"j\n\x0c\x43heckRequest\x12#\n\x06target\x18\x01 \x01(\x0b\x32\x11.cortex.v1.TargetH\x00\x12*\n\nmcp_server\x18\x02 \x01(\x0b\x32\x14.cortex.v1.McpServerH\x00\x42\t\n\x07subject\" \n\rCheckResponse\x12\x0f\n\x07problem\x18\x01 \x01(\t2\xdc\x01\n\x13TalentRunnerService\x12\x44\n\x07\x45xecute\x12\x19.cortex.v1.ExecuteRequest\x1a\x1a.cortex.v1.ExecuteResponse(\x01\x30\x01\x12\x43\n\x08\x44\x65scribe\x12\x1a.cortex.v1.DescribeRequest\x1a\x1b.cortex.v1.DescribeResponse\x12:\n\x05\x43heck\x12\x17.cortex.v1.CheckRequest\x1a\x18.cortex.v1.CheckResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -47,43 +47,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TARGET']._serialized_start=529
   _globals['_TARGET']._serialized_end=661
   _globals['_TOOLBINDING']._serialized_start=664
-  _globals['_TOOLBINDING']._serialized_end=815
-  _globals['_MCPSERVER']._serialized_start=818
-  _globals['_MCPSERVER']._serialized_end=1088
-  _globals['_MCPSERVER_ENVENTRY']._serialized_start=998
-  _globals['_MCPSERVER_ENVENTRY']._serialized_end=1040
-  _globals['_MCPSERVER_HEADERSENTRY']._serialized_start=1042
-  _globals['_MCPSERVER_HEADERSENTRY']._serialized_end=1088
-  _globals['_MCPTOOL']._serialized_start=1090
-  _globals['_MCPTOOL']._serialized_end=1151
-  _globals['_COMMANDTOOL']._serialized_start=1154
-  _globals['_COMMANDTOOL']._serialized_end=1334
-  _globals['_COMMANDTOOL_ENVENTRY']._serialized_start=998
-  _globals['_COMMANDTOOL_ENVENTRY']._serialized_end=1040
-  _globals['_EXECUTERESPONSE']._serialized_start=1337
-  _globals['_EXECUTERESPONSE']._serialized_end=1555
-  _globals['_EXECUTERESPONSE_BLOBSENTRY']._serialized_start=1511
-  _globals['_EXECUTERESPONSE_BLOBSENTRY']._serialized_end=1555
-  _globals['_ASK']._serialized_start=1557
-  _globals['_ASK']._serialized_end=1663
-  _globals['_REPLY']._serialized_start=1665
-  _globals['_REPLY']._serialized_end=1753
-  _globals['_OUTCOME']._serialized_start=1755
-  _globals['_OUTCOME']._serialized_end=1847
-  _globals['_DESCRIBEREQUEST']._serialized_start=1849
-  _globals['_DESCRIBEREQUEST']._serialized_end=1945
-  _globals['_DESCRIBERESPONSE']._serialized_start=1947
-  _globals['_DESCRIBERESPONSE']._serialized_end=2047
-  _globals['_MCPLISTING']._serialized_start=2049
-  _globals['_MCPLISTING']._serialized_end=2117
-  _globals['_MCPTOOLINFO']._serialized_start=2119
-  _globals['_MCPTOOLINFO']._serialized_end=2186
-  _globals['_MODELINFO']._serialized_start=2189
-  _globals['_MODELINFO']._serialized_end=2407
-  _globals['_CHECKREQUEST']._serialized_start=2409
-  _globals['_CHECKREQUEST']._serialized_end=2515
-  _globals['_CHECKRESPONSE']._serialized_start=2517
-  _globals['_CHECKRESPONSE']._serialized_end=2549
-  _globals['_TALENTRUNNERSERVICE']._serialized_start=2552
-  _globals['_TALENTRUNNERSERVICE']._serialized_end=2772
+  _globals['_TOOLBINDING']._serialized_end=839
+  _globals['_MCPSERVER']._serialized_start=842
+  _globals['_MCPSERVER']._serialized_end=1112
+  _globals['_MCPSERVER_ENVENTRY']._serialized_start=1022
+  _globals['_MCPSERVER_ENVENTRY']._serialized_end=1064
+  _globals['_MCPSERVER_HEADERSENTRY']._serialized_start=1066
+  _globals['_MCPSERVER_HEADERSENTRY']._serialized_end=1112
+  _globals['_MCPTOOL']._serialized_start=1114
+  _globals['_MCPTOOL']._serialized_end=1175
+  _globals['_COMMANDTOOL']._serialized_start=1178
+  _globals['_COMMANDTOOL']._serialized_end=1358
+  _globals['_COMMANDTOOL_ENVENTRY']._serialized_start=1022
+  _globals['_COMMANDTOOL_ENVENTRY']._serialized_end=1064
+  _globals['_EXECUTERESPONSE']._serialized_start=1361
+  _globals['_EXECUTERESPONSE']._serialized_end=1579
+  _globals['_EXECUTERESPONSE_BLOBSENTRY']._serialized_start=1535
+  _globals['_EXECUTERESPONSE_BLOBSENTRY']._serialized_end=1579
+  _globals['_ASK']._serialized_start=1581
+  _globals['_ASK']._serialized_end=1687
+  _globals['_REPLY']._serialized_start=1689
+  _globals['_REPLY']._serialized_end=1777
+  _globals['_OUTCOME']._serialized_start=1780
+  _globals['_OUTCOME']._serialized_end=1913
+  _globals['_DESCRIBEREQUEST']._serialized_start=1915
+  _globals['_DESCRIBEREQUEST']._serialized_end=2011
+  _globals['_DESCRIBERESPONSE']._serialized_start=2013
+  _globals['_DESCRIBERESPONSE']._serialized_end=2113
+  _globals['_MCPLISTING']._serialized_start=2115
+  _globals['_MCPLISTING']._serialized_end=2183
+  _globals['_MCPTOOLINFO']._serialized_start=2185
+  _globals['_MCPTOOLINFO']._serialized_end=2276
+  _globals['_MODELINFO']._serialized_start=2279
+  _globals['_MODELINFO']._serialized_end=2497
+  _globals['_CHECKREQUEST']._serialized_start=2499
+  _globals['_CHECKREQUEST']._serialized_end=2605
+  _globals['_CHECKRESPONSE']._serialized_start=2607
+  _globals['_CHECKRESPONSE']._serialized_end=2639
+  _globals['_TALENTRUNNERSERVICE']._serialized_start=2642
+  _globals['_TALENTRUNNERSERVICE']._serialized_end=2862
 # @@protoc_insertion_point(module_scope)

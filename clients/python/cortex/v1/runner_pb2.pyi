@@ -92,7 +92,7 @@ class Assignment(_message.Message):
     def history(self) -> _containers.RepeatedCompositeFieldContainer[_event_pb2.Event]:
         """The session's `turn`, `tool_start`, `tool_end`, `approval_requested`, `approval` and
         `fallback` events, in order and whole. Attachments hold their `data`. The events of this
-        run come last, and the model may be called once without asking first.
+        run come last. Only if the very last is a user turn may the model be called without asking.
         """
 
     @_builtins.property
@@ -190,6 +190,7 @@ class ToolBinding(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     READ_ONLY_FIELD_NUMBER: _builtins.int
+    NEEDS_APPROVAL_FIELD_NUMBER: _builtins.int
     HOSTED_FIELD_NUMBER: _builtins.int
     MCP_FIELD_NUMBER: _builtins.int
     COMMAND_FIELD_NUMBER: _builtins.int
@@ -197,6 +198,8 @@ class ToolBinding(_message.Message):
     """The tool's name in the plan."""
     read_only: _builtins.bool
     """The tool changes nothing, so it needs no permit and is safe to repeat."""
+    needs_approval: _builtins.bool
+    """A call runs only once the history has an `approval` that allows it."""
     hosted: _builtins.bool
     """Cortex runs it: ask with `run_tool`."""
     @_builtins.property
@@ -212,13 +215,14 @@ class ToolBinding(_message.Message):
         *,
         name: _builtins.str = ...,
         read_only: _builtins.bool = ...,
+        needs_approval: _builtins.bool = ...,
         hosted: _builtins.bool = ...,
         mcp: Global___McpTool | None = ...,
         command: Global___CommandTool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "hosted", b"hosted", "mcp", b"mcp", "place", b"place"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "hosted", b"hosted", "mcp", b"mcp", "name", b"name", "place", b"place", "read_only", b"read_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["command", b"command", "hosted", b"hosted", "mcp", b"mcp", "name", b"name", "needs_approval", b"needs_approval", "place", b"place", "read_only", b"read_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_place: _TypeAlias = _typing.Literal["hosted", "mcp", "command"]  # noqa: Y015
     _WhichOneofArgType_place: _TypeAlias = _typing.Literal["place", b"place"]  # noqa: Y015
@@ -550,6 +554,12 @@ class Outcome(_message.Message):
 
     FINISHED_FIELD_NUMBER: _builtins.int
     FAILED_FIELD_NUMBER: _builtins.int
+    PARKED_FIELD_NUMBER: _builtins.int
+    HANDED_BACK_FIELD_NUMBER: _builtins.int
+    parked: _builtins.bool
+    """Calls wait for approval, and all others have their results. Execute again once answered."""
+    handed_back: _builtins.bool
+    """The runner is stopping, between two steps. Execute again elsewhere."""
     @_builtins.property
     def finished(self) -> _event_pb2.Finish:
         """The model answered: `result` and `finish_reason`."""
@@ -563,12 +573,14 @@ class Outcome(_message.Message):
         *,
         finished: _event_pb2.Finish | None = ...,
         failed: _event_pb2.Error | None = ...,
+        parked: _builtins.bool = ...,
+        handed_back: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["failed", b"failed", "finished", b"finished", "kind", b"kind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["failed", b"failed", "finished", b"finished", "handed_back", b"handed_back", "kind", b"kind", "parked", b"parked"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed", b"failed", "finished", b"finished", "kind", b"kind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed", b"failed", "finished", b"finished", "handed_back", b"handed_back", "kind", b"kind", "parked", b"parked"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["finished", "failed"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["finished", "failed", "parked", "handed_back"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -670,8 +682,11 @@ class McpToolInfo(_message.Message):
 
     SPEC_FIELD_NUMBER: _builtins.int
     READ_ONLY_FIELD_NUMBER: _builtins.int
+    NEEDS_APPROVAL_FIELD_NUMBER: _builtins.int
     read_only: _builtins.bool
     """The server's `readOnlyHint`."""
+    needs_approval: _builtins.bool
+    """A call runs only once the history has an `approval` that allows it."""
     @_builtins.property
     def spec(self) -> _event_pb2.ToolSpec:
         """The tool, under the server's own name for it."""
@@ -681,10 +696,11 @@ class McpToolInfo(_message.Message):
         *,
         spec: _event_pb2.ToolSpec | None = ...,
         read_only: _builtins.bool = ...,
+        needs_approval: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["read_only", b"read_only", "spec", b"spec"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["needs_approval", b"needs_approval", "read_only", b"read_only", "spec", b"spec"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -7,10 +7,12 @@ from datetime import tzinfo
 from pathlib import Path
 
 from cortex.v1.cortex_pb2 import RunInfo
+from cortex.v1.event_pb2 import Event
 from cortex_common.errors import NotFound, quoted, suggest
 
 from ..journal.paths import Journal
 from .index import RunIndex
+from .oversize import whole
 from .reading import LogFile
 from .scan import restore_day_indexes, scan
 from .summary import summarise
@@ -38,6 +40,11 @@ class Archive:
             await restore_day_indexes(self.index, journal)
         return journals
 
+    def close(self) -> None:
+        if self._flush:
+            self._flush.cancel()
+        self.index.close()
+
     def writes_in(self, journal: Journal, folder: Path) -> None:
         self._own_folders[journal.user].add(journal.relative(folder))
 
@@ -58,10 +65,19 @@ class Archive:
         _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone())
         return info
 
-    async def log_file(self, user: str, use_id: str) -> LogFile:
-        return LogFile.at(await self._path(user, use_id))
+    async def log_file(self, user: str, use_id: str, field: str = "use_id") -> LogFile:
+        return LogFile.at(await self._path(user, use_id, field))
 
-    async def _path(self, user: str, use_id: str) -> Path:
+    async def events(self, user: str, use_id: str) -> list[Event]:
+        """The whole events of one of Cortex's own runs, to carry on from."""
+        file, journal = await self.log_file(user, use_id), self.journal(user)
+        file.require_ours("continued")
+        # Opened before any wait, since the run may end and its log be renamed.
+        with file.path.open("rb") as content:
+            lines = await asyncio.to_thread(content.readlines)
+        return [whole(journal, file.event(n, line)) for n, line in enumerate(lines, 1)]
+
+    async def _path(self, user: str, use_id: str, field: str = "use_id") -> Path:
         journal = self.journal(user)
         for scanned in (False, True):
             if info := self.index.get(user, use_id):
@@ -72,7 +88,7 @@ class Archive:
                 await self._scan(journal)
         latest = [info.use_id for info in self.index.newest(user, {}, 5)]
         hint = suggest(use_id, latest) or " No run has been made yet."
-        raise NotFound(f"use_id: there is no run {quoted(use_id)}.{hint}")
+        raise NotFound(f"{field}: there is no run {quoted(use_id)}.{hint}")
 
     async def _scan(self, journal: Journal) -> None:
         async with self._scanning:

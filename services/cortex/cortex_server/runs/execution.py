@@ -3,23 +3,23 @@
 import asyncio
 import contextlib
 import json
-import time
+from collections.abc import Awaitable, Callable
 
 import grpc
 import structlog
 
-from cortex.lines import kind_of, to_dict
-from cortex.v1.event_pb2 import Error, Event, Finish, ToolCall
+from cortex.lines import kind_of
+from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, ExecuteRequest, ExecuteResponse, Outcome, Reply
 from cortex_common.errors import CortexError, NotFound
 from cortex_common.users import on_behalf_of
 
-from ..journal.writing import append_row, store_blob
+from ..journal.writing import store_blob
 from ..tools.builtin import BUILTIN
+from . import handoff
 from .host import Host
 from .log import RunLog
 from .planning import Job
-from .summary import day_of
 
 log = structlog.get_logger()
 
@@ -29,16 +29,24 @@ class RunnerLost(Exception):
 
 
 class Execution:
-    def __init__(self, host: Host, job: Job, run_log: RunLog) -> None:
+    def __init__(
+        self,
+        host: Host,
+        job: Job,
+        run_log: RunLog,
+        before_model_call: Callable[[], Awaitable[list[Event]]],
+    ) -> None:
+        self._before_model_call = before_model_call
         self._host, self._job, self._log = host, job, run_log
         self._call = host.runner.Execute(
             wait_for_ready=True, metadata=on_behalf_of(job.journal.user)
         )
         self._writing = asyncio.Lock()
         self._tools: set[asyncio.Task[None]] = set()
-        self._turns = 0
+        self._hosted: set[str] = set()
 
     async def carry_out(self, assignment: Assignment) -> Outcome:
+        self._hosted = {binding.name for binding in assignment.tools if binding.hosted}
         try:
             await self._send(ExecuteRequest(assignment=assignment))
             while isinstance(response := await self._call.read(), ExecuteResponse):
@@ -46,8 +54,7 @@ class Execution:
                 if response.HasField("outcome"):
                     return response.outcome
                 for ask in response.asks:
-                    if refusal := await self._answer(ask):
-                        return Outcome(failed=refusal)
+                    await self._answer(ask)
             raise RunnerLost("it ended the call early")
         except grpc.aio.AioRpcError as error:
             raise RunnerLost(error.code().name) from None
@@ -70,57 +77,40 @@ class Execution:
         await self._append(batch, durable=any(map(_changes_something, response.asks)))
 
     async def _append(self, events: list[Event], durable: bool = False) -> None:
+        job = self._job
         if events or durable:
             await self._log.append(*events, durable=durable)
         for event in events:
-            if event.turn.role == "assistant":
-                self._turns += 1
             if event.turn.HasField("usage"):
-                self._count_tokens(event)
+                self._host.ledger.record(job.journal, job.config.timezone, job.talent, event)
 
-    def _count_tokens(self, event: Event) -> None:
-        talent = self._job.talent
-        row = {
-            "timestamp": time.time(),
-            "model": event.turn.model,
-            "context": talent.context,
-            "type": talent.type,
-            "usage": to_dict(Event(finish=Finish(usage=event.turn.usage)))["usage"],
-            "provider": event.turn.provider,
-            "name": talent.name,
-            "use_id": event.use_id,
-        }
-        append_row(self._job.journal.token_log(day_of(event.ts, self._job.config.timezone)), row)
-
-    async def _answer(self, ask: Ask) -> Error | None:
-        """Reply to an ask, or give the reason why the run must end instead."""
+    async def _answer(self, ask: Ask) -> None:
         if ask.HasField("run_tool"):
             task = asyncio.create_task(self._run_tool(ask))
             self._tools.add(task)
             task.add_done_callback(self._tools.discard)
-            return None
-        limit = self._host.settings.max_turns
-        if ask.call_model and self._turns >= limit:
-            return Error(
-                code="max_turns",
-                error=f"The model was still calling tools after {limit} turns. Ask for less at "
-                "once, or raise CORTEX_MAX_TURNS.",
-            )
-        await self._send(ExecuteRequest(reply=Reply(id=ask.id)))
-        return None
+            return
+        said = await self._before_model_call() if ask.call_model else []
+        await self._send(ExecuteRequest(reply=Reply(id=ask.id, turns=[e.turn for e in said])))
 
     async def _run_tool(self, ask: Ask) -> None:
-        job, call = self._job, ask.run_tool
+        call = ask.run_tool
         try:
-            if call.tool not in job.tools:
-                raise NotFound(f"This talent may not use {call.tool!r}.")
-            context = self._host.tool_context(job.journal.user, job.request.facet)
-            result = ToolCall(result_json=await BUILTIN[call.tool].call(context, call.args_json))
+            result = ToolCall(result_json=await self._result_of(call))
         except Exception as error:
             if not isinstance(error, CortexError | OSError):
                 log.exception("tool failed", tool=call.tool)
             result = ToolCall(result_json=json.dumps({"error": str(error)}), is_error=True)
         await self._send(ExecuteRequest(reply=Reply(id=ask.id, result=result)))
+
+    async def _result_of(self, call: ToolCall) -> str:
+        job = self._job
+        if call.tool not in self._hosted:
+            raise NotFound(f"This talent may not use {call.tool!r}.")
+        if call.tool == handoff.TOOL:
+            return handoff.call_tool(call, job.talent.handoff_choices)
+        context = self._host.tool_context(job.journal.user, job.request.facet)
+        return await BUILTIN[call.tool].call(context, call.args_json)
 
     async def _send(self, message: ExecuteRequest) -> None:
         # A broken call also fails the next read, which reports it.

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 
 from ..settings import CortexSettings
 from ..tools.tool import ToolContext
+from ..tools.toolset import Toolsets
+from ..usage.ledger import Ledger
+from .history import Histories
 from .planning import Planner
 from .slots import Slots
 
@@ -18,6 +21,9 @@ class Host:
     settings: CortexSettings
     planner: Planner
     slots: Slots
+    histories: Histories
+    toolsets: Toolsets
+    ledger: Ledger
     runner: "TalentRunnerServiceAsyncStub"
     # Given a user and a facet.
     tool_context: Callable[[str, str], ToolContext]

@@ -100,11 +100,38 @@ class RunIndex:
         values = [user, ts, *(filters[key] for key in used)]
         return sorted(self._db.execute(f"SELECT ts, use_id FROM runs WHERE {where}", values))
 
+    def latest_in_session(self, user: str, session_id: str) -> tuple[RunInfo | None, bool]:
+        """The run, and whether Cortex wrote it."""
+        self.flush()
+        row = self._db.execute(
+            "SELECT info, ours FROM runs WHERE user = ? AND session_id = ? "
+            "ORDER BY ts DESC, use_id DESC LIMIT 1",
+            [user, session_id],
+        ).fetchone()
+        return (RunInfo.FromString(row[0]), bool(row[1])) if row else (None, False)
+
+    def session_of_chat(self, user: str, chat_id: str) -> str:
+        """The session of the chat's latest run that is not a handoff, or "" for a new chat."""
+        self.flush()
+        where = "user = ? AND chat_id = ? AND ours AND request_id NOT GLOB 'handoff:*'"
+        found = self._select(f"{where} ORDER BY ts DESC, use_id DESC LIMIT 1", user, chat_id)
+        return found[0].session_id if found else ""
+
+    def session_between(self, user: str, session_id: str, after: str, before: str) -> list[str]:
+        """The ids of a session's runs between two ids, in order."""
+        self.flush()
+        rows = self._db.execute(
+            "SELECT use_id FROM runs INDEXED BY by_session_id "
+            "WHERE user = ? AND session_id = ? AND use_id > ? AND use_id < ?",
+            [user, session_id, after, before],
+        )
+        return sorted(use_id for (use_id,) in rows)
+
     def unfinished(self, user: str) -> list[RunInfo]:
         """Cortex's own runs whose logs are still active, oldest first."""
         self.flush()
         statuses = "status IN ('queued', 'running', 'waiting')"
-        return self._select(f"user = ? AND {statuses} AND ours ORDER BY +ts, use_id", user)
+        return self._select(f"user = ? AND {statuses} AND ours ORDER BY +use_id", user)
 
     def days(self, user: str) -> list[str]:
         self.flush()

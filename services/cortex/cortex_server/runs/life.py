@@ -1,125 +1,151 @@
-"""The life of one run, from its request to its terminal event."""
+"""The life of one run, from wherever its log stops to its terminal event.
+
+A new run, one that was parked for approval and one that a crash interrupted all take this path.
+"""
 
 import asyncio
-import errno
 import time
-import traceback
+from collections.abc import Awaitable, Callable, Sequence
 
 import structlog
 
-from cortex.lines import kind_of
-from cortex.v1.event_pb2 import Error, Event, Finish, Info, Start
-from cortex.v1.runner_pb2 import Assignment, ToolBinding
-from cortex_common.errors import CortexError, suggest
+from cortex.v1.event_pb2 import Delta, Error, Event, Finish, Info, TalentUpdated, Turn
+from cortex.v1.request_pb2 import Handoff, Request
+from cortex.v1.runner_pb2 import Outcome
+from cortex_common.errors import CortexError, NotReady, OverLimit
 
-from ..config.targets import MissingKey
-from ..journal.facets import list_facets
 from ..journal.writing import replace_file
-from ..tools.builtin import BUILTIN
-from . import attachments
+from . import handoff
+from .assignment import assign, toolset
+from .budget import daily_overrun, overrun
+from .clock import Clock, Stopped
+from .ending import end, explain
 from .execution import Execution, RunnerLost
 from .host import Host
 from .log import RunLog
-from .planning import Job, opening_turn
+from .opening import opening_events
+from .planning import Job
 
 log = structlog.get_logger()
-DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-# A line this short may still fit in the file's last block.
-_SMALL_BYTES = 1024
+_MAX_LOST_RUNNERS = 3
+_MAX_STEERS = 100
+# Long enough for the channel to notice that its runner is gone.
+_RECONNECT_SECONDS = 0.2
 
 
 class Run:
     def __init__(self, host: Host, job: Job, run_log: RunLog) -> None:
         self._host, self.job, self.log = host, job, run_log
-        self._seconds = job.request.timeout_seconds or host.settings.run_timeout_seconds
-        # One deadline serves for the timeout and for `stop`, which just brings it forward.
-        self._deadline: asyncio.Timeout | None = None
-        self._stopped: Error | None = None
-        self._stages = {"accepted": time.monotonic()}
+        self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
+        # It holds a slot or is writing its end, so a shutdown should wait for it.
+        self.busy = False
+        self.done = asyncio.Event()
+        self._steers: list[str] = []
+        self._answered = False
 
-    def stop(self, reason: Error) -> None:
-        """End the run with this error, unless the model has already answered."""
-        self._stopped = self._stopped or reason
-        if self._deadline and not self._deadline.expired():
-            self._deadline.reschedule(0)
+    def steer(self, text: str) -> None:
+        if self._answered:
+            raise NotReady(f"use_id: run {self.log.use_id} has ended. Send a new message instead.")
+        if len(self._steers) >= _MAX_STEERS:
+            raise OverLimit(f"text: {_MAX_STEERS} messages already wait for the model's next turn.")
+        self._steers.append(text)
 
-    async def live(self) -> None:
+    async def live(
+        self, earlier: Sequence[asyncio.Event], spawn: Callable[[Request], Awaitable[str]]
+    ) -> None:
         """Whatever goes wrong, the log gets exactly one terminal event."""
+        began = time.monotonic()
+        ending: Finish | Error
         try:
-            ending = await self._answer()
-            if isinstance(ending, Finish):
-                await self._write_output(ending)
+            async with self.clock.watching():
+                for done in earlier:
+                    await done.wait()
+                ending = await self._answer()
+            self._answered = self.busy = True
+            await self._write_output(ending)
+            await self._hand_off(ending, spawn)
+        except Stopped as stopped:
+            ending = stopped.reason
         except Exception as error:
-            ending = self._explain(error)
-        self._stages["answered"] = time.monotonic()
+            ending = explain(error, self.job.redactor)
+        self._answered = self.busy = True
+        answered = time.monotonic()
         await end(self.log, ending)
-        self._log_timings()
-
-    async def _answer(self) -> Finish | Error:
-        try:
-            async with asyncio.timeout(0 if self._stopped else None) as self._deadline:
-                async with self._host.slots.running(self.job.journal.user):
-                    if self._stopped:
-                        return self._stopped
-                    self._stages["started"] = time.monotonic()
-                    self._deadline.reschedule(asyncio.get_running_loop().time() + self._seconds)
-                    await self._begin()
-                    assignment = await self._assignment()
-                    outcome = await Execution(self._host, self.job, self.log).carry_out(assignment)
-        finally:
-            self._deadline = None
-        return outcome.finished if outcome.HasField("finished") else outcome.failed
-
-    async def _begin(self) -> None:
-        job = self.job
-        start = Start(
-            name=job.talent.name,
-            provider=job.route.provider,
-            model=job.route.model,
-            session_id=self.log.info.session_id,
-            chat_id=job.request.chat_id,
-            schedule=job.talent.schedule,
-        )
-        await self.log.append(
-            Event(start=start),
-            *(Event(info=Info(message=message)) for message in self._warnings()),
-            Event(plan=self._host.planner.plan(job)),
-            Event(turn=opening_turn(job)),
+        log.info(
+            "run ended",
+            name=self.log.name,
+            status=self.log.info.error_code or self.log.info.status,
+            waiting_ms=round((answered - began - self.clock.spent) * 1000, 1),
+            executing_ms=round(self.clock.spent * 1000, 1),
+            closing_ms=round((time.monotonic() - answered) * 1000, 1),
         )
 
-    def _warnings(self) -> list[str]:
-        job = self.job
-        problems = [*job.talent.problems, *self._host.planner.config.problems]
-        warnings = [f"{p.path}: {p.message}" for p in problems if p.severity == "error"]
-        facet = job.request.facet
-        if facet and facet not in (slugs := [known.slug for known in list_facets(job.journal)]):
-            warnings.append(f"The journal has no facet {facet!r}.{suggest(facet, slugs)}")
-        return warnings
+    async def _answer(self) -> Finish:
+        slots, user = self._host.slots, self.job.journal.user
+        lost, progress = 0, 0
+        while True:
+            if self.log.info.waiting_call_ids:
+                with slots.parked(user):
+                    await self.log.until(lambda: not self.log.info.waiting_call_ids)
+            try:
+                async with slots.running(user):
+                    with self.clock.counting():
+                        self.busy = True
+                        outcome = await self._execute()
+            except RunnerLost as error:
+                # Runners die for their own reasons too, so only losses in a row count.
+                lost, progress = (lost if progress == self.log.results else 0) + 1, self.log.results
+                await self._note_loss(lost, error)
+                continue
+            finally:
+                self.busy = False
+            if outcome.HasField("failed"):
+                raise Stopped(outcome.failed)
+            if outcome.HasField("finished") and not self._steers:
+                return outcome.finished
 
-    async def _assignment(self) -> Assignment:
-        job, settings = self.job, self._host.settings
-        events = await self.log.whole_events()
-        assignment = Assignment(
-            use_id=self.log.use_id,
-            session_id=self.log.info.session_id,
-            plan=next(event.plan for event in events if event.HasField("plan")),
-            history=[event for event in events if kind_of(event) == "turn"],
-            target=job.target(),
-            backup=job.backup(),
-            tools=[
-                ToolBinding(name=name, read_only=BUILTIN[name].read_only, hosted=True)
-                for name in job.tools
-            ],
-            secrets=job.redactor.secrets,
-            seconds_left=self._seconds,
-            tool_seconds=settings.tool_timeout_seconds,
-            silence_seconds=settings.silence_timeout_seconds,
-            max_result_bytes=settings.max_tool_result_bytes,
-            max_json_depth=settings.max_json_depth,
-        )
-        if images := [image for event in assignment.history for image in event.turn.attachments]:
-            await asyncio.to_thread(attachments.load, job.journal, images)
-        return assignment
+    async def _execute(self) -> Outcome:
+        """Rebuild the transcript from the logs, and have a runner carry on from there."""
+        host, job, run_log = self._host, self.job, self.log
+        base = await host.histories.before(job.journal.user, run_log.use_id, job.request)
+        tools = await toolset(host, job)
+        events, session_id = await run_log.whole_events(), run_log.info.session_id
+        if opening := await opening_events(host, job, session_id, base, tools, events):
+            await run_log.append(*opening)
+        history = base.then([*events, *opening], current=True)
+        if history.ends_with("user") or (self._steers and not history.open_calls()):
+            history = history.then(await self._before_model_call())
+        assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
+        return await Execution(host, job, run_log, self._before_model_call).carry_out(assignment)
+
+    async def _before_model_call(self) -> list[Event]:
+        """Journal what the user has said meanwhile, and stop the run if a budget is spent."""
+        steers, self._steers = self._steers, []
+        turns = [Event(turn=Turn(role="user", text=text, purpose="steer")) for text in steers]
+        if turns:
+            await self.log.append(*turns)
+        settings, used = self._host.settings, self.log.info.usage
+        refusal = overrun(self.job.budget, self.log.turns, used, settings.max_turns)
+        if not refusal and settings.has_daily_budget:
+            today = self._host.ledger.today(self.job.journal, self.job.config.timezone)
+            refusal = daily_overrun(today, settings)
+        if refusal:
+            said = [e.turn for e in await self.log.whole_events() if e.turn.role == "assistant"]
+            refusal.partial_text = "\n\n".join(turn.text for turn in said if turn.text)
+            raise Stopped(refusal)
+        return turns
+
+    async def _note_loss(self, count: int, error: RunnerLost) -> None:
+        if count >= _MAX_LOST_RUNNERS:
+            message = (
+                f"{count} talent runners in a row crashed during this run ({error}), so it may be "
+                "the cause. Look in the runner's log before you run it again."
+            )
+            raise Stopped(Error(code="runner_lost", error=message))
+        if self.log.text:
+            self.log.stream(Delta(replace=True))
+        await self._say("The talent runner stopped. The run goes on from its last finished step.")
+        await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _write_output(self, finish: Finish) -> None:
         """An answer that cannot be saved is still an answer."""
@@ -133,72 +159,34 @@ class Run:
             finish.output_path = journal.relative(path)
         except (OSError, CortexError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            message = (
-                f"Could not write {journal.relative(path)}: {cause}. The result is in the log."
-            )
-            await self.log.append(Event(info=Info(message=message)))
+            await self._say(f"Could not write {journal.relative(path)}: {cause}.")
 
-    def _explain(self, error: Exception) -> Error:
-        match error:
-            case TimeoutError():
-                return self._stopped or Error(
-                    code="timeout",
-                    error=f"The run took more than {self._seconds:g} s. Raise timeout_seconds in "
-                    "the request, or CORTEX_RUN_TIMEOUT_SECONDS.",
-                )
-            case MissingKey():
-                return Error(code="missing_key", error=str(error))
-            case CortexError():
-                return Error(code="invalid", error=str(error))
-            case RunnerLost():
-                return Error(
-                    code="runner_lost", error=f"The talent runner stopped ({error}). Run it again."
-                )
-            case OSError():
-                return _storage_error(error)
-        trace = self.job.redactor.text("".join(traceback.format_exception(error)))
-        log.error("run failed", trace=trace)
-        return Error(code="internal", error=f"A bug in Cortex: {error!r}", trace=trace)
-
-    def _log_timings(self) -> None:
-        stages, now = self._stages, time.monotonic()
-        started = stages.get("started", stages["answered"])
-        log.info(
-            "run ended",
-            name=self.log.name,
-            status=self.log.info.error_code or self.log.info.status,
-            queued_ms=round((started - stages["accepted"]) * 1000, 1),
-            executing_ms=round((stages["answered"] - started) * 1000, 1),
-            closing_ms=round((now - stages["answered"]) * 1000, 1),
-        )
-
-
-def _storage_error(error: OSError) -> Error:
-    return Error(
-        code="disk_full" if error.errno in DISK_FULL else "storage",
-        error=f"The journal cannot be read or written: {error}. Check its disk.",
-    )
-
-
-async def end(run_log: RunLog, ending: Finish | Error) -> None:
-    """Write the terminal event, waiting for as long as the disk refuses it."""
-    if run_log.info.HasField("usage"):
-        ending.usage.CopyFrom(run_log.info.usage)
-    if isinstance(ending, Finish):
-        ending.session_id = run_log.info.session_id
-        terminal = Event(finish=ending)
-    else:
-        ending.partial_text = ending.partial_text or run_log.text
-        terminal = Event(error=ending)
-    delay = 0.1
-    while True:
+    async def _hand_off(self, finish: Finish, spawn: Callable[[Request], Awaitable[str]]) -> None:
+        job, run_log = self.job, self.log
+        if not (job.request.handoff.name or job.talent.handoff or job.talent.handoff_choices):
+            return None
+        events = await run_log.whole_events()
+        if (wanted := handoff.chosen(job, events)) is None:
+            return None
         try:
-            return await run_log.close(terminal)
-        except FileNotFoundError:
-            return run_log.abandon()
-        except OSError as error:
-            log.warning("cannot end the run's log yet", reason=str(error))
-            if terminal.ByteSize() > _SMALL_BYTES:
-                terminal = Event(error=_storage_error(error))
-            await asyncio.sleep(delay)
-            delay = min(delay * 2, 5)
+            talent = self._host.planner.library.get(wanted.name)
+            request = handoff.next_request(
+                job,
+                run_log.use_id,
+                wanted,
+                talent,
+                finish.result,
+                run_log.turns,
+                run_log.info.usage,
+            )
+            use_id = await spawn(request)
+        except CortexError as error:
+            return await self._say(f"No handoff to {wanted.name!r} was made. {error}")
+        if not any(event.HasField("talent_updated") for event in events):
+            await run_log.append(Event(talent_updated=TalentUpdated(talent=talent.name)))
+        finish.handoff.CopyFrom(wanted)
+        finish.handoff.MergeFrom(Handoff(name=talent.name, use_id=use_id))
+        return None
+
+    async def _say(self, message: str) -> None:
+        await self.log.append(Event(info=Info(message=message)))

@@ -1,4 +1,4 @@
-"""The log of a run that has not ended: one task writes it, and any number of watchers pull."""
+"""The log of a run that has not ended: events are appended, and any number of watchers pull."""
 
 import asyncio
 import contextlib
@@ -13,6 +13,7 @@ from pathlib import Path
 from cortex.lines import FORMAT, TERMINAL, kind_of, to_line
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Delta, Error, Event
+from cortex_common.errors import NotReady
 from cortex_common.redaction import Redactor
 
 from ..journal.paths import Journal
@@ -50,25 +51,35 @@ class RunLog:
         # What the model has written of its current turn.
         self.text = ""
         self.watchers = 0
+        # How many model turns and good tool results it holds.
+        self.turns = self.results = 0
         self._timezone, self._outlets = timezone, outlets
         # Line n lies between offsets n - 1 and n.
         self._offsets = [0]
         self._unpublished: list[Event] = []
         self._tail: deque[Event] = deque()
         self._changed = asyncio.Event()
+        self._writing = asyncio.Lock()
         self._indexed = False
 
     @property
     def ended(self) -> bool:
         return self.info.status in ENDED
 
+    @property
+    def _closing(self) -> bool:
+        return bool(self._unpublished) and kind_of(self._unpublished[-1]) in TERMINAL
+
     async def append(self, *events: Event, durable: bool = False) -> None:
         """Write events, flush them to disk if `durable`, and only then show them."""
         created = self.info.last_seq == 0
-        await self._write(events)
-        if durable:
-            await self._outlets.syncer.sync(self.path, *[self.path.parent] * created)
-        self._publish()
+        async with self._writing:
+            if self.ended or self._closing:
+                raise NotReady(f"use_id: run {self.use_id} has ended.")
+            await self._write(events)
+            if durable:
+                await self._outlets.syncer.sync(self.path, *[self.path.parent] * created)
+            self._publish()
 
     def stream(self, delta: Delta) -> None:
         self.text = delta.text if delta.replace else self.text + delta.text
@@ -76,8 +87,9 @@ class RunLog:
 
     async def close(self, terminal: Event) -> None:
         """End the log. After a failure, call it again: finished steps are not repeated."""
-        if not (self._unpublished and kind_of(self._unpublished[-1]) in TERMINAL):
-            await self._write([terminal])
+        async with self._writing:
+            if not self._closing:
+                await self._write([terminal])
         await self._outlets.syncer.sync(self.path)
         if not self._indexed:
             final = RunInfo()
@@ -91,20 +103,20 @@ class RunLog:
         self.text = ""
         self._publish()
 
-    async def reopen(self, path: Path) -> None:
+    async def reopen(self, path: Path) -> list[Event]:
         """Take over a log that an earlier process left active."""
         self.path = path
         self.info.log_path = self.journal.relative(path)
         events, sizes = await asyncio.to_thread(repair, path)
         self._offsets += accumulate(sizes)
-        if kind_of(events[-1]) in TERMINAL:
-            self._unpublished = [events.pop()]
-        for event in events:
-            note(self.info, event, self._timezone)
+        self._unpublished = [event for event in events[-1:] if kind_of(event) in TERMINAL]
+        for event in events[: len(events) - len(self._unpublished)]:
+            self._note(event)
         if self._unpublished:
             with contextlib.suppress(FileNotFoundError):
                 rows = self.journal.day_index(self.info.day).read_bytes()
                 self._indexed = f'"use_id": "{self.use_id}"'.encode() in rows
+        return [whole(self.journal, events[0]), *events[1:]]
 
     def discard(self) -> None:
         """Remove a log whose request could not be made durable."""
@@ -115,7 +127,7 @@ class RunLog:
     def abandon(self) -> None:
         """Release the watchers of a log that somebody has deleted."""
         error = Error(code="storage", error=f"{self.info.log_path} was deleted during the run.")
-        if self._unpublished and kind_of(self._unpublished[-1]) in TERMINAL:
+        if self._closing:
             self._unpublished[-1].error.CopyFrom(error)
         else:
             self._unpublished.append(Event(error=error))
@@ -123,8 +135,8 @@ class RunLog:
             self._offsets.append(self._offsets[-1])
         self._publish()
 
-    async def until_ended(self) -> None:
-        while not self.ended:
+    async def until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
             await self._changed.wait()
 
     async def whole_events(self) -> list[Event]:
@@ -203,14 +215,19 @@ class RunLog:
     def _publish(self) -> None:
         events, self._unpublished = self._unpublished, []
         for event in events:
-            note(self.info, event, self._timezone)
-            if event.turn.role == "assistant":
-                self.text = ""
+            self._note(event)
         self._tail += events
         end = self.info.last_seq
         while self._offsets[end] - self._offsets[end - len(self._tail)] > _TAIL_BYTES:
             self._tail.popleft()
         self._wake(events)
+
+    def _note(self, event: Event) -> None:
+        note(self.info, event, self._timezone)
+        if event.turn.role == "assistant":
+            self.text = ""
+            self.turns += 1
+        self.results += event.HasField("tool_end") and not event.tool_end.is_error
 
     def _wake(self, events: Sequence[Event]) -> None:
         self._changed.set()

@@ -3,32 +3,32 @@
 import contextlib
 import os
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from cortex.v1.event_pb2 import ModelSettings, Plan, ToolSpec, Turn
-from cortex.v1.request_pb2 import Request
+from cortex.v1.request_pb2 import Budget, Handoff, Request
 from cortex.v1.runner_pb2 import Target
-from cortex_common.errors import CortexError, InvalidInput, NotReady
+from cortex_common.errors import CortexError, InvalidInput, NotReady, quoted, suggest
 from cortex_common.redaction import MASK, Redactor
 
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.routing import Route, route
-from ..config.targets import key_variables, model_for, target
+from ..config.targets import key_variables, model_for, provider_names, target
 from ..journal.days import find_segment
 from ..journal.facets import list_facets
 from ..journal.paths import Journal
-from ..settings import CortexSettings
 from ..talents.instructions import Scene, instructions, run_context
 from ..talents.library import TalentLibrary
 from ..talents.talent import BARE, Talent
 from ..tools.builtin import BUILTIN
+from ..tools.toolset import tool_secrets
 from . import attachments
-from .validation import normalise
+
+CLAUDE_CODE = "claude-code"
 
 
 @dataclass(frozen=True)
@@ -61,27 +61,46 @@ class Job:
         return target(provider, model, self.config, self.env, ChainMap(*self.env.maps[2:]))
 
     @property
-    def tools(self) -> list[str]:
-        return allowed_tools(self.talent, self.request, BUILTIN)
+    def request_env(self) -> Mapping[str, str]:
+        return self.env.maps[0]
+
+    @property
+    def own_env(self) -> Mapping[str, str]:
+        """What command tools get: the request's and the talent's variables."""
+        return ChainMap(*self.env.maps[:2])
+
+    @property
+    def budget(self) -> Budget:
+        budget = Budget()
+        budget.MergeFrom(self.talent.budget)
+        budget.MergeFrom(self.request.budget)
+        return budget
+
+    @property
+    def tool_talent(self) -> Talent:
+        """The talent, but Claude Code gets the tools that write files unless it lists its own."""
+        if self.route.provider == CLAUDE_CODE and self.talent.tools is None:
+            return replace(self.talent, tools=tuple(BUILTIN))
+        return self.talent
 
 
 class Planner:
-    def __init__(
-        self, settings: CortexSettings, library: TalentLibrary, config: ConfigFile
-    ) -> None:
-        self._settings, self._library, self.config = settings, library, config
+    def __init__(self, library: TalentLibrary, config: ConfigFile) -> None:
+        self.library, self.config = library, config
         self._process_env = _set_values(os.environ)
 
-    def job(self, journal: Journal, request: Request) -> Job:
-        """Takes `request` over, and changes it."""
+    def job(self, journal: Journal, request: Request, chain: Sequence[str]) -> Job:
+        """Takes `request` over, and changes it. `chain` is the talents that handed off to it."""
         config = self.config.current()
         now = datetime.now(config.timezone)
-        normalise(request, self._settings, now.date())
-        talent = self._library.get(request.name or "default")
+        talent = self.library.get(request.name or "default")
         _check_fit(talent, request)
         request.name = talent.name
         attachments.check(journal, request.attachments)
-        layers = map(_set_values, (request.env, talent.env, config.env))
+        if request.HasField("handoff"):
+            self._check_handoff(request.handoff, config)
+        talent_env = ChainMap(talent.env, *map(self._env_of, chain))
+        layers = map(_set_values, (request.env, talent_env, config.env))
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
         chosen = route(request, talent, config, env)
@@ -90,26 +109,52 @@ class Planner:
                 f"name: the talent {talent.name!r} is disabled. Remove `disabled` from its "
                 "frontmatter, or from its entry under providers.contexts."
             )
-        if chosen.provider == "claude-code" and not request.facet:
+        if chosen.provider == CLAUDE_CODE and not request.facet:
             raise InvalidInput("facet: claude-code works in a facet's folder. Name the facet.")
         redactor = Redactor(_secrets(env, config))
         output_file = _output_file(journal, talent, request, f"{now:%Y%m%d}")
         return Job(journal, request, talent, chosen, config, env, redactor, output_file)
 
-    def plan(self, job: Job) -> Plan:
+    def plan(self, job: Job, tools: Sequence[ToolSpec]) -> Plan:
         """What the model is told for the whole session."""
-        shared = self._library.shared_prompt()
-        generators = [talent for talent in self._library.all() if talent.type == "generate"]
-        scene = _scene(job, generators)
-        tools = [BUILTIN[name] for name in job.tools]
-        return Plan(
-            instructions=instructions(job.talent, shared, scene, job.request.system),
-            tools=[
-                ToolSpec(name=t.name, description=t.description, parameters_json=t.parameters_json)
-                for t in tools
-            ],
-            settings=model_settings(job.talent, job.request),
+        talent, shared = job.talent, self.library.shared_prompt()
+        generators = [other for other in self.library.all() if other.type == "generate"]
+        settings = ModelSettings(
+            max_output_tokens=talent.max_output_tokens,
+            thinking_budget=talent.thinking_budget,
+            temperature=talent.temperature,
+            output=_output_format(talent, job.request),
+            schema_json=talent.schema_json,
         )
+        override_settings(settings, job.request)
+        text = instructions(talent, shared, _scene(job, generators), job.request.system)
+        return Plan(instructions=text, tools=tools, settings=settings)
+
+    def _check_handoff(self, handoff: Handoff, config: Config) -> None:
+        if handoff.use_id or not handoff.name:
+            raise InvalidInput("handoff: give the next talent's name, and no use_id.")
+        try:
+            self.library.get(handoff.name)
+            if handoff.provider and handoff.provider not in (names := provider_names(config)):
+                hint = suggest(handoff.provider, names)
+                raise InvalidInput(f"provider: {quoted(handoff.provider)} is not known.{hint}")
+        except CortexError as error:
+            raise type(error)(f"handoff.{error}") from None
+
+    def _env_of(self, name: str) -> dict[str, str]:
+        try:
+            return self.library.get(name).env
+        except CortexError:
+            return {}
+
+
+def override_settings(settings: ModelSettings, request: Request) -> None:
+    for field in ("max_output_tokens", "thinking_budget", "temperature"):
+        if request.HasField(field):
+            setattr(settings, field, getattr(request, field))
+    settings.output = "json" if request.schema_json else request.output or settings.output
+    schema = request.schema_json or settings.schema_json
+    settings.schema_json = schema if settings.output == "json" else ""
 
 
 def opening_turn(job: Job) -> Turn:
@@ -120,41 +165,10 @@ def opening_turn(job: Job) -> Turn:
     )
 
 
-def allowed_tools(talent: Talent, request: Request, names: Iterable[str]) -> list[str]:
-    if talent.type == "generate":
-        return []
-    if talent.tools is None:
-        allowed = [name for name in names if name in BUILTIN and BUILTIN[name].read_only]
-    else:
-        allowed = [name for name in names if matches(name, talent.tools)]
-    if request.HasField("tools"):
-        allowed = [name for name in allowed if matches(name, request.tools.allow)]
-    return allowed
-
-
-def matches(name: str, globs: Iterable[str]) -> bool:
-    return any(fnmatchcase(name, glob) for glob in globs)
-
-
-def model_settings(talent: Talent, request: Request) -> ModelSettings:
-    settings = ModelSettings(
-        max_output_tokens=talent.max_output_tokens,
-        thinking_budget=talent.thinking_budget,
-        temperature=talent.temperature,
-        output=_output_format(talent, request),
-    )
-    for field in ("max_output_tokens", "thinking_budget", "temperature"):
-        if request.HasField(field):
-            setattr(settings, field, getattr(request, field))
-    if settings.output == "json":
-        settings.schema_json = request.schema_json or talent.schema_json
-    return settings
-
-
 def _check_fit(talent: Talent, request: Request) -> None:
     if talent.refusal:
         raise NotReady(f"name: the talent {talent.name!r} cannot run. {talent.refusal}")
-    if not (request.prompt.strip() or request.attachments):
+    if not (request.prompt.strip() or request.attachments or request.HasField("fork_from")):
         raise InvalidInput(f"prompt: it is empty. Say what the talent {talent.name!r} should do.")
     if talent.name == BARE and request.output_path:
         raise InvalidInput(
@@ -173,7 +187,8 @@ def _output_format(talent: Talent, request: Request) -> str:
 def _output_file(journal: Journal, talent: Talent, request: Request, today: str) -> Path | None:
     if request.output_path:
         return journal.check_output_path(request.output_path)
-    if talent.name == BARE or not (request.output or talent.output):
+    wanted = request.output or talent.output
+    if not wanted or talent.name == BARE or request.HasField("fork_from"):
         return None
     day, folder = request.day or today, None
     if request.segment and not request.span:
@@ -210,4 +225,5 @@ def _secrets(env: "ChainMap[str, str]", config: Config) -> Iterable[str]:
     *declared, process = env.maps
     for layer in declared:
         yield from (v.strip() for name, v in layer.items() if not name.endswith("_BASE_URL"))
+    yield from tool_secrets(config)
     yield from (process[name].strip() for name in key_variables(config) if name in process)

@@ -18,6 +18,7 @@ from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
 from cortex_common.users import user_of
 
 from ..journal.paths import check_day
+from .chat import Chat
 from .index import FILTERS
 from .oversize import blobs_of
 from .registry import Runs
@@ -62,6 +63,21 @@ class CortexServicer(CortexServiceServicer):
             await context.send_initial_metadata(())
             async for event in events:
                 yield event
+
+    async def Chat(  # type: ignore[override]
+        self, request_iterator: AsyncIterator[api.ChatRequest], context: Context
+    ) -> None:
+        await Chat(self._runs, await self._user(context), context.write).hold(request_iterator)
+
+    async def Steer(self, request: api.SteerRequest, context: Context) -> api.RunInfo:
+        return await self._runs.steer(await self._user(context), request.use_id, request.text)
+
+    async def Approve(self, request: api.ApproveRequest, context: Context) -> api.RunInfo:
+        return await self._runs.approve(await self._user(context), request)
+
+    async def Fork(self, request: api.ForkRequest, context: Context) -> api.SpawnResponse:
+        info = await self._runs.fork(await self._user(context), request)
+        return api.SpawnResponse(use_id=info.use_id, session_id=info.session_id)
 
     async def Cancel(self, request: api.CancelRequest, context: Context) -> api.RunInfo:
         return await self._runs.cancel(await self._user(context), request.use_id)

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
 from cortex_common.errors import OverLimit
 
@@ -11,6 +11,7 @@ from cortex_common.errors import OverLimit
 class Slots:
     def __init__(self, max_running: int, max_queued: int) -> None:
         self._free = max_running
+        self._closed = False
         self._max_running, self._max_queued = max_running, max_queued
         self._admitted: Counter[str] = Counter()
         # Dicts keep their order: the first user is served next, and that user's first waiter.
@@ -32,6 +33,19 @@ class Slots:
     def leave(self, user: str) -> None:
         self._admitted -= Counter({user: 1})
 
+    def close(self) -> None:
+        """Give no more slots."""
+        self._closed = True
+
+    @contextlib.contextmanager
+    def parked(self, user: str) -> Iterator[None]:
+        """A run that waits for a person takes no place in the queue."""
+        self.leave(user)
+        try:
+            yield
+        finally:
+            self.admit(user)
+
     @contextlib.asynccontextmanager
     async def running(self, user: str) -> AsyncIterator[None]:
         await self._take(user)
@@ -41,7 +55,7 @@ class Slots:
             self._release()
 
     async def _take(self, user: str) -> None:
-        if self._free:
+        if self._free and not self._closed:
             self._free -= 1
             return
         turn = asyncio.get_running_loop().create_future()
@@ -56,7 +70,7 @@ class Slots:
             raise
 
     def _release(self) -> None:
-        while self._waiting:
+        while self._waiting and not self._closed:
             user = next(iter(self._waiting))
             if turns := self._waiting.pop(user):
                 turn = next(iter(turns))

@@ -39,6 +39,11 @@ def note(info: RunInfo, event: Event, timezone: tzinfo) -> None:
             info.facet, info.chat_id = request.facet, request.chat_id
             info.request_id, info.handoff_from = request.request_id, request.handoff_from
             info.session_id = request.session_id or first_session_id(event.use_id)
+            if request.session_id:
+                info.provider = info.provider or request.provider
+                info.model = info.model or request.model
+            if request.HasField("fork_from"):
+                info.fork_from.CopyFrom(request.fork_from)
         case "start":
             start = event.start
             info.status, info.schedule = "running", start.schedule
@@ -47,8 +52,10 @@ def note(info: RunInfo, event: Event, timezone: tzinfo) -> None:
             add_usage(info.usage, event.turn.usage)
         case "approval_requested":
             info.status = "waiting"
-        case "approval":
-            info.status = "running"
+            info.waiting_call_ids.append(event.approval_requested.call_id)
+        case "approval" if event.approval.call_id in info.waiting_call_ids:
+            info.waiting_call_ids.remove(event.approval.call_id)
+            info.status = "waiting" if info.waiting_call_ids else "running"
         case "finish":
             finish = event.finish
             info.result, info.output_path = finish.result, finish.output_path
@@ -108,6 +115,7 @@ def index_row(info: RunInfo) -> dict[str, Any]:
 
 def _end(info: RunInfo, status: str, usage: Usage) -> None:
     info.status = status
+    info.ClearField("waiting_call_ids")
     info.runtime_seconds = max(0, info.last_ts - info.ts) / 1000
     if usage.ListFields():
         info.usage.CopyFrom(usage)

@@ -43,15 +43,19 @@ def normalise(request: Request, settings: CortexSettings, today: date) -> None:
             raise InvalidInput("output: a schema needs JSON. Use json, or drop schema_json.")
 
 
-def check_budget(budget: Budget) -> None:
+def check_size(field: str, text: str, settings: CortexSettings) -> None:
+    _within(field, len(text.encode()), settings.max_prompt_bytes, " (CORTEX_MAX_PROMPT_BYTES)")
+
+
+def _check_budget(budget: Budget) -> None:
     for field, value in budget.ListFields():
         _require(f"budget.{field.name}", value, 0 < value < math.inf, "more than 0")
 
 
 def _check_sizes(request: Request, settings: CortexSettings) -> None:
     for field in ("prompt", "system", "schema_json"):
-        size = len(getattr(request, field).encode())
-        _within(field, size, settings.max_prompt_bytes, " (CORTEX_MAX_PROMPT_BYTES)")
+        check_size(field, getattr(request, field), settings)
+    check_size("handoff.prompt", request.handoff.prompt, settings)
     size = request.ByteSize()
     _within("request", size, settings.max_request_bytes, " (CORTEX_MAX_REQUEST_BYTES)")
     for field in _LABELS:
@@ -82,7 +86,7 @@ def _check_numbers(request: Request) -> None:
         if request.HasField(field):  # type: ignore[arg-type]
             value = getattr(request, field)
             _require(field, value, lowest <= value <= highest, wanted)
-    check_budget(request.budget)
+    _check_budget(request.budget)
 
 
 def _require(field: str, value: float, holds: bool, wanted: str) -> None:

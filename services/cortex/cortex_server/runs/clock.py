@@ -1,0 +1,63 @@
+"""A run's deadline. It counts only while the run holds a slot, and `stop` brings it forward."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator, Iterator
+
+from cortex.v1.event_pb2 import Error
+
+
+class Stopped(Exception):
+    def __init__(self, reason: Error) -> None:
+        self.reason = reason
+
+
+class Clock:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self.spent = 0.0
+        self.reason: Error | None = None
+        self._deadline: asyncio.Timeout | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return self._seconds - self.spent
+
+    def stop(self, reason: Error) -> None:
+        self.reason = self.reason or reason
+        self._move(0)
+
+    @contextlib.asynccontextmanager
+    async def watching(self) -> AsyncIterator[None]:
+        """Raises `Stopped` out of the block at a stop or when the time is up."""
+        if self.reason:
+            raise Stopped(self.reason)
+        try:
+            async with asyncio.timeout(None) as self._deadline:
+                yield
+        except TimeoutError:
+            late = Error(
+                code="timeout",
+                error=f"The run took more than {self._seconds:g} s. Raise timeout_seconds in the "
+                "request, or CORTEX_RUN_TIMEOUT_SECONDS.",
+            )
+            raise Stopped(self.reason or late) from None
+        finally:
+            self._deadline = None
+
+    @contextlib.contextmanager
+    def counting(self) -> Iterator[None]:
+        if self.reason:
+            raise Stopped(self.reason)
+        began = time.monotonic()
+        self._move(asyncio.get_running_loop().time() + self.seconds_left)
+        try:
+            yield
+        finally:
+            self.spent += time.monotonic() - began
+            self._move(0 if self.reason else None)
+
+    def _move(self, when: float | None) -> None:
+        if self._deadline and not self._deadline.expired():
+            self._deadline.reschedule(when)

@@ -1,0 +1,53 @@
+"""The events between a run's request and its first model call."""
+
+from collections.abc import Sequence
+
+from cortex.lines import kind_of
+from cortex.v1.event_pb2 import Event, Info, Start
+from cortex_common.errors import suggest
+
+from ..journal.facets import list_facets
+from ..tools.toolset import Toolset
+from .history import History
+from .host import Host
+from .planning import Job, opening_turn
+
+
+async def opening_events(
+    host: Host, job: Job, session_id: str, base: History, tools: Toolset, written: Sequence[Event]
+) -> list[Event]:
+    """Those that are not `written` yet, since a crash may have come between any two."""
+    request, kinds = job.request, {kind_of(event) for event in written}
+    if "turn" in kinds:
+        return []
+    events = []
+    if "start" not in kinds:
+        start = Start(
+            name=job.talent.name,
+            provider=job.route.provider,
+            model=job.route.model,
+            session_id=session_id,
+            chat_id=request.chat_id,
+            schedule=job.talent.schedule,
+        )
+        notes = [*_warnings(host, job), *tools.warnings]
+        if request.system and request.session_id and base.plan:
+            notes.append("`system` is ignored: a session keeps its first instructions.")
+        events += [Event(start=start), *(Event(info=Info(message=note)) for note in notes)]
+    forked = request.HasField("fork_from")
+    if "plan" not in kinds and (base.plan is None or forked):
+        events.append(Event(plan=base.plan or host.planner.plan(job, tools.specs)))
+    results = await host.histories.inherited_results(job.journal.user, request, base.then(written))
+    events += [Event(tool_end=result) for result in results]
+    if request.prompt or request.attachments or not (forked and base.steps):
+        events.append(Event(turn=opening_turn(job)))
+    return events
+
+
+def _warnings(host: Host, job: Job) -> list[str]:
+    problems = [*job.talent.problems, *host.planner.config.problems]
+    warnings = [f"{p.path}: {p.message}" for p in problems if p.severity == "error"]
+    facet = job.request.facet
+    if facet and facet not in (slugs := [known.slug for known in list_facets(job.journal)]):
+        warnings.append(f"The journal has no facet {facet!r}.{suggest(facet, slugs)}")
+    return warnings
