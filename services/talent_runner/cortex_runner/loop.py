@@ -30,7 +30,8 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
     ending = partial(endings.ending, assignment=assignment, intake=intake)
     try:
         tools = Toolbox(assignment, link, intake)
-        outcome = await converse(model, tools, transcript, link, ending)
+        cleared = assignment.history[-1].turn.role == "user"
+        outcome = await converse(model, tools, transcript, link, ending, cleared)
     except ProviderError as error:
         explanation = model.explain(error, transcript)
         log.warning("provider failed", code=error.code, error=explanation)
@@ -44,19 +45,20 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
 
 
 async def converse(
-    model: Model, tools: Toolbox, transcript: Transcript, link: Link, ending: Ending
+    model: Model, tools: Toolbox, transcript: Transcript, link: Link, ending: Ending, cleared: bool
 ) -> Outcome:
     """Alternate tool calls and model turns, starting from wherever the transcript stops."""
-    first_call = True
     while True:
         await tools.answer(transcript)
+        if transcript.open_calls():
+            return Outcome(parked=True)
         match await ending(transcript):
             case Outcome() as outcome:
                 return outcome
             case Turn() as repair:
                 link.emit(Event(turn=repair))
                 transcript.add(repair)
-        if not first_call:
+        if not cleared:
             transcript.add(*await link.ask_to_call_model())
-        first_call = False
+        cleared = False
         transcript.add(await model.respond(transcript))

@@ -30,15 +30,31 @@ class Toolbox:
         self._intake = intake
 
     async def answer(self, transcript: Transcript) -> None:
-        """Run the open calls side by side, and record each result as it comes."""
+        """Run the open calls side by side, and record each result as it comes.
+
+        Those that wait for approval stay open.
+        """
         async with asyncio.TaskGroup() as tasks:
             for call in transcript.open_calls():
+                reason = self._refusal(call, transcript)
+                if self._must_wait(call, transcript, refused=bool(reason)):
+                    if not transcript.was_held(call):
+                        self._link.emit(Event(approval_requested=call))
+                    continue
                 if not transcript.was_started(call):
                     self._link.emit(Event(tool_start=call))
-                if reason := self._refusal(call, transcript):
+                if reason:
                     transcript.add_result(self._end(call, _error(ToolFailure(reason))))
                 else:
                     tasks.create_task(self._settle(call, self._ask(call), transcript))
+
+    def _must_wait(self, call: ToolCall, transcript: Transcript, *, refused: bool) -> bool:
+        """Once a person has been asked, their answer counts, whatever the binding says by now."""
+        if transcript.decision(call):
+            return False
+        if transcript.was_held(call):
+            return True
+        return not refused and self._bindings[call.tool].needs_approval
 
     def _ask(self, call: ToolCall) -> asyncio.Future[Reply] | None:
         """What the call needs from Cortex, asked in the same message as its `tool_start`."""
@@ -79,6 +95,9 @@ class Toolbox:
         """Why the call must not run, in words that the model can act on."""
         if transcript.last_turn.finish_reason in ("max_tokens", "content_filter"):
             return f"Not run: the turn was cut short ({transcript.last_turn.finish_reason})."
+        if (decision := transcript.decision(call)) and not decision.allow:
+            why = f" Their reason: {decision.reason}" if decision.reason else ""
+            return f"Not run: the user denied this call.{why}"
         binding = self._bindings.get(call.tool)
         if binding is None:
             hint = suggest(call.tool, self._bindings) or " Answer without tools."

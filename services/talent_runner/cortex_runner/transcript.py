@@ -4,7 +4,7 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 
-from cortex.v1.event_pb2 import Event, Fallback, ToolCall, Turn
+from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load, load_arguments
 from cortex_runner.wire.messages import Exchange, Image, Json, Message
@@ -25,6 +25,8 @@ class Transcript:
         self._results: dict[str, ToolCall] = {}
         self._call_ids: set[str] = set()
         self._started: set[str] = set()
+        self._held: set[str] = set()
+        self._decisions: dict[str, Approval] = {}
         # These two hold from one prompt to the next, so a resumed run repeats neither.
         self.fallback: Fallback | None = None
         self.repair_asked = False
@@ -36,6 +38,10 @@ class Transcript:
                     self._started.add(event.tool_start.call_id)
                 case "tool_end":
                     self.add_result(event.tool_end)
+                case "approval_requested":
+                    self._held.add(event.approval_requested.call_id)
+                case "approval":
+                    self._decisions.setdefault(event.approval.call_id, event.approval)
                 case "fallback":
                     self.fallback = event.fallback
 
@@ -61,6 +67,13 @@ class Transcript:
     def was_started(self, call: ToolCall) -> bool:
         """Whether the history has the call's `tool_start`."""
         return call.call_id in self._started
+
+    def was_held(self, call: ToolCall) -> bool:
+        """Whether the history has the call's `approval_requested`."""
+        return call.call_id in self._held
+
+    def decision(self, call: ToolCall) -> Approval | None:
+        return self._decisions.get(call.call_id)
 
     def claim_id(self, proposed: str) -> str:
         """The provider's id for a new call if it is portable and unused, or else a new one."""
