@@ -45,6 +45,7 @@ def test_fields_may_be_spelled_as_in_a_log_or_as_in_protobufs_json(fields):
     ("line", "said"),
     [
         ("Hello", "Not JSON at column 1"),
+        ('{"temperature": NaN}', "NaN is not JSON"),
         ("7", "Not a request"),
         ('{"promt": "x"}', "Did you mean 'prompt'?"),
         ('{"tier": "high"}', "tier: "),

@@ -194,9 +194,10 @@ async def test_watchers_follow_a_mesh_that_comes_back_on_other_ports(
 
 def test_the_manuals_examples_run_even_behind_a_dead_proxy(mesh):
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
-    blocking, concurrent = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     env = mesh.env | {"http_proxy": "http://127.0.0.1:0", "grpc_proxy": "http://127.0.0.1:0"}
-    for example, expected in (blocking, "calling search_journal"), (concurrent, "finish"):
+    outputs = "calling search_journal", "finish", "1 completed"
+    for example, expected in zip(examples, outputs, strict=True):
         assert (
             expected in subprocess.check_output([sys.executable, "-c", example], env=env).decode()
         )

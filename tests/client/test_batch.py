@@ -116,3 +116,14 @@ def test_a_slow_run_holds_one_slot_and_its_place_in_the_order(client, models):
     results = list(client.batch(batch, concurrency=2, progress=progress))
     assert [done.result for done in results] == ["slow", "a", "b", "c"]
     assert ended == [(1, 1), (2, 2), (3, 3), (0, 3)]
+
+
+def test_a_request_too_large_for_one_event_is_still_tried_only_once(mesh, models):
+    script = models.script(Fail(400), "A second attempt.")
+    padding = "x" * (2**20 - 100)
+    request = BARE | {"prompt": script.tag + padding, "system": padding}
+    request |= {"schema_json": json.dumps({"title": padding}), "metadata": {"m": "y" * 99_999}}
+    with Client(mesh.address) as client:
+        assert [(done.status, done.reused) for done in client.batch([request])] == [
+            ("error", False)
+        ]

@@ -76,17 +76,17 @@ def test_a_sound_set_up_passes(patient, models):
     mesh, _ = patient
     endpoints = {"spare": {"base_url": f"{models.url}/v1", "env_key": "SPARE_KEY"}}
     env = {"OLLAMA_BASE_URL": models.url, "SPARE_KEY": "dummy-spare-key"}
-    providers = {"default": {"provider": "ollama"}, "endpoints": endpoints}
+    providers = {"default": {"provider": "ollama", "model": "qwen3"}, "endpoints": endpoints}
     mesh.configure({"env": env, "providers": providers})
     done = mesh.cli("doctor", "--json")
     findings = json.loads(done.stdout)
     assert (done.returncode, {f["status"] for f in findings}) == (0, {"ok"}), findings
-    assert {"memory", "ollama qwen3.5:9b", "spare"} <= {f["subject"] for f in findings}
+    assert {"memory", "ollama qwen3", "spare"} <= {f["subject"] for f in findings}
 
 
 def test_every_problem_is_found_in_one_go_and_no_secret_is_shown(patient, models):
     mesh, _ = patient
-    endpoints = {"down": {"base_url": f"{NOWHERE}/v1", "env_key": "DOWN_KEY"}}
+    endpoints = {"down": {"base_url": f"{models.url}/wrong", "env_key": "DOWN_KEY"}}
     default = {"provider": "ollama", "model": "absent:1b", "backup": "google"}
     servers = {"gone": {"command": "/no/such/program", "env": {"T": "top-secret-2"}}, "empty": {}}
     mesh.configure(
@@ -101,7 +101,7 @@ def test_every_problem_is_found_in_one_go_and_no_secret_is_shown(patient, models
     talent.unlink()
     assert "ollama pull" in found["ollama absent:1b"]
     assert "GOOGLE_API_KEY" in next(found[name] for name in found if name.startswith("google"))
-    assert "connection failed" in found["down"]
+    assert "404" in found["down"]
     assert "/no/such/program" in found["gone"]
     assert any("command or a url" in message for message in found.values())
     assert "odd.md" in found["odd"]

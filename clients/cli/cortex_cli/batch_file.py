@@ -3,7 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from google.protobuf.json_format import ParseDict, ParseError
 
@@ -48,7 +48,9 @@ def _refuse_one_document(text: str) -> None:
 
 def _request(line: str) -> Request:
     try:
-        value = json.loads(line, object_pairs_hook=_without_repeats)
+        value = json.loads(
+            line, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant
+        )
     except json.JSONDecodeError as error:
         raise BadLine(f"Not JSON at column {error.colno}: {error.msg}. {_SHAPE}") from None
     except (ValueError, RecursionError):
@@ -91,6 +93,10 @@ def _as_proto_json(name: str, value: Any) -> Any:
             return {k: v for k, v in value.items() if v != MASK}
         case _:
             return value
+
+
+def _refuse_constant(word: str) -> NoReturn:
+    raise BadLine(f"{word} is not JSON. Write a number, or null.")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -196,9 +196,10 @@ class Client:
     def _outcome(self, request: Request) -> Outcome:
         outcome = Outcome()
         for event in self.run(request):
-            outcome.observe(event)
-        if (ending := outcome.ending).HasField("full"):
-            outcome.restore(self.get_blob(ending.use_id, ending.full.sha256))
+            if outcome.needs_whole(event):
+                outcome.observe_line(self.get_blob(event.use_id, event.full.sha256))
+            else:
+                outcome.observe(event)
         return outcome
 
     def _settle(self, item: _batch.Item) -> BatchResult:

@@ -10,7 +10,7 @@ import grpc
 from cortex import lines
 from cortex._errors import CortexError
 from cortex._messages import RequestFields, run_request
-from cortex.v1.event_pb2 import Event
+from cortex.v1.event_pb2 import Error, Event
 from cortex.v1.request_pb2 import Request
 
 Schema = Mapping[str, Any] | str
@@ -21,7 +21,11 @@ class Outcome:
 
     def __init__(self) -> None:
         self.request = Request()
-        self.ending = Event(error={"error": "The run's log has no ending.", "code": "interrupted"})
+        self.ending = Event(error=Error(error="The run has no ending.", code="interrupted"))
+
+    def needs_whole(self, event: Event) -> bool:
+        """Whether the event is one to keep, but was cut to fit a message."""
+        return event.HasField("full") and lines.kind_of(event) in ("request", *lines.TERMINAL)
 
     def observe(self, event: Event) -> None:
         if event.HasField("request"):
@@ -29,9 +33,8 @@ class Outcome:
         elif lines.kind_of(event) in lines.TERMINAL:
             self.ending = event
 
-    def restore(self, line: bytes) -> None:
-        """Replace an ending that was cut to fit a message with its whole log line."""
-        self.ending = lines.from_dict(json.loads(line))
+    def observe_line(self, line: bytes) -> None:
+        self.observe(lines.from_dict(json.loads(line)))
 
     def text(self) -> str:
         ending = self.ending

@@ -58,6 +58,8 @@ def batch(
         raise UsageError("Give --fresh or --label, but not both: --fresh makes up a label.")
     text = inputs.read_text(None if file == "-" else Path(file), MOST_FILE_BYTES)
     lines = list(read_requests(text))
+    if not lines:
+        output.note(f"warning: {'stdin' if file == '-' else file} holds no requests.")
     requests = [parsed for _, parsed in lines if isinstance(parsed, Request)]
     for request in requests:
         _fill_in(request, name or "", provider or "", model or "")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from cortex.v1.runner_pb2 import CheckRequest
+from cortex.v1.runner_pb2 import CheckRequest, McpServer
 from cortex.v1.settings_pb2 import Finding
 from cortex_common.channels import connect
 from cortex_common.errors import NotReady
@@ -21,12 +21,14 @@ from ..config.targets import key_variables
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
-from .files import config_findings, talent_findings
+from ..tools.toolset import mcp_servers, tool_secrets
+from .files import config_findings, entry_findings, talent_findings
 from .providers import Survey, Trial
 
 if TYPE_CHECKING:
     from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
 
+_AREAS = ("config", "service", "provider", "mcp", "talent")
 HEALTH_SECONDS = 5
 # Longer than the runner's own deadline, whose message says more. It may have SDKs to load first.
 CHECK_SECONDS = 55
@@ -59,13 +61,13 @@ class Doctor:
         findings.append(Finding(area="service", subject="cortex", status="ok", message="Healthy."))
         async with asyncio.TaskGroup() as tasks:
             checks = [health(name, address) for name, address in self._services.items()]
-            routing: list[Finding] = []
             if config:
                 survey = Survey(config, talents, os.environ)
-                routing += survey.findings()
+                findings += [*survey.findings(), *entry_findings(config)]
                 checks += [self._provider(trial, user) for trial in survey.trials]
+                checks += [self._mcp(server, user) for server in mcp_servers(config)]
             running = [tasks.create_task(check) for check in checks]
-        findings += [*(task.result() for task in running), *routing, *talent_findings(talents)]
+        findings += [*(task.result() for task in running), *talent_findings(talents)]
         redactor = Redactor(_secrets(config or Config(), talents))
         for finding in findings:
             finding.message = redactor.text(finding.message)
@@ -74,6 +76,11 @@ class Doctor:
     async def _provider(self, trial: Trial, user: str) -> Finding:
         problem = trial.refusal or await self._ask_runner(CheckRequest(target=trial.target), user)
         return trial.finding("" if not trial.model and _NOT_LISTED in problem else problem)
+
+    async def _mcp(self, server: McpServer, user: str) -> Finding:
+        problem = await self._ask_runner(CheckRequest(mcp_server=server), user)
+        status, message = ("error", problem) if problem else ("ok", "It lists its tools.")
+        return Finding(area="mcp", subject=server.name, status=status, message=message)
 
     async def _ask_runner(self, request: CheckRequest, user: str) -> str:
         try:
@@ -84,9 +91,6 @@ class Doctor:
                 f"Not checked: the talent runner did not answer ({error.code().name}). Look at "
                 "its log, then check again."
             )
-
-
-_AREAS = ("config", "service", "provider", "mcp", "talent")
 
 
 async def health(name: str, address: str) -> Finding:
@@ -110,4 +114,5 @@ async def health(name: str, address: str) -> Finding:
 def _secrets(config: Config, talents: Sequence[Talent]) -> Iterator[str]:
     for layer in (config.env, *(talent.env for talent in talents)):
         yield from (v.strip() for name, v in layer.items() if not name.endswith("_BASE_URL"))
+    yield from tool_secrets(config)
     yield from (os.environ.get(name, "").strip() for name in key_variables(config))

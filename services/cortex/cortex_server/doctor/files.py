@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from cortex.v1.settings_pb2 import Finding
 from cortex.v1.talents_pb2 import Problem
 
+from ..config.model import Config
 from ..talents.talent import Talent
 
 CONFIG = "journal.json"
@@ -19,7 +20,16 @@ def config_findings(problems: Sequence[Problem], *, usable: bool) -> list[Findin
             else "No run can start, and no provider or MCP server is checked, until it is fixed."
         )
         findings.append(Finding(area="config", subject=CONFIG, status="warning", message=effect))
-    return findings or [Finding(area="config", subject=CONFIG, status="ok", message="No problems.")]
+    return findings or [
+        Finding(area="config", subject=CONFIG, status="ok", message="It is in use.")
+    ]
+
+
+def entry_findings(config: Config) -> Iterator[Finding]:
+    """The MCP servers and commands that are left out of a file that is otherwise in use."""
+    for (section, name), message in config.tools.problems.items():
+        area = "mcp" if section == "mcpServers" else "config"
+        yield Finding(area=area, subject=name or section, status="error", message=message)
 
 
 def talent_findings(talents: Sequence[Talent]) -> list[Finding]:
