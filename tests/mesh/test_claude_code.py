@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from cortex.v1.cortex_pb2 import CancelRequest
-from tests.support.events import bodies, ending, spawn, streamed_text
+from cortex.v1.cortex_pb2 import ApproveRequest, CancelRequest
+from tests.support.events import bodies, ending, read_until, spawn, streamed_text, watch
 from tests.support.model_server import Call, Gate, Reply
 from tests.support.waiting import wait_until
 
@@ -56,6 +56,38 @@ def test_a_run_uses_cortexs_file_tools_and_emits_the_usual_events(mesh, models):
     assert json.loads(results["read_file"].text) == json.loads(ends["read_file"].result_json)
     assert results["Bash"].is_error
     wait_until(lambda: not claude_processes(mesh))
+
+
+def test_a_session_goes_on_with_the_default_tools(mesh, models):
+    script = models.script(Reply(calls=[Call("list_files")]), "Green.", "Hot.")
+    first = mesh.run(f"Which tea? {script.tag}", budget={"max_cost_usd": 5}, **ON_CLAUDE_CODE)
+    assert first[-1].finish.result == "Green.", first[-1]
+    assert [call.is_error for call in bodies(first, "tool_end")] == [False]
+    assert sorted(tool["name"] for tool in script.requests[0].body["tools"]) == FILE_TOOLS
+
+    second = mesh.run("How?", session_id=first[-1].finish.session_id)
+
+    assert second[-1].finish.result == "Hot.", second[-1]
+    assert ("assistant", "Green.") in script.requests[-1].messages
+
+
+def test_a_parked_run_holds_no_process_and_goes_on_once_approved(mesh, models):
+    mesh.write_talent("claude_asks", "Ask.", tools=["write_file"], approve=["write_file"])
+    write = Call("write_file", {"path": "claude-approved.md", "content": "Yes."})
+    script = models.script(Reply(calls=[write]), "Saved.")
+    use_id = spawn(mesh, script.tag, name="claude_asks", **ON_CLAUDE_CODE)
+    stream = watch(mesh, use_id)
+    read_until(stream, "approval_requested")
+    wait_until(lambda: not claude_processes(mesh))
+    note = mesh.journal / "facets/work/claude-approved.md"
+    assert not note.exists()
+
+    mesh.stub.Approve(ApproveRequest(use_id=use_id, allow=True))
+
+    assert list(stream)[-1].finish.result == "Saved."
+    assert note.read_text() == "Yes."
+    assert len(script.requests) == 2
+    assert "write_file" in script.requests[1].messages[-1][1]
 
 
 def test_a_slash_command_and_a_file_mention_stay_text(mesh, models, tmp_path):

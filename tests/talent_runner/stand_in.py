@@ -144,7 +144,7 @@ class Run:
     @property
     def history(self):
         """The session so far, as Cortex would read it back from the log."""
-        kept = ("turn", "tool_start", "tool_end", "fallback")
+        kept = ("turn", "tool_start", "tool_end", "approval_requested", "fallback")
         new = [lines.to_line(event) for event in self.events if lines.kind_of(event) in kept]
         return self._before + [lines.from_dict(json.loads(line)) for line in new]
 

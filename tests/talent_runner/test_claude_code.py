@@ -111,3 +111,14 @@ def test_without_the_extra_the_error_says_how_to_install_it(models, tmp_path):
     assert error.code == "not_installed"
     assert "pip install -e '.[claude-code]'" in error.error
     assert problem == error.error
+
+
+@needs_sdk
+def test_a_conversation_that_is_too_long_goes_on_from_a_summary(cortex, models, target):
+    script = models.script(lambda seen: f"{script.tag} Tea.", window=2000)
+    earlier = [user(f"{script.tag} {'tea ' * 1100}") for _ in range(2)]
+    run = cortex.run(target, [*earlier, user("Which tea?")])
+    summary, answer = run.of("turn")
+    assert (summary.purpose, summary.blocks_json, answer.text) == ("summary", "", run.result)
+    assert summary.usage.cost_usd > 0
+    assert "tea tea" not in script.requests[-1].text

@@ -159,6 +159,17 @@ def test_usage_includes_cached_and_reasoning_tokens(cortex, models, provider):
     assert turn.usage == ev.Usage(total_tokens=1100, **counts)
 
 
+def test_claude_code_is_described_as_anthropic_and_offline_as_free(cortex):
+    targets = [cortex.target(p, "claude-sonnet-4-5-low") for p in ("claude-code", "anthropic")]
+    request = pb.DescribeRequest(targets=[*targets, cortex.target("offline")])
+    claude_code, anthropic, offline = cortex.stub.Describe(request).models
+    assert claude_code.context_window and claude_code.input_usd_per_million
+    anthropic.provider = "claude-code"
+    assert claude_code == anthropic
+    free = {"input_usd_per_million": 0, "output_usd_per_million": 0}
+    assert offline == pb.ModelInfo(provider="offline", model="offline", **free)
+
+
 def test_a_turn_costs_what_describe_quotes(cortex, models):
     targets = [cortex.target("google", "gemini-4-neon-high"), cortex.target("ollama")]
     neon, local = cortex.stub.Describe(pb.DescribeRequest(targets=targets)).models

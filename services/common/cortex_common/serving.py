@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -25,6 +25,7 @@ from .settings import DEFAULT_PORTS, Settings
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 log = structlog.get_logger()
+_LONGEST_GRACE_SECONDS = 24 * 3600
 
 
 @dataclass
@@ -60,12 +61,18 @@ def run_service(
 
 @contextlib.asynccontextmanager
 async def serving(
-    name: str, settings: Settings, *servicers: object, max_message_bytes: int = -1
+    name: str,
+    settings: Settings,
+    *servicers: object,
+    max_message_bytes: int = -1,
+    drain: Callable[[], Awaitable[None]] | None = None,
 ) -> AsyncIterator[Service]:
     """Serve subclasses of generated servicers:
 
     async with serving("memory", settings, Memory(store)) as service:
         await service.until_stopped()
+
+    At the end, new calls are refused, and those under way may go on until `drain` returns.
     """
     server = grpc.aio.server(interceptors=[ErrorMapper()], options=_options(max_message_bytes))
     names = [_register(servicer, server) for servicer in servicers]
@@ -87,7 +94,12 @@ async def serving(
         yield Service(address, stop_requested)
     finally:
         await checks.enter_graceful_shutdown()
-        await server.stop(grace=0.5)
+        async with asyncio.TaskGroup() as tasks:
+            if drain:
+                # The shorter grace below takes over from this one.
+                tasks.create_task(server.stop(grace=_LONGEST_GRACE_SECONDS))
+                await drain()
+            await server.stop(grace=0.5)
 
 
 def _options(max_message_bytes: int) -> list[tuple[str, int]]:

@@ -18,14 +18,9 @@ STDERR_CHARACTERS = 1000
 
 async def describe(target: Target) -> ModelInfo:
     try:
-        traits = parse_traits(target.traits_json)
+        return await prices.describe(target)
     except ProviderError as error:
         raise InvalidInput(error.explain(target)) from error
-    info = await prices.describe(target.provider, split_suffix(target.model, traits)[0])
-    info.provider, info.model = target.provider, target.model
-    if window := traits.context_window:
-        info.context_window = window
-    return info
 
 
 async def check(target: Target) -> str:

@@ -87,3 +87,10 @@ class LiveTurn:
             self._flushed_at = self._loop.time()
             self._sent.append(self._intake.text(unsent[:end]))
             self._link.emit(Event(delta=Delta(text=self._sent[-1])))
+
+
+class QuietTurn(LiveTurn):
+    """Follows an answer that is not for the user."""
+
+    def write(self, text: str) -> None:
+        pass

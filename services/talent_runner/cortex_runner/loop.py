@@ -9,11 +9,13 @@ import structlog
 from cortex.v1.event_pb2 import Event, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
 from cortex_runner import endings
+from cortex_runner.drain import HandedBack, drain
 from cortex_runner.intake import Intake
 from cortex_runner.link import Link
 from cortex_runner.model import Model
 from cortex_runner.tools import Toolbox
 from cortex_runner.transcript import Transcript
+from cortex_runner.window import Window
 from cortex_runner.wire.errors import ProviderError
 
 Ending = Callable[[Transcript], Awaitable[Outcome | Turn | None]]
@@ -28,10 +30,25 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
     model = Model(assignment, link, intake)
     transcript = Transcript(assignment.history)
     ending = partial(endings.ending, assignment=assignment, intake=intake)
+    # Cortex checks the budgets itself before it sends a history that ends with a user's turn.
+    cleared = assignment.history[-1].turn.role == "user"
+
+    async def clearance() -> None:
+        nonlocal cleared
+        drain.between_steps()
+        if not cleared:
+            transcript.add(*await link.ask_to_call_model())
+            drain.between_steps()
+        cleared = False
+
     try:
+        window = Window(assignment.plan, model, link, clearance)
         tools = Toolbox(assignment, link, intake)
-        cleared = assignment.history[-1].turn.role == "user"
-        outcome = await converse(model, tools, transcript, link, ending, cleared)
+        async with drain.interrupting(patient=True):
+            outcome = await converse(window, tools, transcript, link, ending)
+    except HandedBack:
+        model.withdraw_text()
+        outcome = Outcome(handed_back=True)
     except ProviderError as error:
         explanation = model.explain(error, transcript)
         log.warning("provider failed", code=error.code, error=explanation)
@@ -45,11 +62,13 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
 
 
 async def converse(
-    model: Model, tools: Toolbox, transcript: Transcript, link: Link, ending: Ending, cleared: bool
+    window: Window, tools: Toolbox, transcript: Transcript, link: Link, ending: Ending
 ) -> Outcome:
     """Alternate tool calls and model turns, starting from wherever the transcript stops."""
     while True:
-        await tools.answer(transcript)
+        if transcript.open_calls():
+            drain.between_steps()
+            await tools.answer(transcript)
         if transcript.open_calls():
             return Outcome(parked=True)
         match await ending(transcript):
@@ -58,7 +77,4 @@ async def converse(
             case Turn() as repair:
                 link.emit(Event(turn=repair))
                 transcript.add(repair)
-        if not cleared:
-            transcript.add(*await link.ask_to_call_model())
-        cleared = False
-        transcript.add(await model.respond(transcript))
+        transcript.add(await window.respond(transcript))

@@ -1,6 +1,8 @@
 """One model call: a transcript in, a turn out, and the events along the way."""
 
 import time
+from collections.abc import Awaitable, Callable
+from functools import partial
 from urllib.parse import urlsplit
 
 import structlog
@@ -14,11 +16,11 @@ from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
-from cortex_runner.live_turn import LiveTurn
+from cortex_runner.live_turn import LiveTurn, QuietTurn
 from cortex_runner.retries import persist
 from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
-from cortex_runner.wire.messages import Answer, Prompt, Tool
+from cortex_runner.wire.messages import Answer, Listener, Message, Prompt, Tool
 from cortex_runner.wire.traits import parse_traits, split_suffix, thinking_wish
 
 NO_PARAMETERS = {"type": "object", "properties": {}}
@@ -36,9 +38,20 @@ class Model:
         self._live: LiveTurn | None = None
 
     async def respond(self, transcript: Transcript) -> Turn:
-        """The next turn, from the run's model or, once that has failed, from its backup."""
+        """The next turn of the conversation."""
+        return await self._with_backup(partial(self._respond, transcript), transcript)
+
+    async def aside(self, instructions: str, question: str, transcript: Transcript) -> Turn:
+        """A plain answer to a question that is no part of the conversation, and is not shown."""
+        attempt = partial(self._aside, instructions, question, transcript)
+        return await self._with_backup(attempt, transcript)
+
+    async def _with_backup(
+        self, attempt: Callable[[], Awaitable[Turn]], transcript: Transcript
+    ) -> Turn:
+        """Try the run's model and, once that has failed, its backup."""
         try:
-            return await self._respond(transcript)
+            return await attempt()
         except ProviderError as error:
             if not (error.calls_for_backup and self._has_backup(transcript)):
                 raise
@@ -47,14 +60,13 @@ class Model:
                 backup_provider=self._assignment.backup.provider,
                 error=self.explain(error, transcript),
             )
-        if self._live:
-            self._live.restart()
+        self.withdraw_text()
         self._link.emit(Event(fallback=transcript.fallback))
-        return await self._respond(transcript)
+        return await attempt()
 
     def explain(self, error: ProviderError, transcript: Transcript) -> str:
         """The cause and the fix, for both providers if the backup failed too."""
-        explanation = self._intake.text(error.explain(self._target(transcript)))
+        explanation = self._intake.text(error.explain(self.target(transcript)))
         if transcript.fallback and self._assignment.HasField("backup"):
             return f"{transcript.fallback.error} The backup failed too. {explanation}"
         return explanation
@@ -62,19 +74,54 @@ class Model:
     def _has_backup(self, transcript: Transcript) -> bool:
         return self._assignment.HasField("backup") and not transcript.fallback
 
-    def _target(self, transcript: Transcript) -> Target:
+    def target(self, transcript: Transcript) -> Target:
         fell_back = transcript.fallback and self._assignment.HasField("backup")
         return self._assignment.backup if fell_back else self._assignment.target
 
     async def _respond(self, transcript: Transcript) -> Turn:
-        target, began = self._target(transcript), time.monotonic()
+        target, began = self.target(transcript), time.monotonic()
         provider = await provider_for(target)
         prompt = build_prompt(self._assignment, target, transcript)
         live = self._live = LiveTurn(self._link, self._intake)
+        answer = await self._persist(provider.respond, prompt, live, transcript)
+        turn = self._turn(answer, target, transcript)
+        live.settle(turn.text)
+        if summary := self._intake.text(answer.thinking).strip():
+            self._link.emit(Event(thinking=Thinking(summary=summary, model=target.model)))
+        self._link.emit(Event(turn=turn))
+        self._live = None
+        log.debug("model answered", model=target.model, ms=round((time.monotonic() - began) * 1000))
+        return turn
+
+    async def _aside(self, instructions: str, question: str, transcript: Transcript) -> Turn:
+        target = self.target(transcript)
+        provider, traits = await provider_for(target), parse_traits(target.traits_json)
+        model, _ = split_suffix(target.model, traits)
+        prompt = Prompt(target, model, traits, instructions, [Message("user", question)])
+
+        async def respond(attempt: Prompt, listener: Listener) -> Answer:
+            answer = await provider.respond(attempt, listener)
+            if answer.finish_reason == "content_filter" or not answer.text.strip():
+                raise ProviderError("bad_response", "asked for a summary, it gave none")
+            return answer
+
+        quiet = QuietTurn(self._link, self._intake)
+        answer = await self._persist(respond, prompt, quiet, transcript)
+        text = self._intake.text(answer.text).strip()
+        return Turn(text=text, usage=answer.usage, provider=target.provider, model=target.model)
+
+    async def _persist(
+        self,
+        respond: Callable[[Prompt, Listener], Awaitable[Answer]],
+        prompt: Prompt,
+        live: LiveTurn,
+        transcript: Transcript,
+    ) -> Answer:
+        """The answer, after any retries, with its usage totalled and priced."""
 
         async def call(attempt: Prompt) -> Answer:
             async with live.listening(self._limits.silence_seconds):
-                return await provider.respond(attempt, live)
+                return await respond(attempt, live)
 
         def announce(message: str) -> None:
             live.restart()
@@ -83,15 +130,14 @@ class Model:
         answer = await persist(
             call, prompt, announce, deadline=self._deadline, has_backup=self._has_backup(transcript)
         )
-        turn = self._turn(answer, target, transcript)
-        await prices.add_cost(turn.usage, target.provider, prompt.model)
-        live.settle(turn.text)
-        if summary := self._intake.text(answer.thinking).strip():
-            self._link.emit(Event(thinking=Thinking(summary=summary, model=target.model)))
-        self._link.emit(Event(turn=turn))
-        self._live = None
-        log.debug("model answered", model=target.model, ms=round((time.monotonic() - began) * 1000))
-        return turn
+        answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
+        await prices.add_cost(answer.usage, prompt.target.provider, prompt.model)
+        return answer
+
+    def withdraw_text(self) -> None:
+        """Take back what has been shown of a turn that will not be finished."""
+        if self._live:
+            self._live.restart()
 
     def partial_text(self) -> str:
         """What the model had written of a turn that it did not finish."""
@@ -107,7 +153,6 @@ class Model:
             model=target.model,
             finish_reason="tool_calls" if calling else answer.finish_reason,
         )
-        turn.usage.total_tokens = turn.usage.input_tokens + turn.usage.output_tokens
         turn.tool_calls.extend(
             ToolCall(
                 call_id=transcript.claim_id(call.id),

@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from cortex.v1.event_pb2 import Usage
-from cortex.v1.runner_pb2 import ModelInfo
+from cortex.v1.runner_pb2 import ModelInfo, Target
+from cortex_runner.wire.traits import parse_traits, split_suffix
 
 if TYPE_CHECKING:
     from genai_prices.types import PriceCalculation
@@ -27,15 +28,22 @@ async def add_cost(usage: Usage, provider: str, model: str) -> None:
             usage.cost_usd = float(_calculate(usage, provider, model).total_price)
 
 
-async def describe(provider: str, model: str) -> ModelInfo:
-    listing = await _listing(provider, model)
-    if listing is None:
-        return ModelInfo()
-    return ModelInfo(
-        context_window=listing.model.context_window,
-        input_usd_per_million=float(listing.input_price * 1_000_000 / SAMPLE_TOKENS),
-        output_usd_per_million=float(listing.output_price * 1_000_000 / SAMPLE_TOKENS),
-    )
+async def describe(target: Target) -> ModelInfo:
+    """What a target's turns cost and how much it can read. Raises ProviderError for bad traits."""
+    provider, traits = target.provider, parse_traits(target.traits_json)
+    info = ModelInfo(provider=provider, model=target.model)
+    if target.api == "claude_code":
+        provider, traits = "anthropic", traits.model_copy(update={"effort_suffix": True})
+    if target.api == "offline":
+        info.input_usd_per_million = info.output_usd_per_million = 0
+    elif listing := await _listing(provider, split_suffix(target.model, traits)[0]):
+        info.input_usd_per_million = float(listing.input_price * 1_000_000 / SAMPLE_TOKENS)
+        info.output_usd_per_million = float(listing.output_price * 1_000_000 / SAMPLE_TOKENS)
+        if listing.model.context_window:
+            info.context_window = listing.model.context_window
+    if traits.context_window:
+        info.context_window = traits.context_window
+    return info
 
 
 async def _listing(provider: str, model: str) -> "PriceCalculation | None":

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable
 
 from cortex_runner import rejections
+from cortex_runner.drain import drain
 from cortex_runner.settings import RunnerSettings, runner_settings
 from cortex_runner.throttle import throttle_for
 from cortex_runner.wire.errors import ProviderError
@@ -39,7 +40,9 @@ async def persist(
     while True:
         if not failures and 0 < throttle.shut_for <= patience():
             announce(f"Waiting: this key for {asked.target.provider} has hit its rate limit.")
-        if not await throttle.admit(patience()):
+        async with drain.interrupting(patient=False):
+            admitted = await throttle.admit(patience())
+        if not admitted:
             cause = "its key has hit a rate limit, and this run cannot wait for its turn"
             raise ProviderError("rate_limit", cause, round(throttle.shut_for))
         try:
@@ -58,7 +61,8 @@ async def persist(
             if wait > patience() or not may_retry(error, failures, settings, has_backup):
                 raise
             announce(f"{summary} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).")
-            await asyncio.sleep(wait)
+            async with drain.interrupting(patient=False):
+                await asyncio.sleep(wait)
         else:
             throttle.answered()
             if prompt.rejected:

@@ -10,6 +10,7 @@ from cortex.v1 import runner_pb2 as pb
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceServicer
 from cortex_common.errors import InvalidInput
 from cortex_runner import inspection
+from cortex_runner.drain import drain
 from cortex_runner.link import Link
 from cortex_runner.loop import carry_on
 
@@ -26,12 +27,13 @@ class TalentRunner(TalentRunnerServiceServicer):
         if not any(event.HasField("turn") for event in first.assignment.history):
             raise InvalidInput("assignment.history has no turn to carry on from.")
         link = Link()
-        async with asyncio.TaskGroup() as tasks:
-            receiving = tasks.create_task(link.receive(requests))
-            working = tasks.create_task(carry_on(first.assignment, link))
-            await link.send(context.write)
-            receiving.cancel()
-            working.cancel()
+        with drain.call():
+            async with asyncio.TaskGroup() as tasks:
+                receiving = tasks.create_task(link.receive(requests))
+                working = tasks.create_task(carry_on(first.assignment, link))
+                await link.send(context.write)
+                receiving.cancel()
+                working.cancel()
 
     async def Describe(self, request: pb.DescribeRequest, context: Context) -> pb.DescribeResponse:
         return pb.DescribeResponse(

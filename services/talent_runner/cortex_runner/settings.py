@@ -16,6 +16,8 @@ class RunnerSettings(Settings):
     retry_max_seconds: float = Field(default=30, gt=0, allow_inf_nan=False)
     # A run with a backup turns to it sooner than wait longer than this at a stretch.
     fallback_after_seconds: float = Field(default=20, ge=0, allow_inf_nan=False)
+    # How long the steps under way may take once the runner is told to stop.
+    drain_seconds: float = Field(default=5, ge=0, allow_inf_nan=False)
 
 
 @cache

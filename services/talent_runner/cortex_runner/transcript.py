@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
@@ -49,16 +49,31 @@ class Transcript:
     def last_turn(self) -> Turn:
         return self._turns[-1]
 
+    @property
+    def turns(self) -> Sequence[Turn]:
+        return self._turns
+
+    @property
+    def this_run(self) -> Sequence[Turn]:
+        """The turns from the latest prompt on, or from the summary that holds it."""
+        prompts = (n for n, t in enumerate(self._turns) if t.role == "user" and not t.purpose)
+        return self._turns[max(prompts, default=0) :]
+
     def add(self, *turns: Turn) -> None:
-        self._turns += turns
         self._call_ids.update(call.call_id for turn in turns for call in turn.tool_calls)
         for turn in turns:
+            if turn.purpose == "summary":
+                self._turns = []
+            self._turns.append(turn)
             if turn.role == "user" and not turn.purpose:
                 self.fallback, self.repair_asked = None, False
             self.repair_asked |= turn.purpose == "repair"
 
     def add_result(self, call: ToolCall) -> None:
         self._results[call.call_id] = call
+
+    def result_of(self, call: ToolCall) -> ToolCall:
+        return self._results.get(call.call_id, INTERRUPTED)
 
     def open_calls(self) -> list[ToolCall]:
         """The calls to run now. Those of earlier turns were abandoned."""
@@ -77,7 +92,9 @@ class Transcript:
 
     def claim_id(self, proposed: str) -> str:
         """The provider's id for a new call if it is portable and unused, or else a new one."""
-        if not PORTABLE_ID.fullmatch(proposed) or proposed in self._call_ids:
+        # The ids that were used before a summary are not known.
+        maybe_used = proposed in self._call_ids or self._turns[0].purpose == "summary"
+        if maybe_used or not PORTABLE_ID.fullmatch(proposed):
             proposed = f"call_{secrets.token_hex(12)}"
         self._call_ids.add(proposed)
         return proposed
@@ -99,7 +116,7 @@ class Transcript:
                 yield message
 
     def _exchange(self, call: ToolCall, max_depth: int) -> Exchange:
-        result = self._results.get(call.call_id, INTERRUPTED)
+        result = self.result_of(call)
         args: Json
         try:
             args = load_arguments(call.args_json, max_depth)

@@ -70,7 +70,7 @@ async def _stream(prompt: Prompt, listener: Listener) -> Answer:
             stream=True,
             extra_body=_body(prompt, max_tokens),
         ) as response:
-            return await read_stream(response.iter_bytes(), _Reader(listener), listener)
+            return await read_stream(response.iter_bytes(), StreamReader(listener), listener)
 
 
 @lru_cache(maxsize=MAX_CLIENTS)
@@ -192,7 +192,7 @@ def _rebuilt(message: Message) -> Iterator[Json]:
         yield {"type": "tool_use"}
 
 
-class _Reader:
+class StreamReader:
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
         self._blocks: dict[int, Json] = {}

@@ -10,7 +10,7 @@ from dataclasses import replace
 import claude_agent_sdk as sdk
 
 from cortex.v1.event_pb2 import Usage
-from cortex_runner.providers.anthropic import _Reader
+from cortex_runner.providers.anthropic import StreamReader
 from cortex_runner.providers.claude_code.history import Bookmark, bookmark_block, user_content
 from cortex_runner.providers.claude_code.options import options_for, prepare_home
 from cortex_runner.providers.claude_code.relay import Relay
@@ -109,7 +109,7 @@ class Process:
         return answer
 
     async def _read(self, listener: Listener) -> Answer:
-        reader, message_id = _Reader(listener), ""
+        reader, message_id = StreamReader(listener), ""
         answer: Answer | None = None
         spent = Usage()
         async for message in self._output:
@@ -118,7 +118,7 @@ class Process:
                 case sdk.StreamEvent(event=event):
                     if event["type"] == "message_start":
                         listener.restart()
-                        reader, answer = _Reader(listener), None
+                        reader, answer = StreamReader(listener), None
                     reader.feed(event)
                     if event["type"] == "message_stop":
                         answer = replace(reader.answer(), blocks=[])
