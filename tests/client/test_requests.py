@@ -24,7 +24,8 @@ def dead_address():
 @pytest.mark.parametrize(
     ("keywords", "message", "others"),
     [
-        (_messages.RequestFields, Request, {"prompt"}),
+        (_messages.RequestFields, Request, {"prompt", "fork_from"}),
+        (_messages.ForkFields, cortex_pb2.ForkRequest, {"use_id", "prompt"}),
         (_messages.EventFilters, cortex_pb2.SubscribeRequest, set()),
         (_messages.RunFilters, cortex_pb2.ListRunsRequest, {"page_size", "page_token"}),
         (_messages.SearchFields, cognition_pb2.GetContextRequest, {"query"}),

@@ -6,10 +6,13 @@ import typer
 
 from cortex_cli import output
 from cortex_cli.commands import (
+    approve,
     batch,
     call,
     cancel,
+    chat,
     doctor,
+    fork,
     run,
     runs,
     search,
@@ -33,9 +36,12 @@ app.command()(up.up)
 app.command()(serve.serve)
 app.command()(status.status)
 app.command()(run.run)
+app.command()(chat.chat)
 app.command()(watch.watch)
 app.command()(runs.runs)
 app.command()(cancel.cancel)
+app.command()(approve.approve)
+app.command()(fork.fork)
 app.command()(talents.talents)
 app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})(call.call)
 app.command()(search.search)

@@ -15,7 +15,7 @@ def read_bytes(path: Path | None, most: int = MOST_BYTES) -> bytes:
     """A file's content, or stdin's for None."""
     try:
         if path is None:
-            data = sys.stdin.buffer.read(most + 1) if sys.stdin else b""
+            data = sys.stdin.buffer.read(most + 1)
         else:
             with path.open("rb") as file:
                 data = file.read(most + 1)

@@ -13,6 +13,7 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 def prepare_streams() -> None:
     """Survive a stream that was closed, or whose encoding lacks a character."""
+    sys.stdin = sys.stdin or open(os.devnull)  # noqa: SIM115  # open until exit
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:

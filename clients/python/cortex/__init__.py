@@ -9,6 +9,7 @@ with Client() as client:
 
 from cortex._async_client import AsyncClient
 from cortex._batch import BatchResult
+from cortex._chat import AsyncChat, Chat
 from cortex._client import Client
 from cortex._errors import CortexError
 from cortex.v1.cognition_pb2 import ContextItem
@@ -21,11 +22,13 @@ from cortex.v1.tools_pb2 import ToolInfo
 from cortex.v1.usage_pb2 import UsageGroup
 
 __all__ = [
+    "AsyncChat",
     "AsyncClient",
     "Attachment",
     "BatchResult",
     "Blob",
     "Budget",
+    "Chat",
     "Client",
     "ContextItem",
     "CortexError",

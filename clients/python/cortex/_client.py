@@ -12,10 +12,18 @@ import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
+from cortex._chat import Chat
 from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
 from cortex._link import Link, Stubs
-from cortex._messages import EventFilters, RequestFields, RunFilters, SearchFields, build
+from cortex._messages import (
+    EventFilters,
+    ForkFields,
+    RequestFields,
+    RunFilters,
+    SearchFields,
+    build,
+)
 from cortex._outcome import Outcome, Schema, generate_request
 from cortex._retry import BROKEN, Retry
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
@@ -68,15 +76,21 @@ class Client:
         return self._ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
 
     def run(
-        self, prompt: str | Request = "", **fields: Unpack[RequestFields]
+        self,
+        prompt: str | Request = "",
+        *,
+        follow_handoffs: bool = False,
+        **fields: Unpack[RequestFields],
     ) -> Generator[Event, None, None]:
         """Start a run when iteration begins, and yield its events up to the terminal one."""
-        return self._follow(RunCursor(_messages.run_request(prompt, fields)))
+        return self._follow(RunCursor(_messages.run_request(prompt, fields), follow_handoffs))
 
-    def watch(self, use_id: str, *, after_seq: int = 0) -> Generator[Event, None, None]:
+    def watch(
+        self, use_id: str, *, after_seq: int = 0, follow_handoffs: bool = False
+    ) -> Generator[Event, None, None]:
         """Replay a run and follow it to its end, with no gap and no repeat."""
         request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
-        return self._follow(RunCursor(request))
+        return self._follow(RunCursor(request, follow_handoffs))
 
     def subscribe(self, **filters: Unpack[EventFilters]) -> Generator[Event, None, None]:
         """Follow all runs, from when iteration begins or from `since_ts`."""
@@ -86,6 +100,33 @@ class Client:
         """End a run, and describe it once it has ended."""
         request = build(cortex_pb2.CancelRequest, use_id=use_id)
         return self._ask(lambda to: to.cortex.Cancel, request)
+
+    def chat(self) -> Chat:
+        """Open a conversation. Unlike the other streams, it raises if the connection breaks."""
+        return Chat(self._link.stubs().cortex.Chat)
+
+    def steer(self, use_id: str, text: str) -> cortex_pb2.RunInfo:
+        """Give a run's model more to read at its next turn. A broken call is not made again."""
+        request = build(cortex_pb2.SteerRequest, use_id=use_id, text=text)
+        return self._ask(lambda to: to.cortex.Steer, request, frozenset())
+
+    def approve(
+        self, use_id: str, call_id: str = "", *, allow: bool = True, reason: str = ""
+    ) -> cortex_pb2.RunInfo:
+        """Answer a waiting tool call. `call_id` may be left out when only one waits."""
+        request = build(
+            cortex_pb2.ApproveRequest, use_id=use_id, call_id=call_id, allow=allow, reason=reason
+        )
+        # Sent again without its id, the answer could land on the run's next call.
+        codes = BROKEN if call_id else frozenset()
+        return self._ask(lambda to: to.cortex.Approve, request, codes)
+
+    def fork(
+        self, use_id: str, prompt: str = "", **fields: Unpack[ForkFields]
+    ) -> cortex_pb2.SpawnResponse:
+        """Start a run, in a new session, from a place in another."""
+        request = _messages.fork_request(use_id, prompt, fields)
+        return self._ask(lambda to: to.cortex.Fork, request)
 
     def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
         """Describe one run, with its result."""
@@ -245,5 +286,7 @@ class Client:
             finally:
                 call.cancel()
             if cursor.ends_with(code):
+                if cursor.moves_on():
+                    continue
                 return
             time.sleep(retry.pause_after(code, details))

@@ -29,14 +29,19 @@ class Cursor(Protocol):
     def ends_with(self, code: grpc.StatusCode) -> bool:
         """Whether nothing more is due, now that a call has ended in this way."""
 
+    def moves_on(self) -> bool:
+        """After the end, turn to the run that took over. False if there is none to follow."""
+
 
 class RunCursor:
     """One run. Its request is sent until an event gives the run's id; then it is watched."""
 
     retry_codes = BROKEN
 
-    def __init__(self, source: Request | WatchRequest) -> None:
+    def __init__(self, source: Request | WatchRequest, follow_handoffs: bool = False) -> None:
         self._source = source
+        self._follow_handoffs = follow_handoffs
+        self._next_run = ""
         self._complete = False
 
     def open(self, stubs: Stubs) -> Any:
@@ -49,10 +54,18 @@ class RunCursor:
             self._source = WatchRequest(use_id=event.use_id, after_seq=event.seq)
         # Another program's log may go on after an error. Only Cortex gives its errors a code.
         self._complete = event.HasField("finish") or bool(event.error.code)
+        self._next_run = event.finish.handoff.use_id
         return True
 
     def ends_with(self, code: grpc.StatusCode) -> bool:
         return self._complete or code is grpc.StatusCode.OK
+
+    def moves_on(self) -> bool:
+        if not (self._follow_handoffs and self._next_run):
+            return False
+        self._source = WatchRequest(use_id=self._next_run)
+        self._next_run, self._complete = "", False
+        return True
 
 
 class SubscriptionCursor:
@@ -89,4 +102,7 @@ class SubscriptionCursor:
         return True
 
     def ends_with(self, code: grpc.StatusCode) -> bool:
+        return False
+
+    def moves_on(self) -> bool:
         return False

@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 from cortex._errors import CortexError
 from cortex.v1.cognition_pb2 import ContextItem, GetContextResponse
-from cortex.v1.cortex_pb2 import ListRunsRequest, ListRunsResponse
+from cortex.v1.cortex_pb2 import ForkRequest, ListRunsRequest, ListRunsResponse
 from cortex.v1.request_pb2 import Attachment, Budget, Handoff, Request, ToolChoice
 from cortex.v1.tools_pb2 import CallToolRequest
 
@@ -20,7 +20,7 @@ PAGE_SIZE = 200
 
 
 class RequestFields(TypedDict, total=False):
-    """The fields of `Request` other than the prompt. None leaves a field unset."""
+    """The fields of `Request` but the prompt and `fork_from`. None leaves a field unset."""
 
     name: str | None
     provider: str | None
@@ -51,6 +51,25 @@ class RequestFields(TypedDict, total=False):
     budget: Budget | Mapping[str, Any] | None
     metadata: Mapping[str, str] | None
     request_id: str | None
+
+
+class ForkFields(TypedDict, total=False):
+    """The fields of `ForkRequest` other than the run and the prompt."""
+
+    after_seq: int | None
+    provider: str | None
+    model: str | None
+    tier: int | None
+    max_output_tokens: int | None
+    thinking_budget: int | None
+    temperature: float | None
+    env: Mapping[str, str] | None
+    timeout_seconds: float | None
+    budget: Budget | Mapping[str, Any] | None
+    metadata: Mapping[str, str] | None
+    request_id: str | None
+    chat_id: str | None
+    output_path: str | None
 
 
 class _CommonFilters(TypedDict, total=False):
@@ -115,6 +134,12 @@ def run_request(prompt: str | Request, fields: RequestFields) -> Request:
         if value is not None:
             request.ClearField(name)  # type: ignore[arg-type]  # `build` checked the name
     request.MergeFrom(overrides)
+    request.request_id = request.request_id or uuid.uuid4().hex
+    return request
+
+
+def fork_request(use_id: str, prompt: str, fields: ForkFields) -> ForkRequest:
+    request = build(ForkRequest, use_id=use_id, prompt=prompt, **fields)
     request.request_id = request.request_id or uuid.uuid4().hex
     return request
 

@@ -1,6 +1,5 @@
 """`cortex run`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,15 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cortex_cli import inputs, output
-from cortex_cli.failures import INTERRUPTED, UsageError
+from cortex_cli import request_options as shared
+from cortex_cli.failures import UsageError
 from cortex_cli.options import Address, Journal, Json, Options, Talents, gather
+from cortex_cli.request_options import option
 
 if TYPE_CHECKING:
     from cortex import Client
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def run(
@@ -24,42 +21,48 @@ def run(
     prompt: Annotated[
         str | None, typer.Argument(metavar="PROMPT", help="Read from stdin if - or absent.")
     ] = None,
-    name: Annotated[str | None, _option("TALENT", "The talent. Default: default.")] = None,
-    provider: Annotated[str | None, _option("NAME", "Such as openai or offline.")] = None,
-    model: Annotated[str | None, _option("ID", "The provider's model.")] = None,
-    tier: Annotated[int | None, _option("N", "Picks a model: 1 pro, 2 flash, 3 lite.")] = None,
-    facet: Annotated[str | None, _option("NAME", "The facet that the run is about.")] = None,
-    day: Annotated[str | None, _option("DATE", "YYYYMMDD, YYYY-MM-DD, today or yesterday.")] = None,
-    segment: Annotated[str | None, _option("HHMMSS_N", "One segment of the day.")] = None,
+    name: shared.Name = None,
+    provider: shared.Provider = None,
+    model: shared.Model = None,
+    tier: shared.Tier = None,
+    facet: shared.Facet = None,
+    day: Annotated[str | None, option("DATE", "YYYYMMDD, YYYY-MM-DD, today or yesterday.")] = None,
+    segment: Annotated[str | None, option("HHMMSS_N", "One segment of the day.")] = None,
     span: Annotated[
-        list[str] | None, _option("HHMMSS_N", "Several segments: repeat it, or use commas.")
+        list[str] | None, option("HHMMSS_N", "Several segments: repeat it, or use commas.")
     ] = None,
-    stream: Annotated[str | None, _option("NAME", "The segment's stream folder.")] = None,
+    stream: Annotated[str | None, option("NAME", "The segment's stream folder.")] = None,
     output_format: Annotated[
         str | None,
         typer.Option("--output", metavar="md|json", help="Also write the result to a file."),
     ] = None,
-    output_path: Annotated[str | None, _option("PATH", "That file, within the journal.")] = None,
+    output_path: Annotated[str | None, option("PATH", "That file, within the journal.")] = None,
     refresh: Annotated[
         bool, typer.Option("--refresh", help="Generate again though the output exists.")
     ] = False,
-    system: Annotated[str | None, _option("TEXT", "Replaces the shared system prompt.")] = None,
-    attach: Annotated[list[Path] | None, _option("FILE", "An image to send. Repeatable.")] = None,
-    schema: Annotated[Path | None, _option("FILE", "A JSON Schema for the answer.")] = None,
+    system: Annotated[str | None, option("TEXT", "Replaces the shared system prompt.")] = None,
+    attach: Annotated[list[Path] | None, option("FILE", "An image to send. Repeatable.")] = None,
+    schema: Annotated[Path | None, option("FILE", "A JSON Schema for the answer.")] = None,
     tool: Annotated[
         list[str] | None,
-        _option("NAME", "Allow only this tool of the talent's, or glob. Repeatable. '': none."),
+        option("NAME", "Allow only this tool of the talent's, or glob. Repeatable. '': none."),
     ] = None,
-    max_output_tokens: Annotated[int | None, _option("N", "The most tokens in a turn.")] = None,
-    thinking_budget: Annotated[int | None, _option("N", "Tokens for thinking. 0: none.")] = None,
-    temperature: Annotated[float | None, _option("T", "From 0 to 2.")] = None,
-    timeout: Annotated[float | None, _option("SECONDS", "End the run after this long.")] = None,
-    env: Annotated[
-        list[str] | None,
-        _option("KEY=VALUE", "A variable for this run. KEY alone passes on yours. Repeatable."),
-    ] = None,
-    request_id: Annotated[str | None, _option("ID", "The same id gives the same run.")] = None,
-    chat_id: Annotated[str | None, _option("ID", "The chat that the run belongs to.")] = None,
+    max_output_tokens: shared.MaxOutputTokens = None,
+    thinking_budget: shared.ThinkingBudget = None,
+    temperature: shared.Temperature = None,
+    timeout: shared.Timeout = None,
+    env: shared.Env = None,
+    request_id: shared.RequestId = None,
+    chat_id: Annotated[str | None, option("ID", "The chat that the run belongs to.")] = None,
+    session: Annotated[str | None, option("ID", "Continue this session.")] = None,
+    continue_chat: Annotated[
+        bool, typer.Option("--continue-chat", help="Continue the session of --chat-id.")
+    ] = False,
+    handoff: Annotated[str | None, option("TALENT", "Pass the result to this talent.")] = None,
+    handoff_prompt: Annotated[str | None, option("TEXT", "Placed before that result.")] = None,
+    max_turns: shared.MaxTurns = None,
+    max_total_tokens: shared.MaxTotalTokens = None,
+    max_cost_usd: shared.MaxCostUsd = None,
     detach: Annotated[
         bool, typer.Option("--detach", help="Print the run's id and leave. Needs `cortex up`.")
     ] = False,
@@ -72,11 +75,14 @@ def run(
     import uuid
 
     from cortex_cli.connection import connect, has_lasting_mesh
+    from cortex_cli.following import attend
 
     options = gather(context, journal, address, as_json, talents)
     if detach and not has_lasting_mesh(options):
         raise UsageError("--detach needs a running mesh. Start one with `cortex up`.")
-    fields = {
+    if handoff_prompt and not handoff:
+        raise UsageError("--handoff-prompt needs --handoff, to name the talent that gets it.")
+    fields: dict[str, Any] = {
         "name": name,
         "provider": provider,
         "model": model,
@@ -97,13 +103,20 @@ def run(
         "thinking_budget": thinking_budget,
         "temperature": temperature,
         "timeout_seconds": timeout,
-        "env": dict(map(_variable, env or ())),
+        "env": shared.variables(env),
         "request_id": request_id or uuid.uuid4().hex,
         "chat_id": chat_id,
+        "session_id": session,
+        "continue_chat": continue_chat or None,
+        "handoff": {"name": handoff, "prompt": handoff_prompt} if handoff else None,
+        "budget": shared.budget(max_turns, max_total_tokens, max_cost_usd),
         "prompt": _read_prompt(prompt),
     }
     with connect(options) as client:
-        status = (_detach if detach else _attend)(client, fields, options)
+        if detach:
+            status = _detach(client, fields, options)
+        else:
+            status = attend(client, lambda: client.spawn(**fields).use_id, options)
     raise typer.Exit(status)
 
 
@@ -118,23 +131,6 @@ def _detach(client: "Client", fields: dict[str, Any], options: Options) -> int:
     return 0
 
 
-def _attend(client: "Client", fields: dict[str, Any], options: Options) -> int:
-    from cortex_cli.following import Follower
-
-    use_id = follower = None
-    try:
-        use_id = client.spawn(**fields).use_id
-        follower = Follower(client, use_id, as_json=options.as_json)
-        return follower.follow()
-    except KeyboardInterrupt:
-        output.note("Cancelling the run. Ctrl-C again leaves at once.")
-        # An interrupted `Spawn` may have been accepted. The request id finds that same run.
-        client.cancel(use_id or client.spawn(**fields).use_id)
-        if follower:
-            follower.follow()
-        return INTERRUPTED
-
-
 def _split(values: list[str]) -> list[str]:
     return [part.strip() for given in values for part in given.split(",") if part.strip()]
 
@@ -142,16 +138,6 @@ def _split(values: list[str]) -> list[str]:
 def _read_prompt(given: str | None) -> str:
     if given not in (None, "-"):
         return given or ""
-    if sys.stdin is None or (given is None and sys.stdin.isatty()):
+    if given is None and sys.stdin.isatty():
         return ""
     return inputs.read_text(None).rstrip("\r\n")
-
-
-def _variable(given: str) -> tuple[str, str]:
-    key, equals, value = given.partition("=")
-    if key and equals:
-        return key, value
-    if key in os.environ:
-        return key, os.environ[key]
-    # What was typed is not repeated: it may be a secret that lost its name.
-    raise UsageError("--env takes KEY=VALUE, or the name of a variable that is set.")

@@ -24,5 +24,5 @@ def watch(
 
     options = gather(context, journal, address, as_json, talents)
     with connect(options) as client:
-        status = Follower(client, use_id, as_json=options.as_json, after_seq=after_seq).follow()
+        status = Follower(client, use_id, options, after_seq=after_seq).follow()
     raise typer.Exit(status)

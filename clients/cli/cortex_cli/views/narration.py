@@ -7,15 +7,31 @@ from cortex_cli.output import one_line
 class Narrator:
     """Times come from the events, so that a replay reads like the run did."""
 
-    def __init__(self) -> None:
-        self._began: int | None = None
+    def __init__(self, *, brief: bool = False) -> None:
+        self._brief = brief
+        self._use_id: str | None = None
+        self._began = 0
+        self._session_id = ""
+        self._speaker: tuple[str, str] | None = None
         self._calls: dict[str, tuple[int, str]] = {}
 
     def observe(self, event: Event) -> None:
-        if self._began is None:
-            self._began = event.ts
+        if event.use_id != self._use_id:
+            self._use_id, self._began, self._session_id = event.use_id, event.ts, ""
+        self._session_id = event.finish.session_id or event.start.session_id or self._session_id
         if event.HasField("tool_start"):
             self._calls[event.tool_start.call_id] = event.ts, call_label(event.tool_start)
+
+    def remarks(self, event: Event) -> list[str]:
+        """What is worth saying about an event, other than its text and tools."""
+        if self._brief and event.HasField("start"):
+            earlier, self._speaker = self._speaker, (event.start.session_id, event.start.model)
+            if earlier == self._speaker:
+                return []
+        ends = event.HasField("finish") or event.HasField("error")
+        if ends and self._session_id and not self._brief:
+            return [*_remarks(event), f"session: {self._session_id}"]
+        return _remarks(event)
 
     def tool_outcome(self, event: Event) -> str:
         call = event.tool_end
@@ -30,12 +46,20 @@ class Narrator:
         return " · ".join([*_spending(usage), duration(seconds)])
 
 
-def remarks(event: Event) -> list[str]:
-    """What is worth saying about an event, other than its text and tools."""
+def _remarks(event: Event) -> list[str]:
     match event.WhichOneof("kind"):
         case "start":
             who = [event.start.name, event.start.provider, event.start.model]
             return [" · ".join([*filter(None, dict.fromkeys(who)), f"run {event.use_id}"])]
+        case "turn" if event.turn.purpose == "steer":
+            return [f"steered: {one_line(event.turn.text, 200)}"]
+        case "turn" if event.turn.purpose == "repair":
+            return ["The answer was not the JSON that is required, so the model tries again."]
+        case "turn" if event.turn.purpose == "summary":
+            return ["The earlier turns were summarised to fit the model's window."]
+        case "approval":
+            verdict = "allowed" if event.approval.allow else "denied"
+            return [": ".join(filter(None, [verdict, one_line(event.approval.reason, 200)]))]
         case "info":
             return [event.info.message]
         case "fallback":

@@ -8,14 +8,16 @@ from cortex_cli.views import narration
 class PipedView:
     """Holds the answer until the end: streamed text may prove to be commentary, or be replaced."""
 
-    def __init__(self) -> None:
-        self._narrator = narration.Narrator()
+    def __init__(self, *, brief: bool = False) -> None:
+        self._narrator = narration.Narrator(brief=brief)
 
     def show(self, event: Event) -> None:
         self._narrator.observe(event)
-        if event.finish.result:
+        if event.finish.handoff.use_id:  # Only the last run of a chain has the answer.
+            output.note(event.finish.result)
+        elif event.finish.result:
             output.print_exact(event.finish.result)
-        for line in filter(None, [*narration.remarks(event), *self._progress(event)]):
+        for line in filter(None, [*self._narrator.remarks(event), *self._progress(event)]):
             output.note(line)
 
     def close(self) -> None:

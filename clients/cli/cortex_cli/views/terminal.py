@@ -13,19 +13,22 @@ from cortex_cli.views import narration
 class TerminalView:
     """Text is only ever appended, so an answer of any length scrolls and can be copied."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, brief: bool = False) -> None:
         self._console = Console(markup=False, emoji=False, highlight=False)
-        self._narrator = narration.Narrator()
+        self._narrator = narration.Narrator(brief=brief)
         self._running: dict[str, Spinner] = {}
         self._spinners: Live | None = None
         self._streamed = ""  # What is on screen of the turn being written.
         self._answer = ""  # The finished turns since the last tool call.
+        self._said: list[str] = []  # Every finished turn of the run.
         self._mid_line = False
 
     def show(self, event: Event) -> None:
         self._narrator.observe(event)
         self._hide_spinners()
         match event.WhichOneof("kind"):
+            case "request":
+                self._streamed, self._answer, self._said = "", "", []
             case "delta" if event.delta.replace:
                 self._catch_up(event.delta.text)
             case "delta":
@@ -33,6 +36,7 @@ class TerminalView:
             case "turn" if event.turn.role == "assistant":
                 self._catch_up(event.turn.text)
                 self._answer = "" if event.turn.tool_calls else self._answer + self._streamed
+                self._said.append(self._streamed)
                 self._streamed = ""
                 self._end_line()
             case "thinking":
@@ -48,7 +52,7 @@ class TerminalView:
                 self._conclude(event.finish.result)
             case "error":
                 self._conclude(event.error.partial_text)
-        for remark in narration.remarks(event):
+        for remark in self._narrator.remarks(event):
             self._line(remark, "dim")
         if event.HasField("finish") or event.HasField("error"):
             self._line(self._narrator.summary(event), "dim")
@@ -70,7 +74,8 @@ class TerminalView:
     def _conclude(self, text: str) -> None:
         """A result that no turn carried, such as a reused output file, has yet to be shown."""
         self._running.clear()
-        if text.strip() not in self._answer + self._streamed:
+        shown = [self._answer + self._streamed, "\n\n".join(filter(None, self._said))]
+        if not any(text.strip() in part for part in shown):
             self._catch_up(text)
 
     def _write(self, text: str) -> None:
