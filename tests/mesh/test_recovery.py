@@ -1,18 +1,161 @@
-"""Runs that were under way when a service died."""
+"""Runs that outlive a service: crashes, shutdowns and waits for approval."""
 
-from tests.support.events import ending, get_run, spawn
-from tests.support.model_server import Gate, Reply
+import random
+import signal
+
+import pytest
+
+from cortex.v1.cortex_pb2 import ApproveRequest
+from tests.support.events import bodies, ending, get_run, kinds, read_until, refusal, spawn, watch
+from tests.support.marks import Marks
+from tests.support.mesh import Mesh
+from tests.support.model_server import Call, Gate, Reply
+from tests.support.waiting import wait_until
 
 
-def test_a_run_left_active_is_closed_and_holds_no_slot(start_mesh, models):
-    mesh, gate = start_mesh({**models.env(), "CORTEX_MAX_RUNNING": 1}), Gate()
-    use_id = spawn(mesh, models.script(Reply("Held", hold=gate)).tag, provider="ollama")
+@pytest.fixture(scope="module")
+def shared(models, tmp_path_factory):
+    env = {"CORTEX_BACKOFF_SECONDS": 0.01, "CORTEX_MAX_BACKOFF_SECONDS": 0.01}
+    env |= {"CORTEX_MAX_RUNNING": 2, "CORTEX_DRAIN_SECONDS": 2}
+    with Mesh(tmp_path_factory.mktemp("journal"), {**models.env(), **env}) as mesh:
+        mesh.write_talent("worker", "Work.", tools=["*"])
+        mesh.write_talent("careful", "Ask.", tools=["*"], approve=["mark"])
+        yield mesh
+
+
+@pytest.fixture
+def marks(shared, tmp_path):
+    marks = Marks(tmp_path)
+    shared.configure({"commands": marks.commands()})
+    return marks
+
+
+def crash(mesh, service):
+    if service == "everything":
+        mesh.stop(signal.SIGKILL)
+        mesh.start()
+    else:
+        mesh.kill(service)
+        mesh.wait_healthy()
+
+
+def work(mesh, script, name="worker", **fields):
+    return spawn(mesh, script.tag, name=name, provider="anthropic", **fields)
+
+
+def approve(mesh, use_id, **fields):
+    return mesh.stub.Approve(ApproveRequest(use_id=use_id, **fields))
+
+
+@pytest.mark.parametrize("service", ["talent_runner", "cortex", "everything"])
+def test_after_a_kill_only_unfinished_and_harmless_steps_are_repeated(
+    shared, marks, models, service
+):
+    gate = Gate()
+    tools = {"mark": "done", "mark_and_wait": "cut", "look_and_wait": "looked"}
+    calls = [Call(name, {"key": key}) for name, key in tools.items()]
+    in_tools = models.script(Reply(thinking="Hmm.", calls=calls), "Tools over.")
+    in_model = models.script(Reply("Half", hold=gate), "Whole.")
+    ids = [work(shared, in_tools), work(shared, in_model)]
+    read_until(watch(shared, ids[0]), "tool_end")
+    wait_until(lambda: len(marks.counts()) == 3)
     gate.wait_reached()
-    with mesh.log_path(use_id).open("ab") as log:
-        log.write(b'{"event":"turn","te')
-    mesh.kill("cortex")
-    mesh.wait_healthy()
-    assert ending(mesh, use_id).error.code == "interrupted"
-    assert get_run(mesh, use_id).status == "error"
-    assert [line["seq"] for line in mesh.log(use_id)] == [1, 2, 3, 4, 5]
-    assert mesh.run("hello", provider="offline")[-1].HasField("finish")
+    ids.append(spawn(shared, "queued", provider="offline", name="generate"))
+    crash(shared, service)
+    wait_until(lambda: marks.counts()["looked"] == 2)
+    marks.release()
+    assert [ending(shared, use_id).finish.result for use_id in ids[:2]] == ["Tools over.", "Whole."]
+    assert ending(shared, ids[2]).HasField("finish")
+    assert marks.counts() == {"done": 1, "cut": 1, "looked": 2}
+    results = {result.name: result for result in in_tools.requests[1].results}
+    assert [name for name, result in results.items() if result.is_error] == ["mark_and_wait"]
+    assert "interrupted" in results["mark_and_wait"].text
+    assert kinds(watch(shared, ids[0])).count("tool_start") == 3
+
+
+def test_a_run_that_loses_three_runners_says_so(shared, models):
+    gate = Gate()
+    use_id = work(shared, models.script(lambda _: Reply("Held", hold=gate)))
+    for count in (1, 2, 3):
+        gate.wait_reached(count=count)
+        crash(shared, "talent_runner")
+    error = ending(shared, use_id).error
+    assert (error.code, "3 talent runners" in error.error) == ("runner_lost", True)
+
+
+def test_a_parked_run_holds_no_slot_survives_a_restart_and_needs_its_secrets(shared, marks, models):
+    def script():
+        calls = [Call("mark", {"key": key}) for key in ("yes", "no")]
+        return models.script(Reply(calls=[*calls, Call("list_facets")]), "Over.")
+
+    patient = script()
+    ids = [work(shared, patient, "careful"), work(shared, script(), "careful", env={"PIN": "1"})]
+    for use_id in ids:
+        read_until(watch(shared, use_id), "tool_end")
+    assert shared.run("hello", provider="offline")[-1].HasField("finish")
+    crash(shared, "cortex")
+    lost = ending(shared, ids[1]).error
+    assert (lost.code, "PIN" in lost.error) == ("interrupted", True)
+
+    use_id, info = ids[0], get_run(shared, ids[0])
+    yes, no = info.waiting_call_ids
+    assert (info.status, marks.counts()) == ("waiting", {})
+    assert refusal(approve, shared, use_id, allow=True)[0] == "INVALID_ARGUMENT"
+    assert refusal(approve, shared, use_id, call_id="other")[0] == "NOT_FOUND"
+    for _ in range(2):
+        assert approve(shared, use_id, call_id=yes, allow=True).waiting_call_ids == [no]
+    assert refusal(approve, shared, use_id, call_id=yes)[0] == "FAILED_PRECONDITION"
+    approve(shared, use_id, call_id=no, reason="Not on a Sunday.")
+    assert ending(shared, use_id).finish.result == "Over."
+    assert marks.counts() == {"yes": 1}
+    assert "Not on a Sunday." in patient.requests[1].results[1].text
+    decisions = [line["allow"] for line in shared.log(use_id) if line["event"] == "approval"]
+    assert decisions == [True, False]
+
+
+def test_sigterm_lets_a_quick_run_finish_and_the_rest_resume(shared, models):
+    quick, slow = Gate(), Gate()
+    ids = [
+        work(shared, models.script(Reply("Quick.", hold=quick))),
+        work(shared, models.script(Reply("Slow", hold=slow), "Resumed.")),
+    ]
+    quick.wait_reached(), slow.wait_reached()
+    shared.kill("cortex", signal.SIGTERM)
+    wait_until(lambda: refusal(spawn, shared, "", provider="offline")[0] == "UNAVAILABLE")
+    quick.open()
+    shared.wait_healthy()
+    assert [ending(shared, use_id).finish.result for use_id in ids] == ["Quick.", "Resumed."]
+    assert bodies(watch(shared, ids[0]), "info") == []
+
+
+def test_a_log_cut_at_any_byte_goes_on_with_a_history_that_providers_accept(start_mesh, models):
+    def model(seen):
+        calls = [Call("list_facets"), Call("get_facet", {"facet_name": "é"})]
+        return Reply("Done.", thinking="So.") if seen.results else Reply("…", calls, "Hmm.")
+
+    mesh, script, pick = start_mesh(models.env()), models.script(model), random.Random(4)
+    mesh.write_talent("next", script.tag)
+    logs = {}
+    for provider in ("openai", "anthropic", "google", "ollama"):
+        last = mesh.run(script.tag, provider=provider, handoff={"name": "next"})[-1]
+        ending(mesh, last.finish.handoff.use_id)
+        logs[last.use_id] = mesh.log_path(last.use_id).read_bytes()
+    mesh.stop()
+    kept = {}
+    for original, content in logs.items():
+        ends = [at + 1 for at, byte in enumerate(content) if byte == ord("\n")]
+        for cut in [*ends, *pick.sample(range(ends[0], len(content)), 10), len(content) - 1]:
+            use_id = str(1_700_000_000_000 + len(kept))
+            part = content[:cut].replace(original.encode(), use_id.encode())
+            (mesh.journal / f"talents/default/{use_id}_active.jsonl").write_bytes(part)
+            kept[use_id] = part[: part.rindex(b"\n") + 1]
+    mesh.start()
+    for use_id, whole_lines in kept.items():
+        events = list(watch(mesh, use_id))
+        assert events[-1].finish.result == "Done.", events[-1]
+        assert mesh.log_path(use_id).read_bytes().startswith(whole_lines)
+        assert [line["seq"] for line in mesh.log(use_id)] == [e.seq for e in events if e.seq]
+        counts = [kinds(events).count(kind) for kind in ("turn", "tool_end", "talent_updated")]
+        assert counts == [3, 2, 1]
+        assert ending(mesh, events[-1].finish.handoff.use_id).HasField("finish")
+    assert script.rejections == []

@@ -78,12 +78,16 @@ def refusal(call, *args):
     return caught.value.code(), caught.value.details()
 
 
-def test_every_tool_is_read_only_with_a_plain_schema(mesh):
+def test_every_tool_has_a_plain_schema_and_only_two_write(mesh):
     stub = tools_pb2_grpc.ToolServiceStub(mesh.channel)
     tools = stub.ListTools(tools_pb2.ListToolsRequest(), timeout=60).tools
     assert [(tool.module, tool.command, tool.name) for tool in tools] == [
         ("facets", "get", "get_facet"),
         ("facets", "list", "list_facets"),
+        ("files", "edit", "edit_file"),
+        ("files", "list", "list_files"),
+        ("files", "read", "read_file"),
+        ("files", "write", "write_file"),
         ("journal", "output", "read_output"),
         ("journal", "search", "search_journal"),
         ("journal", "transcript", "read_transcript"),
@@ -91,7 +95,7 @@ def test_every_tool_is_read_only_with_a_plain_schema(mesh):
     for tool in tools:
         schema = json.loads(tool.parameters_json)
         jsonschema.Draft202012Validator.check_schema(schema)
-        assert tool.read_only
+        assert tool.read_only == (tool.name not in ("edit_file", "write_file"))
         assert set(schema) <= {"type", "properties", "required"}
         for field in schema["properties"].values():
             assert set(field) - {"minimum", "maximum"} == {"type", "description"}
