@@ -63,7 +63,8 @@ def test_a_session_goes_on_with_the_default_tools(mesh, models):
     first = mesh.run(f"Which tea? {script.tag}", budget={"max_cost_usd": 5}, **ON_CLAUDE_CODE)
     assert first[-1].finish.result == "Green.", first[-1]
     assert [call.is_error for call in bodies(first, "tool_end")] == [False]
-    assert sorted(tool["name"] for tool in script.requests[0].body["tools"]) == FILE_TOOLS
+    offered = {tool["name"] for tool in script.requests[0].body["tools"]}
+    assert offered >= {*FILE_TOOLS, "search_journal"}
 
     second = mesh.run("How?", session_id=first[-1].finish.session_id)
 

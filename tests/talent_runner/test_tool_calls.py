@@ -115,7 +115,7 @@ def test_an_interrupted_tool_that_changes_things_is_not_repeated(cortex, models)
     first.until_asked()
     first.call.cancel()
     run = cortex.run("compat", first.history, bindings=bindings)
-    assert (run.kinds, run.asks) == (["tool_end", "turn"], [])
+    assert (run.kinds, [ask.call_model for ask in run.asks]) == (["tool_end", "turn"], [True])
     assert "may have taken effect" in run.of("tool_end")[0].result_json
 
 
