@@ -51,6 +51,9 @@ class Terminal:
         wait_until(lambda: text in self.text or not self._reader.is_alive())
         assert text in self.text
 
+    def type(self, keys):
+        os.write(self._screen, keys.encode())
+
     def press_ctrl_c(self):
         os.write(self._screen, b"\x03")
 

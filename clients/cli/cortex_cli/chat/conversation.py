@@ -80,7 +80,7 @@ class Conversation:
 
     def _say(self, text: str) -> int:
         ids = {"session_id": self._session_id, "chat_id": self._chat_id}
-        fields = self._fields | ids | {"request_id": uuid.uuid4().hex}
+        fields: dict[str, Any] = self._fields | ids | {"request_id": uuid.uuid4().hex}
 
         def start() -> str:
             spawned = self._client.spawn(text, **fields)
