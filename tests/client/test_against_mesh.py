@@ -196,7 +196,7 @@ def test_the_manuals_examples_run_even_behind_a_dead_proxy(mesh):
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     env = mesh.env | {"http_proxy": "http://127.0.0.1:0", "grpc_proxy": "http://127.0.0.1:0"}
-    outputs = "calling search_journal", "finish", "1 completed"
+    outputs = "calling search_journal", "finish", "1 completed", "2 answers"
     for example, expected in zip(examples, outputs, strict=True):
         assert (
             expected in subprocess.check_output([sys.executable, "-c", example], env=env).decode()
