@@ -392,8 +392,9 @@ class Turn(_message.Message):
     context: _builtins.str
     """Facts for this run, such as the time, sent to the model ahead of `text`."""
     purpose: _builtins.str
-    """Why a user turn exists if it is not the prompt: "steer", "repair" (asks for valid JSON)
-    or "summary" (stands in for the turns before it).
+    """Why a user turn exists if it is not the prompt: "steer", "repair" (asks for valid JSON),
+    "summary" (stands in for the turns before it), or "part" and "combine" (steps through a
+    generator's input that is too long). The last three start the model's history afresh.
     """
     @_builtins.property
     def tool_calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___ToolCall]:

@@ -59,6 +59,11 @@ def check_folder_name(text: str, field: str) -> str:
     return text
 
 
+def output_stem(name: str) -> str:
+    """A talent's name as it starts the name of its output file."""
+    return "_" + name.replace(":", "_") if ":" in name else name
+
+
 @dataclass(frozen=True)
 class Journal:
     """One user's journal. Methods that build a path trust their arguments: check them first."""
@@ -142,8 +147,7 @@ class Journal:
     def output_file(
         self, name: str, extension: str, day: str, segment_dir: Path | None = None, facet: str = ""
     ) -> Path:
-        stem = "_" + name.replace(":", "_") if ":" in name else name
-        return self.output_dir(day, segment_dir) / facet / f"{stem}.{extension}"
+        return self.output_dir(day, segment_dir) / facet / f"{output_stem(name)}.{extension}"
 
     def check_output_path(self, text: str, field: str = "output_path") -> Path:
         """The file that a caller names for an output, which must lie among the user's content."""

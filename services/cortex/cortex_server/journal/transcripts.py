@@ -48,10 +48,13 @@ def read_segments(
         transcript = read_segment(journal, segment, speech=speech, screen=screen)
         warnings += transcript.warnings
         if transcript.text:
-            stream = f" ({segment.stream})" if segment.stream else ""
-            heading = f"## {clock(segment.start)} - {clock(segment.end)}{stream}"
-            sections.append(f"{heading}\n{transcript.text}")
+            sections.append(f"{heading(segment)}\n{transcript.text}")
     return Transcript("\n\n".join(sections), tuple(warnings))
+
+
+def heading(segment: Segment) -> str:
+    stream = f" ({segment.stream})" if segment.stream else ""
+    return f"## {clock(segment.start)} - {clock(segment.end)}{stream}"
 
 
 def read_segment(

@@ -16,6 +16,7 @@ from cortex.v1.request_pb2 import Request
 from .archive import Archive
 
 _STEPS = frozenset({"turn", "tool_start", "tool_end", "approval_requested", "approval"})
+_FRESH_STARTS = frozenset({"summary", "part", "combine"})
 _CACHE_BYTES = 32 * 2**20
 # What a decoded event costs in memory beyond its content.
 _OVERHEAD_BYTES = 1024
@@ -34,7 +35,7 @@ class History:
             kind = kind_of(event)
             if kind == "plan":
                 plan = event.plan
-            elif event.turn.purpose == "summary":
+            elif event.turn.purpose in _FRESH_STARTS:
                 steps = [*(step for step in steps if step.HasField("fallback")), event]
             elif kind in _STEPS or (current and kind == "fallback"):
                 steps.append(event)

@@ -4,6 +4,7 @@ A new run, one that was parked for approval and one that a crash interrupted all
 """
 
 import asyncio
+import sys
 import time
 from collections.abc import Awaitable, Callable, Sequence
 
@@ -14,6 +15,7 @@ from cortex.v1.request_pb2 import Handoff, Request
 from cortex.v1.runner_pb2 import Outcome
 from cortex_common.errors import CortexError, NotReady, OverLimit
 
+from ..journal.transcripts import Transcript
 from ..journal.writing import replace_file
 from . import handoff
 from .assignment import assign, toolset
@@ -21,9 +23,10 @@ from .budget import daily_overrun, overrun
 from .clock import Clock, Stopped
 from .ending import end, explain
 from .execution import Execution, RunnerLost
+from .generation import Generation
 from .host import Host
 from .log import RunLog
-from .opening import opening_events
+from .opening import opening_events, start_event
 from .planning import Job
 
 log = structlog.get_logger()
@@ -40,6 +43,7 @@ class Run:
         # It holds a slot or is writing its end, so a shutdown should wait for it.
         self.busy = False
         self.done = asyncio.Event()
+        self._generation = Generation(host, job, run_log) if job.is_generator else None
         self._steers: list[str] = []
         self._answered = False
 
@@ -62,8 +66,11 @@ class Run:
                     await done.wait()
                 ending = await self._answer()
             self._answered = self.busy = True
-            await self._write_output(ending)
-            await self._hand_off(ending, spawn)
+            generated = not (ending.skipped or ending.output_path)
+            if generated:
+                await self._write_output(ending)
+            if generated or (self.job.request.handoff.name and not ending.skipped):
+                await self._hand_off(ending, spawn)
         except Stopped as stopped:
             ending = stopped.reason
         except Exception as error:
@@ -92,6 +99,8 @@ class Run:
                     with self.clock.counting():
                         self.busy = True
                         outcome = await self._execute()
+                        while self._generation and await self._generation.goes_on(outcome):
+                            outcome = await self._execute()
             except RunnerLost as error:
                 # Runners die for their own reasons too, so only losses in a row count.
                 lost, progress = (lost if progress == self.log.results else 0) + 1, self.log.results
@@ -101,7 +110,7 @@ class Run:
                 self.busy = False
             if outcome.HasField("failed"):
                 raise Stopped(outcome.failed)
-            if outcome.HasField("finished") and not self._steers:
+            if outcome.HasField("finished") and not (self._steers and self.log.turns):
                 return outcome.finished
 
     async def _execute(self) -> Outcome:
@@ -109,10 +118,17 @@ class Run:
         host, job, run_log = self._host, self.job, self.log
         base = await host.histories.before(job.journal.user, run_log.use_id, job.request)
         tools = await toolset(host, job)
-        events, session_id = await run_log.whole_events(), run_log.info.session_id
-        if opening := await opening_events(host, job, session_id, base, tools, events):
+        events, source = await run_log.whole_events(), Transcript("")
+        if self._generation and not base.then(events).steps:
+            if isinstance(found := await self._generation.source(), Finish):
+                await run_log.append(*start_event(job, events))
+                return Outcome(finished=found)
+            source = found
+        if opening := await opening_events(host, job, base, tools, source, events):
             await run_log.append(*opening)
         history = base.then([*events, *opening], current=True)
+        if self._generation and not base.steps:
+            history = history.then(await self._generation.fit(history))
         if history.ends_with("user") or (self._steers and not history.open_calls()):
             history = history.then(await self._before_model_call())
         assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
@@ -125,7 +141,9 @@ class Run:
         if turns:
             await self.log.append(*turns)
         settings, used = self._host.settings, self.log.info.usage
-        refusal = overrun(self.job.budget, self.log.turns, used, settings.max_turns)
+        # A generator has no tools to loop on, and a long input may take any number of parts.
+        most = sys.maxsize if self._generation else settings.max_turns
+        refusal = overrun(self.job.budget, self.log.turns, used, most)
         if not refusal and settings.has_daily_budget:
             today = self._host.ledger.today(self.job.journal, self.job.config.timezone)
             refusal = daily_overrun(today, settings)

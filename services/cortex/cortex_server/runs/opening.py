@@ -7,40 +7,52 @@ from cortex.v1.event_pb2 import Event, Info, Start
 from cortex_common.errors import suggest
 
 from ..journal.facets import list_facets
+from ..journal.transcripts import Transcript
 from ..tools.toolset import Toolset
 from .history import History
 from .host import Host
 from .planning import Job, opening_turn
+from .summary import first_session_id
+
+
+def start_event(job: Job, written: Sequence[Event]) -> list[Event]:
+    if any(event.HasField("start") for event in written):
+        return []
+    start = Start(
+        name=job.talent.name,
+        provider=job.route.provider,
+        model=job.route.model,
+        session_id=job.request.session_id or first_session_id(written[0].use_id),
+        chat_id=job.request.chat_id,
+        schedule=job.talent.schedule,
+    )
+    return [Event(start=start)]
 
 
 async def opening_events(
-    host: Host, job: Job, session_id: str, base: History, tools: Toolset, written: Sequence[Event]
+    host: Host,
+    job: Job,
+    base: History,
+    tools: Toolset,
+    source: Transcript,
+    written: Sequence[Event],
 ) -> list[Event]:
     """Those that are not `written` yet, since a crash may have come between any two."""
     request, kinds = job.request, {kind_of(event) for event in written}
     if "turn" in kinds:
         return []
-    events = []
-    if "start" not in kinds:
-        start = Start(
-            name=job.talent.name,
-            provider=job.route.provider,
-            model=job.route.model,
-            session_id=session_id,
-            chat_id=request.chat_id,
-            schedule=job.talent.schedule,
-        )
-        notes = [*_warnings(host, job), *tools.warnings]
+    if events := start_event(job, written):
+        notes = [*_warnings(host, job), *tools.warnings, *source.warnings]
         if request.system and request.session_id and base.plan:
             notes.append("`system` is ignored: a session keeps its first instructions.")
-        events += [Event(start=start), *(Event(info=Info(message=note)) for note in notes)]
+        events += [Event(info=Info(message=note)) for note in notes]
     forked = request.HasField("fork_from")
     if "plan" not in kinds and (base.plan is None or forked):
         events.append(Event(plan=base.plan or host.planner.plan(job, tools.specs)))
     results = await host.histories.inherited_results(job.journal.user, request, base.then(written))
     events += [Event(tool_end=result) for result in results]
     if request.prompt or request.attachments or not (forked and base.steps):
-        events.append(Event(turn=opening_turn(job)))
+        events.append(Event(turn=opening_turn(job, source.text)))
     return events
 
 

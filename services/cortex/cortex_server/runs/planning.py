@@ -61,6 +61,11 @@ class Job:
         return target(provider, model, self.config, self.env, ChainMap(*self.env.maps[2:]))
 
     @property
+    def is_generator(self) -> bool:
+        """It works from the journal, unlike a bare call or a later message in its session."""
+        return _is_generator(self.talent, self.request)
+
+    @property
     def request_env(self) -> Mapping[str, str]:
         return self.env.maps[0]
 
@@ -104,7 +109,7 @@ class Planner:
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
         chosen = route(request, talent, config, env)
-        if talent.type == "cogitate" and chosen.disabled:
+        if chosen.disabled and not _is_generator(talent, request):
             raise NotReady(
                 f"name: the talent {talent.name!r} is disabled. Remove `disabled` from its "
                 "frontmatter, or from its entry under providers.contexts."
@@ -157,18 +162,31 @@ def override_settings(settings: ModelSettings, request: Request) -> None:
     settings.schema_json = schema if settings.output == "json" else ""
 
 
-def opening_turn(job: Job) -> Turn:
-    """The user's message, with the facts that change from run to run."""
+def opening_turn(job: Job, source: str) -> Turn:
+    """The user's message, or a generator's `source`, with the facts that change by the run."""
     context = "" if job.talent.name == BARE else run_context(_scene(job, []))
-    return Turn(
-        role="user", text=job.request.prompt, context=context, attachments=job.request.attachments
-    )
+    text = job.request.prompt
+    if source:
+        # Beside the facts, the prompt reaches every part of a source that has to be split.
+        context, text = "\n\n".join(filter(None, [context, text])), source
+    elif job.is_generator and not text:
+        text = "Do your task now."
+    return Turn(role="user", text=text, context=context, attachments=job.request.attachments)
+
+
+def _is_generator(talent: Talent, request: Request) -> bool:
+    follows_up = request.session_id or (request.HasField("fork_from") and request.prompt)
+    return talent.type == "generate" and talent.name != BARE and not follows_up
 
 
 def _check_fit(talent: Talent, request: Request) -> None:
     if talent.refusal:
         raise NotReady(f"name: the talent {talent.name!r} cannot run. {talent.refusal}")
-    if not (request.prompt.strip() or request.attachments or request.HasField("fork_from")):
+    asks = request.prompt.strip() or request.attachments or request.HasField("fork_from")
+    if _is_generator(talent, request):
+        if not (asks or request.day):
+            raise InvalidInput(f"day: {talent.name!r} reads a day. Name one, such as yesterday.")
+    elif not asks:
         raise InvalidInput(f"prompt: it is empty. Say what the talent {talent.name!r} should do.")
     if talent.name == BARE and request.output_path:
         raise InvalidInput(
@@ -187,7 +205,8 @@ def _output_format(talent: Talent, request: Request) -> str:
 def _output_file(journal: Journal, talent: Talent, request: Request, today: str) -> Path | None:
     if request.output_path:
         return journal.check_output_path(request.output_path)
-    wanted = request.output or talent.output
+    follows_up = talent.type == "generate" and request.session_id
+    wanted = not follows_up and (request.output or talent.output)
     if not wanted or talent.name == BARE or request.HasField("fork_from"):
         return None
     day, folder = request.day or today, None
