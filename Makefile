@@ -21,7 +21,7 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint tests/node/node_modules
+test: lint tests/node/node_modules .venv/model
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # After a change in protos/.
@@ -46,6 +46,11 @@ $(INSTALLED): pyproject.toml requirements.lock
 $(DEV): $(INSTALLED) requirements-dev.lock
 	@$(PIP) -r requirements-dev.lock
 	@touch $@
+
+# The embedding model, fetched once for all tests. Without a network, its tests skip.
+.venv/model: | $(DEV)
+	-@$(BIN)/hf download --quiet --local-dir $@.part Xenova/all-MiniLM-L6-v2 \
+		onnx/model_quantized.onnx tokenizer.json config.json >/dev/null && mv $@.part $@
 
 # Servers written by others, to test against. Without Node, their tests skip.
 tests/node/node_modules: tests/node/package.json
