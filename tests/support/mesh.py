@@ -45,6 +45,8 @@ def clean_env(home, overrides=None):
         "ANTHROPIC_BASE_URL": NOWHERE,
         "GOOGLE_GEMINI_BASE_URL": NOWHERE,
         "OLLAMA_BASE_URL": NOWHERE,
+        "CORTEX_EMBEDDINGS": "off",
+        "HF_ENDPOINT": NOWHERE,
         **{name: os.environ.get(name) for name in ("TMPDIR", "TZ", "LD_LIBRARY_PATH")},
         **(overrides or {}),
     }

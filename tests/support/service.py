@@ -19,6 +19,7 @@ class Service:
         self._command = [sys.executable, "-m", package]
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("CORTEX_")}
         self._env |= {"CORTEX_SUPERVISED": "1", "CORTEX_LOG_FORMAT": "json"}
+        self._env |= {"CORTEX_EMBEDDINGS": "off", "HF_ENDPOINT": "http://127.0.0.1:0"}
         self._env |= {name: str(value) for name, value in env.items()}
         self._log = log
         self.address = "127.0.0.1:0"
