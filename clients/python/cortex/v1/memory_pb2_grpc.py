@@ -65,6 +65,11 @@ class MemoryServiceStub:
                 request_serializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsResponse.FromString,
                 _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/cortex.v1.MemoryService/GetStatus',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.GetStatusRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.GetStatusResponse.FromString,
+                _registered_method=True)
 
 
 class MemoryServiceServicer:
@@ -113,6 +118,13 @@ class MemoryServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStatus(self, request, context):
+        """Says whether search by meaning works, and how much is still to be embedded.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_MemoryServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -145,6 +157,11 @@ def add_MemoryServiceServicer_to_server(servicer, server):
                     servicer.ListDocuments,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsResponse.SerializeToString,
+            ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GetStatusRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.GetStatusResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -310,6 +327,33 @@ class MemoryService:
             '/cortex.v1.MemoryService/ListDocuments',
             cortex_dot_v1_dot_memory__pb2.ListDocumentsRequest.SerializeToString,
             cortex_dot_v1_dot_memory__pb2.ListDocumentsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/GetStatus',
+            cortex_dot_v1_dot_memory__pb2.GetStatusRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.GetStatusResponse.FromString,
             options,
             channel_credentials,
             insecure,

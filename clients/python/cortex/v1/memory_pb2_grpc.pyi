@@ -45,6 +45,8 @@ class MemoryServiceStub:
     """Removes documents from the index."""
     ListDocuments: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListDocumentsRequest, _memory_pb2.ListDocumentsResponse]
     """Lists the indexed documents without their text."""
+    GetStatus: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetStatusRequest, _memory_pb2.GetStatusResponse]
+    """Says whether search by meaning works, and how much is still to be embedded."""
 
 @_typing.type_check_only
 class MemoryServiceAsyncStub(MemoryServiceStub):
@@ -63,6 +65,8 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     """Removes documents from the index."""
     ListDocuments: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListDocumentsRequest, _memory_pb2.ListDocumentsResponse]  # type: ignore[assignment]
     """Lists the indexed documents without their text."""
+    GetStatus: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetStatusRequest, _memory_pb2.GetStatusResponse]  # type: ignore[assignment]
+    """Says whether search by meaning works, and how much is still to be embedded."""
 
 class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
     """Stores and indexes a user's messages and documents. A write is durable once answered."""
@@ -114,5 +118,13 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_memory_pb2.ListDocumentsResponse, _abc.Awaitable[_memory_pb2.ListDocumentsResponse]]:
         """Lists the indexed documents without their text."""
+
+    @_abc_1.abstractmethod
+    def GetStatus(
+        self,
+        request: _memory_pb2.GetStatusRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.GetStatusResponse, _abc.Awaitable[_memory_pb2.GetStatusResponse]]:
+        """Says whether search by meaning works, and how much is still to be embedded."""
 
 def add_MemoryServiceServicer_to_server(servicer: MemoryServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
