@@ -7,7 +7,27 @@ from cortex_common.errors import NotReady
 APPLICATION_ID = int.from_bytes(b"CxMm")
 
 _FIRST = (
-    "CREATE TABLE conversations (key INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
+    """CREATE TABLE workspaces (
+        key INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        created INTEGER,
+        name TEXT NOT NULL,
+        description TEXT NOT NULL DEFAULT '',
+        metadata TEXT NOT NULL DEFAULT '{}'  -- a JSON object
+    )""",
+    """CREATE TABLE conversations (
+        key INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        workspace INTEGER NOT NULL DEFAULT 1 REFERENCES workspaces ON DELETE CASCADE,
+        created INTEGER,
+        topic TEXT NOT NULL DEFAULT '',
+        participants TEXT NOT NULL DEFAULT '[]',  -- a JSON list
+        metadata TEXT NOT NULL DEFAULT '{}'  -- a JSON object
+    )""",
+    "CREATE INDEX conversations_by_workspace ON conversations (workspace)",
+    # These two are never deleted, only emptied.
+    "INSERT INTO workspaces (key, id, name) VALUES (1, 'default', 'Default')",
+    "INSERT INTO conversations (key, id) VALUES (1, 'default')",
     """CREATE TABLE documents (
         key INTEGER PRIMARY KEY,
         path TEXT NOT NULL UNIQUE,

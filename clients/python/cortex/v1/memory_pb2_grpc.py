@@ -45,6 +45,66 @@ class MemoryServiceStub:
                 request_serializer=cortex_dot_v1_dot_memory__pb2.GetHistoryRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_memory__pb2.GetHistoryResponse.FromString,
                 _registered_method=True)
+        self.DeleteMessages = channel.unary_unary(
+                '/cortex.v1.MemoryService/DeleteMessages',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                _registered_method=True)
+        self.CreateWorkspace = channel.unary_unary(
+                '/cortex.v1.MemoryService/CreateWorkspace',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.CreateWorkspaceRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Workspace.FromString,
+                _registered_method=True)
+        self.GetWorkspace = channel.unary_unary(
+                '/cortex.v1.MemoryService/GetWorkspace',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.GetWorkspaceRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Workspace.FromString,
+                _registered_method=True)
+        self.ListWorkspaces = channel.unary_unary(
+                '/cortex.v1.MemoryService/ListWorkspaces',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.ListWorkspacesRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.ListWorkspacesResponse.FromString,
+                _registered_method=True)
+        self.DeleteWorkspace = channel.unary_unary(
+                '/cortex.v1.MemoryService/DeleteWorkspace',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                _registered_method=True)
+        self.CreateConversation = channel.unary_unary(
+                '/cortex.v1.MemoryService/CreateConversation',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.CreateConversationRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Conversation.FromString,
+                _registered_method=True)
+        self.GetConversation = channel.unary_unary(
+                '/cortex.v1.MemoryService/GetConversation',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.GetConversationRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Conversation.FromString,
+                _registered_method=True)
+        self.ListConversations = channel.unary_unary(
+                '/cortex.v1.MemoryService/ListConversations',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.ListConversationsRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.ListConversationsResponse.FromString,
+                _registered_method=True)
+        self.DeleteConversation = channel.unary_unary(
+                '/cortex.v1.MemoryService/DeleteConversation',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                _registered_method=True)
+        self.Forget = channel.unary_unary(
+                '/cortex.v1.MemoryService/Forget',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.ForgetRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                _registered_method=True)
+        self.ExportMemory = channel.unary_stream(
+                '/cortex.v1.MemoryService/ExportMemory',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.ExportMemoryRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.ExportMemoryResponse.FromString,
+                _registered_method=True)
+        self.ImportMemory = channel.unary_unary(
+                '/cortex.v1.MemoryService/ImportMemory',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.ImportMemoryRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.ImportMemoryResponse.FromString,
+                _registered_method=True)
         self.Search = channel.unary_unary(
                 '/cortex.v1.MemoryService/Search',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.SearchRequest.SerializeToString,
@@ -84,7 +144,91 @@ class MemoryServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetHistory(self, request, context):
-        """Reads the latest messages of a conversation.
+        """Reads a conversation in pages, from its latest messages back.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteMessages(self, request, context):
+        """Deletes messages.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateWorkspace(self, request, context):
+        """Creates a workspace. An id that exists is answered as it is stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetWorkspace(self, request, context):
+        """Describes a workspace.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListWorkspaces(self, request, context):
+        """Lists workspaces, in the order that they were added.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteWorkspace(self, request, context):
+        """Deletes a workspace with its conversations. The default one is emptied.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateConversation(self, request, context):
+        """Creates a conversation. An id that exists is answered as it is stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetConversation(self, request, context):
+        """Describes a conversation.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListConversations(self, request, context):
+        """Lists conversations, in the order that they were added.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteConversation(self, request, context):
+        """Deletes a conversation with its messages. The default one is emptied.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Forget(self, request, context):
+        """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportMemory(self, request, context):
+        """Streams every workspace, then every conversation, then every message.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportMemory(self, request, context):
+        """Adds the records whose ids are new. A bad record is reported and costs no other.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -137,6 +281,66 @@ def add_MemoryServiceServicer_to_server(servicer, server):
                     servicer.GetHistory,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.GetHistoryRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_memory__pb2.GetHistoryResponse.SerializeToString,
+            ),
+            'DeleteMessages': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteMessages,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+            ),
+            'CreateWorkspace': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateWorkspace,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.CreateWorkspaceRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Workspace.SerializeToString,
+            ),
+            'GetWorkspace': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetWorkspace,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GetWorkspaceRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Workspace.SerializeToString,
+            ),
+            'ListWorkspaces': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListWorkspaces,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.ListWorkspacesRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.ListWorkspacesResponse.SerializeToString,
+            ),
+            'DeleteWorkspace': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteWorkspace,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+            ),
+            'CreateConversation': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateConversation,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.CreateConversationRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Conversation.SerializeToString,
+            ),
+            'GetConversation': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetConversation,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GetConversationRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Conversation.SerializeToString,
+            ),
+            'ListConversations': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListConversations,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.ListConversationsRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.ListConversationsResponse.SerializeToString,
+            ),
+            'DeleteConversation': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteConversation,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+            ),
+            'Forget': grpc.unary_unary_rpc_method_handler(
+                    servicer.Forget,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.ForgetRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+            ),
+            'ExportMemory': grpc.unary_stream_rpc_method_handler(
+                    servicer.ExportMemory,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.ExportMemoryRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.ExportMemoryResponse.SerializeToString,
+            ),
+            'ImportMemory': grpc.unary_unary_rpc_method_handler(
+                    servicer.ImportMemory,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.ImportMemoryRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.ImportMemoryResponse.SerializeToString,
             ),
             'Search': grpc.unary_unary_rpc_method_handler(
                     servicer.Search,
@@ -219,6 +423,330 @@ class MemoryService:
             '/cortex.v1.MemoryService/GetHistory',
             cortex_dot_v1_dot_memory__pb2.GetHistoryRequest.SerializeToString,
             cortex_dot_v1_dot_memory__pb2.GetHistoryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteMessages(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/DeleteMessages',
+            cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateWorkspace(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/CreateWorkspace',
+            cortex_dot_v1_dot_memory__pb2.CreateWorkspaceRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Workspace.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetWorkspace(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/GetWorkspace',
+            cortex_dot_v1_dot_memory__pb2.GetWorkspaceRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Workspace.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListWorkspaces(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/ListWorkspaces',
+            cortex_dot_v1_dot_memory__pb2.ListWorkspacesRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.ListWorkspacesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteWorkspace(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/DeleteWorkspace',
+            cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateConversation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/CreateConversation',
+            cortex_dot_v1_dot_memory__pb2.CreateConversationRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Conversation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetConversation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/GetConversation',
+            cortex_dot_v1_dot_memory__pb2.GetConversationRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Conversation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListConversations(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/ListConversations',
+            cortex_dot_v1_dot_memory__pb2.ListConversationsRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.ListConversationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteConversation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/DeleteConversation',
+            cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Forget(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/Forget',
+            cortex_dot_v1_dot_memory__pb2.ForgetRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportMemory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/cortex.v1.MemoryService/ExportMemory',
+            cortex_dot_v1_dot_memory__pb2.ExportMemoryRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.ExportMemoryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportMemory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/ImportMemory',
+            cortex_dot_v1_dot_memory__pb2.ImportMemoryRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.ImportMemoryResponse.FromString,
             options,
             channel_credentials,
             insecure,

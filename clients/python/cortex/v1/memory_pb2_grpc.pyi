@@ -36,7 +36,31 @@ class MemoryServiceStub:
     StoreMessages: _grpc.UnaryUnaryMultiCallable[_memory_pb2.StoreMessagesRequest, _memory_pb2.StoreMessagesResponse]
     """Stores messages, all or none. An id that is already stored is left as it is."""
     GetHistory: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetHistoryRequest, _memory_pb2.GetHistoryResponse]
-    """Reads the latest messages of a conversation."""
+    """Reads a conversation in pages, from its latest messages back."""
+    DeleteMessages: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.Removed]
+    """Deletes messages."""
+    CreateWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.CreateWorkspaceRequest, _memory_pb2.Workspace]
+    """Creates a workspace. An id that exists is answered as it is stored."""
+    GetWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetWorkspaceRequest, _memory_pb2.Workspace]
+    """Describes a workspace."""
+    ListWorkspaces: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListWorkspacesRequest, _memory_pb2.ListWorkspacesResponse]
+    """Lists workspaces, in the order that they were added."""
+    DeleteWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.Removed]
+    """Deletes a workspace with its conversations. The default one is emptied."""
+    CreateConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.CreateConversationRequest, _memory_pb2.Conversation]
+    """Creates a conversation. An id that exists is answered as it is stored."""
+    GetConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetConversationRequest, _memory_pb2.Conversation]
+    """Describes a conversation."""
+    ListConversations: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListConversationsRequest, _memory_pb2.ListConversationsResponse]
+    """Lists conversations, in the order that they were added."""
+    DeleteConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]
+    """Deletes a conversation with its messages. The default one is emptied."""
+    Forget: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]
+    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+    ExportMemory: _grpc.UnaryStreamMultiCallable[_memory_pb2.ExportMemoryRequest, _memory_pb2.ExportMemoryResponse]
+    """Streams every workspace, then every conversation, then every message."""
+    ImportMemory: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]
+    """Adds the records whose ids are new. A bad record is reported and costs no other."""
     Search: _grpc.UnaryUnaryMultiCallable[_memory_pb2.SearchRequest, _memory_pb2.SearchResponse]
     """Finds candidates for cognition to rank."""
     PutDocuments: _grpc.UnaryUnaryMultiCallable[_memory_pb2.PutDocumentsRequest, _memory_pb2.PutDocumentsResponse]
@@ -56,7 +80,31 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     StoreMessages: _aio.UnaryUnaryMultiCallable[_memory_pb2.StoreMessagesRequest, _memory_pb2.StoreMessagesResponse]  # type: ignore[assignment]
     """Stores messages, all or none. An id that is already stored is left as it is."""
     GetHistory: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetHistoryRequest, _memory_pb2.GetHistoryResponse]  # type: ignore[assignment]
-    """Reads the latest messages of a conversation."""
+    """Reads a conversation in pages, from its latest messages back."""
+    DeleteMessages: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    """Deletes messages."""
+    CreateWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.CreateWorkspaceRequest, _memory_pb2.Workspace]  # type: ignore[assignment]
+    """Creates a workspace. An id that exists is answered as it is stored."""
+    GetWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetWorkspaceRequest, _memory_pb2.Workspace]  # type: ignore[assignment]
+    """Describes a workspace."""
+    ListWorkspaces: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListWorkspacesRequest, _memory_pb2.ListWorkspacesResponse]  # type: ignore[assignment]
+    """Lists workspaces, in the order that they were added."""
+    DeleteWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    """Deletes a workspace with its conversations. The default one is emptied."""
+    CreateConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.CreateConversationRequest, _memory_pb2.Conversation]  # type: ignore[assignment]
+    """Creates a conversation. An id that exists is answered as it is stored."""
+    GetConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetConversationRequest, _memory_pb2.Conversation]  # type: ignore[assignment]
+    """Describes a conversation."""
+    ListConversations: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListConversationsRequest, _memory_pb2.ListConversationsResponse]  # type: ignore[assignment]
+    """Lists conversations, in the order that they were added."""
+    DeleteConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    """Deletes a conversation with its messages. The default one is emptied."""
+    Forget: _aio.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+    ExportMemory: _aio.UnaryStreamMultiCallable[_memory_pb2.ExportMemoryRequest, _memory_pb2.ExportMemoryResponse]  # type: ignore[assignment]
+    """Streams every workspace, then every conversation, then every message."""
+    ImportMemory: _aio.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]  # type: ignore[assignment]
+    """Adds the records whose ids are new. A bad record is reported and costs no other."""
     Search: _aio.UnaryUnaryMultiCallable[_memory_pb2.SearchRequest, _memory_pb2.SearchResponse]  # type: ignore[assignment]
     """Finds candidates for cognition to rank."""
     PutDocuments: _aio.UnaryUnaryMultiCallable[_memory_pb2.PutDocumentsRequest, _memory_pb2.PutDocumentsResponse]  # type: ignore[assignment]
@@ -85,7 +133,103 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _memory_pb2.GetHistoryRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_memory_pb2.GetHistoryResponse, _abc.Awaitable[_memory_pb2.GetHistoryResponse]]:
-        """Reads the latest messages of a conversation."""
+        """Reads a conversation in pages, from its latest messages back."""
+
+    @_abc_1.abstractmethod
+    def DeleteMessages(
+        self,
+        request: _memory_pb2.DeleteMessagesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+        """Deletes messages."""
+
+    @_abc_1.abstractmethod
+    def CreateWorkspace(
+        self,
+        request: _memory_pb2.CreateWorkspaceRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Workspace, _abc.Awaitable[_memory_pb2.Workspace]]:
+        """Creates a workspace. An id that exists is answered as it is stored."""
+
+    @_abc_1.abstractmethod
+    def GetWorkspace(
+        self,
+        request: _memory_pb2.GetWorkspaceRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Workspace, _abc.Awaitable[_memory_pb2.Workspace]]:
+        """Describes a workspace."""
+
+    @_abc_1.abstractmethod
+    def ListWorkspaces(
+        self,
+        request: _memory_pb2.ListWorkspacesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.ListWorkspacesResponse, _abc.Awaitable[_memory_pb2.ListWorkspacesResponse]]:
+        """Lists workspaces, in the order that they were added."""
+
+    @_abc_1.abstractmethod
+    def DeleteWorkspace(
+        self,
+        request: _memory_pb2.DeleteWorkspaceRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+        """Deletes a workspace with its conversations. The default one is emptied."""
+
+    @_abc_1.abstractmethod
+    def CreateConversation(
+        self,
+        request: _memory_pb2.CreateConversationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Conversation, _abc.Awaitable[_memory_pb2.Conversation]]:
+        """Creates a conversation. An id that exists is answered as it is stored."""
+
+    @_abc_1.abstractmethod
+    def GetConversation(
+        self,
+        request: _memory_pb2.GetConversationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Conversation, _abc.Awaitable[_memory_pb2.Conversation]]:
+        """Describes a conversation."""
+
+    @_abc_1.abstractmethod
+    def ListConversations(
+        self,
+        request: _memory_pb2.ListConversationsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.ListConversationsResponse, _abc.Awaitable[_memory_pb2.ListConversationsResponse]]:
+        """Lists conversations, in the order that they were added."""
+
+    @_abc_1.abstractmethod
+    def DeleteConversation(
+        self,
+        request: _memory_pb2.DeleteConversationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+        """Deletes a conversation with its messages. The default one is emptied."""
+
+    @_abc_1.abstractmethod
+    def Forget(
+        self,
+        request: _memory_pb2.ForgetRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+        """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+
+    @_abc_1.abstractmethod
+    def ExportMemory(
+        self,
+        request: _memory_pb2.ExportMemoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_memory_pb2.ExportMemoryResponse], _abc.AsyncIterator[_memory_pb2.ExportMemoryResponse]]:
+        """Streams every workspace, then every conversation, then every message."""
+
+    @_abc_1.abstractmethod
+    def ImportMemory(
+        self,
+        request: _memory_pb2.ImportMemoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.ImportMemoryResponse, _abc.Awaitable[_memory_pb2.ImportMemoryResponse]]:
+        """Adds the records whose ids are new. A bad record is reported and costs no other."""
 
     @_abc_1.abstractmethod
     def Search(
