@@ -37,6 +37,7 @@ def mesh(models, tmp_path_factory):
     endpoints = config.setdefault("providers", {}).setdefault("endpoints", {})
     endpoints["compat"] = {"base_url": f"{models.url}/v1", "env_key": "COMPAT_API_KEY"}
     env = {"COMPAT_API_KEY": "dummy-compat-key", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
+    env["CORTEX_SCHEDULES"] = "off"
     shared = Mesh(journal, env=models.env() | env)
     shared.configure(config)
     with shared:

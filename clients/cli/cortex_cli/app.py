@@ -12,13 +12,16 @@ from cortex_cli.commands import (
     cancel,
     chat,
     doctor,
+    facets,
     fork,
+    import_files,
     run,
     runs,
     search,
     serve,
     status,
     talents,
+    think,
     up,
     usage,
     watch,
@@ -42,8 +45,11 @@ app.command()(runs.runs)
 app.command()(cancel.cancel)
 app.command()(approve.approve)
 app.command()(fork.fork)
-app.command()(talents.talents)
+app.command("import")(import_files.import_files)
+app.add_typer(facets.app, name="facets")
+app.add_typer(talents.app, name="talents")
 app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})(call.call)
+app.command()(think.think)
 app.command()(search.search)
 app.command()(batch.batch)
 app.command()(usage.usage)

@@ -16,6 +16,7 @@ from cortex.v1.cognition_pb2 import ContextItem
 from cortex.v1.cortex_pb2 import RunInfo, SpawnResponse
 from cortex.v1.event_pb2 import Event, ToolCall, Usage
 from cortex.v1.request_pb2 import Attachment, Blob, Budget, Handoff, Request, ToolChoice
+from cortex.v1.schedule_pb2 import ThinkEvent
 from cortex.v1.settings_pb2 import Finding
 from cortex.v1.talents_pb2 import TalentInfo
 from cortex.v1.tools_pb2 import ToolInfo
@@ -39,6 +40,7 @@ __all__ = [
     "RunInfo",
     "SpawnResponse",
     "TalentInfo",
+    "ThinkEvent",
     "ToolCall",
     "ToolChoice",
     "ToolInfo",

@@ -22,6 +22,7 @@ from cortex._batch import BatchRequest, BatchResult
 from cortex._chat import AsyncChat
 from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
+from cortex._journal import AsyncJournalCalls
 from cortex._link import Link, Stubs
 from cortex._messages import (
     EventFilters,
@@ -36,12 +37,13 @@ from cortex._retry import BROKEN, Retry
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
+from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
 
 Q = TypeVar("Q")
 R = TypeVar("R")
 
 
-class AsyncClient:
+class AsyncClient(AsyncJournalCalls):
     """`Client` for asyncio: the same arguments and methods, for use in one event loop."""
 
     def __init__(
@@ -228,6 +230,23 @@ class AsyncClient:
             for task in pending:
                 task.cancel()
             await asyncio.gather(*pending, return_exceptions=True)
+
+    async def think(
+        self, day: str | None = None, **fields: Unpack[_messages.ThinkFields]
+    ) -> AsyncGenerator[ThinkEvent, None]:
+        """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
+        request = build(ThinkRequest, day=day, **fields)
+        retry = Retry(self._link, self._patience, frozenset())
+        while True:
+            call = self._link.stubs().schedule.Think(request)
+            try:
+                async for event in call:
+                    yield event
+                return
+            except grpc.aio.AioRpcError as error:
+                await asyncio.sleep(retry.pause_after(error.code(), error.details()))
+            finally:
+                call.cancel()
 
     async def usage(
         self,

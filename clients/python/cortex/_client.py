@@ -15,6 +15,7 @@ from cortex._batch import BatchRequest, BatchResult
 from cortex._chat import Chat
 from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
+from cortex._journal import JournalCalls
 from cortex._link import Link, Stubs
 from cortex._messages import (
     EventFilters,
@@ -29,12 +30,13 @@ from cortex._retry import BROKEN, Retry
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
+from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
 
 Q = TypeVar("Q")
 R = TypeVar("R")
 
 
-class Client:
+class Client(JournalCalls):
     """A connection to a mesh, safe to share between threads.
 
     With no `address` it uses `CORTEX_ADDRESS`, or else the mesh that runs on `journal`.
@@ -215,6 +217,22 @@ class Client:
                 yield pending.popleft().result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def think(
+        self, day: str | None = None, **fields: Unpack[_messages.ThinkFields]
+    ) -> Generator[ThinkEvent, None, None]:
+        """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
+        request = build(ThinkRequest, day=day, **fields)
+        retry = Retry(self._link, self._patience, frozenset())
+        while True:
+            call = self._link.stubs().schedule.Think(request)
+            try:
+                yield from call
+                return
+            except grpc.RpcError as error:
+                time.sleep(retry.pause_after(error.code(), error.details()))
+            finally:
+                call.cancel()
 
     def usage(
         self,

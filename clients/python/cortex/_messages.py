@@ -105,6 +105,20 @@ class SearchFields(TypedDict, total=False):
     timezone: str | None
 
 
+class ThinkFields(TypedDict, total=False):
+    """The fields of `ThinkRequest` other than the day."""
+
+    day_from: str | None
+    day_to: str | None
+    segment: str | None
+    stream: str | None
+    names: Sequence[str] | None
+    provider: str | None
+    model: str | None
+    refresh: bool | None
+    dry_run: bool | None
+
+
 def build(kind: type[M], **fields: object) -> M:
     """Make a message one field at a time, so that a refusal can name the field."""
     message = kind()

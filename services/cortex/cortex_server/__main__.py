@@ -18,6 +18,7 @@ from .doctor.servicer import SettingsServicer
 from .indexing import JournalSearch
 from .journal.lock import exclusive
 from .journal.paths import Journal
+from .journal.servicer import JournalServicer
 from .runs.archive import Archive
 from .runs.history import Histories
 from .runs.host import Host
@@ -25,6 +26,9 @@ from .runs.planning import Planner
 from .runs.registry import Runs
 from .runs.servicer import CortexServicer
 from .runs.slots import Slots
+from .schedule.scheduler import Scheduler
+from .schedule.servicer import ScheduleServicer
+from .schedule.thinking import Means
 from .settings import MIB, CortexSettings
 from .talents.library import TalentLibrary
 from .talents.servicer import TalentServicer
@@ -66,9 +70,13 @@ async def main(settings: CortexSettings) -> None:
             tool_context=tool_context,
         )
         runs = Runs(host, archive)
+        means = Means(runs, host.planner, search, settings.think_concurrency)
+        scheduler = Scheduler(means, settings)
         servicers = (
             CortexServicer(runs),
-            TalentServicer(library),
+            TalentServicer(library, root, config),
+            JournalServicer(root, config),
+            ScheduleServicer(means, scheduler),
             ToolServicer(tool_context),
             UsageServicer(root, timezone),
             SettingsServicer(Doctor(settings, config, library, host.runner)),
@@ -81,7 +89,9 @@ async def main(settings: CortexSettings) -> None:
         ):
             announce(service.address)
             opening = tasks.create_task(runs.open())
+            scheduling = tasks.create_task(scheduler.run())
             await service.until_stopped()
+            scheduling.cancel()
             opening.cancel()
             await runs.close()
 

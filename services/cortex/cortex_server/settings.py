@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from cortex_common.settings import Settings
 
@@ -28,6 +28,14 @@ class CortexSettings(Settings):
     silence_timeout_seconds: PositiveFloat = 300
     # Under the time that the supervisor allows a service to stop.
     drain_seconds: NonNegativeFloat = 5
+
+    schedules: bool = True
+    # Set by the supervisor in a mesh that one command started for itself.
+    private: bool = False
+    schedule_poll_seconds: PositiveFloat = 15
+    segment_quiet_seconds: NonNegativeFloat = 120
+    catch_up_days: int = Field(default=7, ge=1, le=3660)
+    think_concurrency: PositiveInt = 8
 
     daily_max_tokens: NonNegativeInt | None = None
     daily_max_cost_usd: NonNegativeFloat | None = None

@@ -93,6 +93,11 @@ class Journal:
         """Locks and indexes. Everything in it can be rebuilt."""
         return self.root / ".cortex"
 
+    @property
+    def schedule_state(self) -> Path:
+        """What has fired. It cannot be rebuilt, so it is not in `state_dir`."""
+        return self.root / "schedule" / "state.json"
+
     @cached_property
     def runs_dir(self) -> Path:
         return self.root / "talents"
@@ -138,6 +143,9 @@ class Journal:
     @property
     def outputs_dir(self) -> Path:
         return self.root / "outputs"
+
+    def import_receipt(self, fingerprint: str) -> Path:
+        return self.root / "imports" / f"{fingerprint}.json"
 
     def output_dir(self, day: str, segment_dir: Path | None = None) -> Path:
         if segment_dir is None:

@@ -1,8 +1,10 @@
 """The keys of a talent's frontmatter, in every form that they may take."""
 
 import re
+from datetime import datetime
 from typing import Annotated, Literal
 
+from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator
 
 from ..config.section import Flag, Section, Tier, Variables, Word, lowered, without_nulls
@@ -61,6 +63,13 @@ def _check_cron(fields: list[str]) -> None:
                     f"the {name} of a cron expression is *, or numbers from {numbers[0]} to "
                     f"{numbers[-1]} in a list, a range or steps"
                 )
+    try:
+        CronSim(" ".join(fields), datetime.min)
+    except CronSimError as error:
+        raise ValueError(
+            f"this cron expression never fires ({str(error).lower()}): write ranges from low to "
+            "high, and a day that the month has"
+        ) from None
 
 
 _Whole = Annotated[int, BeforeValidator(_not_a_flag)]

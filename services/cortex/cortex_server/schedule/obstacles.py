@@ -1,0 +1,38 @@
+"""What keeps a scheduled talent from running."""
+
+import os
+
+from cortex.v1.request_pb2 import Request
+from cortex_common.errors import InvalidInput
+
+from ..config.model import Config
+from ..config.routing import OFFLINE, route
+from ..config.targets import key_variables
+from ..talents.talent import Talent
+
+DISABLED = "disabled"
+NO_PROVIDER = (
+    "No model provider is set up. Set an API key, or name a provider in config/journal.json; "
+    "`cortex doctor` checks it. The provider `offline` only quotes its input, so it is used only "
+    "when asked for, as with --provider offline."
+)
+
+
+def obstacle(talent: Talent, config: Config, provider: str = "", model: str = "") -> str:
+    """`DISABLED`, `NO_PROVIDER`, another message, or "" if the talent can run."""
+    if talent.refusal:
+        return talent.refusal
+    layers = (os.environ, config.env, talent.env)
+    env = {name: value for layer in layers for name, value in layer.items() if value.strip()}
+    request = Request(provider=provider, model=model)
+    try:
+        chosen = route(request, talent, config, env)
+    except InvalidInput as error:
+        return DISABLED if talent.disabled else str(error)
+    if chosen.disabled:
+        return DISABLED
+    if chosen.provider != OFFLINE:
+        return ""
+    # If having a key would change the route, nobody chose `offline`.
+    with_keys = env | dict.fromkeys(key_variables(config), "set")
+    return "" if route(request, talent, config, with_keys).provider == OFFLINE else NO_PROVIDER
