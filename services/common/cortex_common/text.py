@@ -1,6 +1,7 @@
 """The one reader for text files, in the encodings that people's editors save."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# What other code pages look like as Windows-1252: bytes that it lacks, and signs or capitals
+# inside a word, where Central European, DOS and Mac files have their accented letters.
+_NOT_WESTERN = re.compile(
+    "\ufffd|[a-z][ŽŠŒŸ‚ƒˆ˜]|[A-Za-z][„†‡‰¡¢£¤¥¦¨¬¯±³¶¸¹¼¾¿][a-z]|(?<!\\w)[³¾][a-z]{2}"
 )
 
 
@@ -34,6 +41,34 @@ def decode(data: bytes) -> Decoded:
     # Joining files leaves marks at the start of later lines too.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
     return Decoded(text.lstrip("\ufeff"), warning)
+
+
+def decode_to_keep(data: bytes) -> Decoded:
+    """`decode`, for text that will be stored. What is plainly garbled is `InvalidInput`."""
+    decoded = decode(data)
+    if decoded.warning and (line := _garbled_line(data)):
+        raise InvalidInput(
+            f"line {line}: The file is neither UTF-8 nor Windows-1252, and would be garbled. "
+            "Save it as UTF-8, or convert it: iconv -f ITS_ENCODING -t UTF-8."
+        )
+    return decoded
+
+
+def _garbled_line(data: bytes) -> int:
+    """The first line that shows another code page, or 0."""
+    first_run, in_runs, in_all = 0, 0, 0
+    for number, line in enumerate(data.splitlines(), 1):
+        text = line.decode(errors="cortex-windows-1252")
+        if text.encode() == line:
+            continue
+        if _NOT_WESTERN.search(text):
+            return number
+        # Western words have an accent here and there. Other scripts have little else.
+        for run in re.findall(r"[^\x00-\x7f]+", re.sub(r"[\xa0…–—‘’“”«»•·]", " ", text)):
+            in_all += len(run)
+            if len(run) > 3:
+                first_run, in_runs = first_run or number, in_runs + len(run)
+    return first_run if in_runs * 3 > in_all else 0
 
 
 def scrub(text: str) -> str:

@@ -24,21 +24,35 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63ortex/v1/talents.proto\x12\tcortex.v1\"\x14\n\x12ListTalentsRequest\"=\n\x13ListTalentsResponse\x12&\n\x07talents\x18\x01 \x03(\x0b\x32\x15.cortex.v1.TalentInfo\"\x8b\x02\n\nTalentInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\r\n\x05title\x18\x03 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x04 \x01(\t\x12\x10\n\x08schedule\x18\x05 \x01(\t\x12\x15\n\x08priority\x18\x06 \x01(\x05H\x00\x88\x01\x01\x12\x0e\n\x06output\x18\x07 \x01(\t\x12\r\n\x05tools\x18\x08 \x03(\t\x12\x10\n\x08\x64isabled\x18\t \x01(\x08\x12\x13\n\x0bmulti_facet\x18\n \x01(\x08\x12\x0c\n\x04path\x18\x0b \x01(\t\x12$\n\x08problems\x18\x0c \x03(\x0b\x32\x12.cortex.v1.Problem\x12\r\n\x05\x63olor\x18\r \x01(\tB\x0b\n\t_priority\"H\n\x07Problem\x12\x10\n\x08severity\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\x0c\n\x04line\x18\x04 \x01(\x05\x32]\n\rTalentService\x12L\n\x0bListTalents\x12\x1d.cortex.v1.ListTalentsRequest\x1a\x1e.cortex.v1.ListTalentsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63ortex/v1/talents.proto\x12\tcortex.v1\"1\n\x13\x43reateTalentRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\"=\n\x14\x43reateTalentResponse\x12%\n\x06talent\x18\x01 \x01(\x0b\x32\x15.cortex.v1.TalentInfo\"J\n\x13\x43heckTalentsRequest\x12\r\n\x05names\x18\x01 \x03(\t\x12$\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x15.cortex.v1.TalentFile\"\x96\x01\n\nTalentFile\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x39\n\ncompanions\x18\x03 \x03(\x0b\x32%.cortex.v1.TalentFile.CompanionsEntry\x1a\x31\n\x0f\x43ompanionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\">\n\x14\x43heckTalentsResponse\x12&\n\x07talents\x18\x01 \x03(\x0b\x32\x15.cortex.v1.TalentInfo\"\x14\n\x12ListTalentsRequest\"=\n\x13ListTalentsResponse\x12&\n\x07talents\x18\x01 \x03(\x0b\x32\x15.cortex.v1.TalentInfo\"\x8b\x02\n\nTalentInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\r\n\x05title\x18\x03 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x04 \x01(\t\x12\x10\n\x08schedule\x18\x05 \x01(\t\x12\x15\n\x08priority\x18\x06 \x01(\x05H\x00\x88\x01\x01\x12\x0e\n\x06output\x18\x07 \x01(\t\x12\r\n\x05tools\x18\x08 \x03(\t\x12\x10\n\x08\x64isabled\x18\t \x01(\x08\x12\x13\n\x0bmulti_facet\x18\n \x01(\x08\x12\x0c\n\x04path\x18\x0b \x01(\t\x12$\n\x08problems\x18\x0c \x03(\x0b\x32\x12.cortex.v1.Problem\x12\r\n\x05\x63olor\x18\r \x01(\tB\x0b\n\t_priority\"H\n\x07Problem\x12\x10\n\x08severity\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\x0c\n\x04line\x18\x04 \x01(\x05\x32\xff\x01\n\rTalentService\x12L\n\x0bListTalents\x12\x1d.cortex.v1.ListTalentsRequest\x1a\x1e.cortex.v1.ListTalentsResponse\x12O\n\x0c\x43reateTalent\x12\x1e.cortex.v1.CreateTalentRequest\x1a\x1f.cortex.v1.CreateTalentResponse\x12O\n\x0c\x43heckTalents\x12\x1e.cortex.v1.CheckTalentsRequest\x1a\x1f.cortex.v1.CheckTalentsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'cortex.v1.talents_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LISTTALENTSREQUEST']._serialized_start=38
-  _globals['_LISTTALENTSREQUEST']._serialized_end=58
-  _globals['_LISTTALENTSRESPONSE']._serialized_start=60
-  _globals['_LISTTALENTSRESPONSE']._serialized_end=121
-  _globals['_TALENTINFO']._serialized_start=124
-  _globals['_TALENTINFO']._serialized_end=391
-  _globals['_PROBLEM']._serialized_start=393
-  _globals['_PROBLEM']._serialized_end=465
-  _globals['_TALENTSERVICE']._serialized_start=467
-  _globals['_TALENTSERVICE']._serialized_end=560
+  _globals['_TALENTFILE_COMPANIONSENTRY']._loaded_options = None
+  _globals['_TALENTFILE_COMPANIONSENTRY']._serialized_options = b'8\001'
+  _globals['_CREATETALENTREQUEST']._serialized_start=38
+  _globals['_CREATETALENTREQUEST']._serialized_end=87
+  _globals['_CREATETALENTRESPONSE']._serialized_start=89
+  _globals['_CREATETALENTRESPONSE']._serialized_end=150
+  _globals['_CHECKTALENTSREQUEST']._serialized_start=152
+  _globals['_CHECKTALENTSREQUEST']._serialized_end=226
+  _globals['_TALENTFILE']._serialized_start=229
+  _globals['_TALENTFILE']._serialized_end=379
+  _globals['_TALENTFILE_COMPANIONSENTRY']._serialized_start=330
+  _globals['_TALENTFILE_COMPANIONSENTRY']._serialized_end=379
+  _globals['_CHECKTALENTSRESPONSE']._serialized_start=381
+  _globals['_CHECKTALENTSRESPONSE']._serialized_end=443
+  _globals['_LISTTALENTSREQUEST']._serialized_start=445
+  _globals['_LISTTALENTSREQUEST']._serialized_end=465
+  _globals['_LISTTALENTSRESPONSE']._serialized_start=467
+  _globals['_LISTTALENTSRESPONSE']._serialized_end=528
+  _globals['_TALENTINFO']._serialized_start=531
+  _globals['_TALENTINFO']._serialized_end=798
+  _globals['_PROBLEM']._serialized_start=800
+  _globals['_PROBLEM']._serialized_end=872
+  _globals['_TALENTSERVICE']._serialized_start=875
+  _globals['_TALENTSERVICE']._serialized_end=1130
 # @@protoc_insertion_point(module_scope)

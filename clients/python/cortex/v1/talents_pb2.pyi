@@ -19,6 +19,162 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class CreateTalentRequest(_message.Message):
+    """The talent to start."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    TYPE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Up to 64 letters, digits, "-" and "_"."""
+    type: _builtins.str
+    """"cogitate" (the default) or "generate"."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        type: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "type", b"type"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateTalentRequest: _TypeAlias = CreateTalentRequest  # noqa: Y015
+
+@_typing.final
+class CreateTalentResponse(_message.Message):
+    """The talent that was started."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TALENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def talent(self) -> Global___TalentInfo:
+        """The talent. Its `path` is the file to edit."""
+
+    def __init__(
+        self,
+        *,
+        talent: Global___TalentInfo | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["talent", b"talent"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["talent", b"talent"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateTalentResponse: _TypeAlias = CreateTalentResponse  # noqa: Y015
+
+@_typing.final
+class CheckTalentsRequest(_message.Message):
+    """What to check. With neither field, every talent."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAMES_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Talents that the mesh has."""
+
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___TalentFile]:
+        """Files that it need not have."""
+
+    def __init__(
+        self,
+        *,
+        names: _abc.Iterable[_builtins.str] | None = ...,
+        files: _abc.Iterable[Global___TalentFile] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "names", b"names"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckTalentsRequest: _TypeAlias = CheckTalentsRequest  # noqa: Y015
+
+@_typing.final
+class TalentFile(_message.Message):
+    """A talent's file, sent to be checked. Nothing is read from the server's disk for it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CompanionsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PATH_FIELD_NUMBER: _builtins.int
+    DATA_FIELD_NUMBER: _builtins.int
+    COMPANIONS_FIELD_NUMBER: _builtins.int
+    path: _builtins.str
+    """What to call it in problems. Its stem is the talent's name."""
+    data: _builtins.bytes
+    """Its content."""
+    @_builtins.property
+    def companions(self) -> _containers.ScalarMap[_builtins.str, _builtins.bytes]:
+        """The files beside it that it uses, such as its schema, by name."""
+
+    def __init__(
+        self,
+        *,
+        path: _builtins.str = ...,
+        data: _builtins.bytes = ...,
+        companions: _abc.Mapping[_builtins.str, _builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["companions", b"companions", "data", b"data", "path", b"path"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TalentFile: _TypeAlias = TalentFile  # noqa: Y015
+
+@_typing.final
+class CheckTalentsResponse(_message.Message):
+    """What the check found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TALENTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def talents(self) -> _containers.RepeatedCompositeFieldContainer[Global___TalentInfo]:
+        """The talents that were checked, each with its `problems`."""
+
+    def __init__(
+        self,
+        *,
+        talents: _abc.Iterable[Global___TalentInfo] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["talents", b"talents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckTalentsResponse: _TypeAlias = CheckTalentsResponse  # noqa: Y015
+
+@_typing.final
 class ListTalentsRequest(_message.Message):
     """Takes no options."""
 

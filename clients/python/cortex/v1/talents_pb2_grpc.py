@@ -40,6 +40,16 @@ class TalentServiceStub:
                 request_serializer=cortex_dot_v1_dot_talents__pb2.ListTalentsRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_talents__pb2.ListTalentsResponse.FromString,
                 _registered_method=True)
+        self.CreateTalent = channel.unary_unary(
+                '/cortex.v1.TalentService/CreateTalent',
+                request_serializer=cortex_dot_v1_dot_talents__pb2.CreateTalentRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_talents__pb2.CreateTalentResponse.FromString,
+                _registered_method=True)
+        self.CheckTalents = channel.unary_unary(
+                '/cortex.v1.TalentService/CheckTalents',
+                request_serializer=cortex_dot_v1_dot_talents__pb2.CheckTalentsRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_talents__pb2.CheckTalentsResponse.FromString,
+                _registered_method=True)
 
 
 class TalentServiceServicer:
@@ -53,6 +63,20 @@ class TalentServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CreateTalent(self, request, context):
+        """Writes a first version of a talent in the journal. A name in use is FAILED_PRECONDITION.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CheckTalents(self, request, context):
+        """Finds what is wrong with talents, including tools, providers and handoffs that do not exist.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_TalentServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -60,6 +84,16 @@ def add_TalentServiceServicer_to_server(servicer, server):
                     servicer.ListTalents,
                     request_deserializer=cortex_dot_v1_dot_talents__pb2.ListTalentsRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_talents__pb2.ListTalentsResponse.SerializeToString,
+            ),
+            'CreateTalent': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateTalent,
+                    request_deserializer=cortex_dot_v1_dot_talents__pb2.CreateTalentRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_talents__pb2.CreateTalentResponse.SerializeToString,
+            ),
+            'CheckTalents': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckTalents,
+                    request_deserializer=cortex_dot_v1_dot_talents__pb2.CheckTalentsRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_talents__pb2.CheckTalentsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -90,6 +124,60 @@ class TalentService:
             '/cortex.v1.TalentService/ListTalents',
             cortex_dot_v1_dot_talents__pb2.ListTalentsRequest.SerializeToString,
             cortex_dot_v1_dot_talents__pb2.ListTalentsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateTalent(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.TalentService/CreateTalent',
+            cortex_dot_v1_dot_talents__pb2.CreateTalentRequest.SerializeToString,
+            cortex_dot_v1_dot_talents__pb2.CreateTalentResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckTalents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.TalentService/CheckTalents',
+            cortex_dot_v1_dot_talents__pb2.CheckTalentsRequest.SerializeToString,
+            cortex_dot_v1_dot_talents__pb2.CheckTalentsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,6 +35,10 @@ class TalentServiceStub:
     def __new__(cls, channel: _aio.Channel) -> TalentServiceAsyncStub: ...
     ListTalents: _grpc.UnaryUnaryMultiCallable[_talents_pb2.ListTalentsRequest, _talents_pb2.ListTalentsResponse]
     """Lists every talent as its file stands now, broken ones included."""
+    CreateTalent: _grpc.UnaryUnaryMultiCallable[_talents_pb2.CreateTalentRequest, _talents_pb2.CreateTalentResponse]
+    """Writes a first version of a talent in the journal. A name in use is FAILED_PRECONDITION."""
+    CheckTalents: _grpc.UnaryUnaryMultiCallable[_talents_pb2.CheckTalentsRequest, _talents_pb2.CheckTalentsResponse]
+    """Finds what is wrong with talents, including tools, providers and handoffs that do not exist."""
 
 @_typing.type_check_only
 class TalentServiceAsyncStub(TalentServiceStub):
@@ -43,6 +47,10 @@ class TalentServiceAsyncStub(TalentServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     ListTalents: _aio.UnaryUnaryMultiCallable[_talents_pb2.ListTalentsRequest, _talents_pb2.ListTalentsResponse]  # type: ignore[assignment]
     """Lists every talent as its file stands now, broken ones included."""
+    CreateTalent: _aio.UnaryUnaryMultiCallable[_talents_pb2.CreateTalentRequest, _talents_pb2.CreateTalentResponse]  # type: ignore[assignment]
+    """Writes a first version of a talent in the journal. A name in use is FAILED_PRECONDITION."""
+    CheckTalents: _aio.UnaryUnaryMultiCallable[_talents_pb2.CheckTalentsRequest, _talents_pb2.CheckTalentsResponse]  # type: ignore[assignment]
+    """Finds what is wrong with talents, including tools, providers and handoffs that do not exist."""
 
 class TalentServiceServicer(metaclass=_abc_1.ABCMeta):
     """The talents that can be run. Served on Cortex's port."""
@@ -54,5 +62,21 @@ class TalentServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_talents_pb2.ListTalentsResponse, _abc.Awaitable[_talents_pb2.ListTalentsResponse]]:
         """Lists every talent as its file stands now, broken ones included."""
+
+    @_abc_1.abstractmethod
+    def CreateTalent(
+        self,
+        request: _talents_pb2.CreateTalentRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_talents_pb2.CreateTalentResponse, _abc.Awaitable[_talents_pb2.CreateTalentResponse]]:
+        """Writes a first version of a talent in the journal. A name in use is FAILED_PRECONDITION."""
+
+    @_abc_1.abstractmethod
+    def CheckTalents(
+        self,
+        request: _talents_pb2.CheckTalentsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_talents_pb2.CheckTalentsResponse, _abc.Awaitable[_talents_pb2.CheckTalentsResponse]]:
+        """Finds what is wrong with talents, including tools, providers and handoffs that do not exist."""
 
 def add_TalentServiceServicer_to_server(servicer: TalentServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

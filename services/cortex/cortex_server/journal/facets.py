@@ -3,18 +3,24 @@
 import functools
 import json
 import os
+import re
 import time
+import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import json5
 import structlog
 
-from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
+from cortex_common.errors import InvalidInput, NotFound, NotReady, quoted, suggest
+from cortex_common.text import decode_to_keep, scrub
 
 from .days import Segment, entries, read_content
 from .paths import Journal, check_folder_name
 from .transcripts import folded, one_line
+from .writing import replace_file
 
 SEGMENT_FACET_FILES = ("facets.json", "talents/facets.json")
 # File times are coarse: a file this new could change again and keep its stamp.
@@ -71,6 +77,56 @@ def require_facet(journal: Journal, name: str, field: str = "facet") -> Facet:
     raise NotFound(f"{field}: there is no facet {quoted(name)}.{hint}")
 
 
+def unreadable_facets(journal: Journal) -> list[str]:
+    """What is wrong with each facet.json that `list_facets` passes over."""
+    reasons = []
+    folders = entries(journal, journal.facets_dir) if journal.holds(journal.facets_dir) else []
+    for entry in folders:
+        if os.path.lexists(f"{entry.path}/facet.json"):
+            try:
+                _parse_facet(journal, entry.name)
+            except InvalidInput as error:
+                reasons.append(str(error))
+    return sorted(reasons)
+
+
+def put_facet(
+    journal: Journal, name: str, changes: Mapping[str, str | bool], *, must_exist: bool
+) -> tuple[Facet, bool]:
+    """Add or change a facet, and say whether it is new. Callers take turns."""
+    try:
+        slug = require_facet(journal, name, "name").slug
+    except NotFound:
+        if must_exist:
+            raise
+        words = re.findall(r"[^\s!-,./:-@\[-^`{-~]+", unicodedata.normalize("NFC", name).lower())
+        slug = name if journal.facet_dir(name).is_dir() else "-".join(words)
+    path = journal.facet_dir(check_folder_name(slug, "name")) / "facet.json"
+    is_new = not os.path.lexists(journal.confine(path, "name"))
+    fields = {"title": name.strip()} if is_new else _fields_to_keep(journal, path)
+    # A key that was typed in another letter case would otherwise stand beside the new one.
+    fields = {
+        (plain if (plain := key.strip().lower()) in changes else key): value
+        for key, value in fields.items()
+    }
+    if is_new or changes:
+        text = json.dumps({**fields, **changes}, ensure_ascii=False, indent=2)
+        replace_file(path, f"{scrub(text)}\n".encode())
+    return _parse_facet(journal, slug), is_new
+
+
+def _fields_to_keep(journal: Journal, path: Path) -> dict[str, Any]:
+    try:
+        fields = _read_object(journal, path)
+    except InvalidInput as error:
+        raise NotReady(f"{error} Mend the file or remove it first.") from None
+    try:
+        decode_to_keep(path.read_bytes())
+    except InvalidInput as error:
+        raise NotReady(f"{journal.relative(path)}: {error}") from None
+    return fields
+
+
 def segment_facets(journal: Journal, segment: Segment) -> list[str]:
     """The slugs of the facets that were active in a segment."""
     slugs = set()
@@ -100,11 +156,14 @@ def _cached_facet(journal: Journal, slug: str, stamp: tuple[int, ...]) -> Facet 
     return _load_facet(journal, slug)
 
 
-def _parse_facet(journal: Journal, slug: str) -> Facet:
-    path = journal.facet_dir(slug) / "facet.json"
+def _read_object(journal: Journal, path: Path) -> dict[str, Any]:
     if not isinstance(data := _read_json(journal, path), dict):
         raise InvalidInput(f'{journal.relative(path)}: Write an object, like {{"title": "Work"}}.')
-    fields = folded(data)
+    return data
+
+
+def _parse_facet(journal: Journal, slug: str) -> Facet:
+    fields = folded(_read_object(journal, journal.facet_dir(slug) / "facet.json"))
     return Facet(
         slug=slug,
         title=one_line(fields.get("title")) or slug,

@@ -29,6 +29,7 @@ def read_talent(name: str, path: Path, read: ReadFile) -> tuple[Talent, bool]:
         document, body = _read_parts(name, path, read, report)
         header = validate(Header, document)
         talent = _talent(name, path, body, header, _read_schema(header, document, read))
+        talent = replace(talent, frontmatter=document)
         _check(talent, header, document)
         is_sound = not first_error(report.problems)
         _refuse_solstone_internals(header, document)

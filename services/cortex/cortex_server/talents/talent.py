@@ -8,6 +8,8 @@ from typing import Literal
 from cortex.v1.request_pb2 import Budget, Handoff
 from cortex.v1.talents_pb2 import Problem
 
+from ..config.document import Document
+
 # The talent that is a bare model call.
 BARE = "generate"
 
@@ -64,6 +66,8 @@ class Talent:
     problems: tuple[Problem, ...] = ()
     # Why it can be neither run nor scheduled. Empty if it can.
     refusal: str = ""
+    # Knows the file and line of each key, for problems that are found later.
+    frontmatter: Document | None = field(default=None, repr=False, compare=False)
 
     @property
     def context(self) -> str:

@@ -1,0 +1,153 @@
+"""Both clients' calls about the journal's content and its talents."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any, TypedDict, TypeVar, Unpack
+
+import grpc
+
+from cortex._link import Stubs
+from cortex._messages import build
+from cortex._retry import BROKEN
+from cortex.v1 import journal_pb2 as pb
+from cortex.v1 import talents_pb2
+
+Q = TypeVar("Q")
+R = TypeVar("R")
+TalentFiles = Sequence[talents_pb2.TalentFile | Mapping[str, Any]]
+
+
+class ImportFields(TypedDict, total=False):
+    """The fields of `ImportRequest` but the name and the data."""
+
+    day: str | None
+    time: str | None
+    modified: datetime | None
+    facet: str | None
+    stream: str | None
+    dry_run: bool | None
+
+
+class FacetFields(TypedDict, total=False):
+    """The fields of `PutFacetRequest` but the name. None leaves a value as it is."""
+
+    title: str | None
+    description: str | None
+    color: str | None
+    emoji: str | None
+    muted: bool | None
+    must_exist: bool | None
+
+
+def _import_request(name: str, data: bytes, fields: ImportFields) -> pb.ImportRequest:
+    # A file's name need not be valid Unicode.
+    return build(
+        pb.ImportRequest, name=os.fsencode(name).decode(errors="replace"), data=data, **fields
+    )
+
+
+class JournalCalls(ABC):
+    def import_file(
+        self, name: str, data: bytes, **fields: Unpack[ImportFields]
+    ) -> pb.ImportResponse:
+        """Put a file's content into segments. The same text again adds nothing."""
+        return self._ask(lambda to: to.journal.Import, _import_request(name, data, fields))
+
+    def facets(self) -> pb.ListFacetsResponse:
+        """List the facets, and the files of any that cannot be read."""
+        return self._ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+
+    def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
+        """Add a facet, or change the given fields of one."""
+        request = build(pb.PutFacetRequest, name=name, **fields)
+        return self._ask(lambda to: to.journal.PutFacet, request)
+
+    def list_days(self) -> Iterator[pb.DayInfo]:
+        """Yield days, newest first, fetching pages as they are needed."""
+        request = pb.ListDaysRequest()
+        while True:
+            page = self._ask(lambda to: to.journal.ListDays, request)
+            yield from page.days
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def get_day(self, day: str) -> pb.GetDayResponse:
+        """List a day's segments and outputs."""
+        return self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+
+    def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
+        """Start a talent in the journal. A call that broke is not made again."""
+        request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
+        answer = self._ask(lambda to: to.talents.CreateTalent, request, frozenset())
+        return answer.talent
+
+    def check_talents(self, *names: str, files: TalentFiles = ()) -> list[talents_pb2.TalentInfo]:
+        """Find the problems of the named talents and the files, or else of every talent."""
+        request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
+        answer = self._ask(lambda to: to.talents.CheckTalents, request)
+        return list(answer.talents)
+
+    @abstractmethod
+    def _ask(
+        self,
+        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
+        request: Q,
+        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
+    ) -> R: ...
+
+
+class AsyncJournalCalls(ABC):
+    async def import_file(
+        self, name: str, data: bytes, **fields: Unpack[ImportFields]
+    ) -> pb.ImportResponse:
+        """Put a file's content into segments. The same text again adds nothing."""
+        return await self._ask(lambda to: to.journal.Import, _import_request(name, data, fields))
+
+    async def facets(self) -> pb.ListFacetsResponse:
+        """List the facets, and the files of any that cannot be read."""
+        return await self._ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+
+    async def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
+        """Add a facet, or change the given fields of one."""
+        request = build(pb.PutFacetRequest, name=name, **fields)
+        return await self._ask(lambda to: to.journal.PutFacet, request)
+
+    async def list_days(self) -> AsyncIterator[pb.DayInfo]:
+        """Yield days, newest first, fetching pages as they are needed."""
+        request = pb.ListDaysRequest()
+        while True:
+            page = await self._ask(lambda to: to.journal.ListDays, request)
+            for day in page.days:
+                yield day
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    async def get_day(self, day: str) -> pb.GetDayResponse:
+        """List a day's segments and outputs."""
+        return await self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+
+    async def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
+        """Start a talent in the journal. A call that broke is not made again."""
+        request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
+        answer = await self._ask(lambda to: to.talents.CreateTalent, request, frozenset())
+        return answer.talent
+
+    async def check_talents(
+        self, *names: str, files: TalentFiles = ()
+    ) -> list[talents_pb2.TalentInfo]:
+        """Find the problems of the named talents and the files, or else of every talent."""
+        request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
+        answer = await self._ask(lambda to: to.talents.CheckTalents, request)
+        return list(answer.talents)
+
+    @abstractmethod
+    async def _ask(
+        self,
+        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
+        request: Q,
+        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
+    ) -> R: ...

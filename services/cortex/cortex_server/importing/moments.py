@@ -1,0 +1,165 @@
+"""When an import begins: dates and times as they appear in headers and file names."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from cortex_common.errors import InvalidInput, quoted
+
+from .content import Content
+
+DATE_KEYS = re.compile(
+    r"date|day|time|date_?time|timestamp|start(_?(time|date))?|(started|recorded|created)(_?at)?",
+    re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = (
+    r"(?<![a-z])(?P<m>jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
+_YEAR = r"(?P<y>(19|20)[0-9]{2})"
+_ORDINAL = r"(?<![0-9])(?P<d>[0-9]{1,2})(st|nd|rd|th|\.)?"
+_DATES = [
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in (
+        rf"(?<![0-9]){_YEAR}[-_./](?P<m>[0-9]{{1,2}})[-_./](?P<d>[0-9]{{1,2}})(?![0-9])",
+        rf"(?<![0-9]){_YEAR}(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?=([0-9]{{6}})?(?![0-9]))",
+        rf"{_ORDINAL}[ _-]{_MONTH},?[ _-]{_YEAR}(?![0-9])",
+        rf"{_MONTH}[ _-]{_ORDINAL},?[ _-]{_YEAR}(?![0-9])",
+    )
+]
+_EITHER_WAY = re.compile(rf"(?<![0-9])([0-9]{{1,2}})[-./]([0-9]{{1,2}})[-./]{_YEAR}(?![0-9])")
+_TIME = re.compile(
+    r"(?P<h>[0-9]{1,2}(?=[-:._h]|\s?[ap]m)|[0-9]{2}(?=[0-9]{2}))"
+    r"([-:._h]?(?P<m>[0-9]{2})([-:._]?(?P<s>[0-9]{2})([.,][0-9]+)?)?)?(?![0-9])"
+    r"\s?((?P<half>[ap])\.?m\b\.?)?"
+    r"\s?((?P<utc>(Z|UTC|GMT)(?![a-z]))?(?P<zone>[-+][0-9]{2}:?[0-9]{2}(?![0-9]))?)",
+    re.IGNORECASE,
+)
+_HEADER_LINES = 20
+
+
+class Moment(NamedTuple):
+    day: date | None = None
+    time: time | None = None
+
+
+class Start(NamedTuple):
+    at: datetime
+    day_source: str
+    time_source: str
+
+
+def check_time(text: str) -> time:
+    found = _TIME.fullmatch(text.strip())
+    if not found or found["utc"] or found["zone"] or not (at := _time_of(found)):
+        raise InvalidInput(f"time: {quoted(text)} is not a time. Write it like 09:30 or 21:30:15.")
+    return at
+
+
+def header_dates(text: str) -> list[str]:
+    """The values of keys such as `Date:` near the top, and a first line that is a dated title."""
+    lines = [line.strip() for line in text.lstrip()[:4000].split("\n") if line.strip()]
+    values = []
+    for line in lines[:_HEADER_LINES]:
+        key, colon, value = line.partition(":")
+        if colon and DATE_KEYS.fullmatch(key.strip("*_ ")):
+            values.append(value.strip("*_\"' "))
+    # A sentence that mentions a date does not say when it was written.
+    if lines and any(pattern.match(_untitled(lines[0])) for pattern in (*_DATES, _EITHER_WAY)):
+        values.append(lines[0])
+    return values
+
+
+def _untitled(line: str) -> str:
+    return re.sub(r"(?i)^[#\s]*((mon|tues|wednes|thurs|fri|satur|sun)day,?\s+)?", "", line)
+
+
+def read_moment(text: str) -> Moment:
+    """A date with the time that follows it, a time alone, or a Unix time."""
+    if re.fullmatch(r"1[0-9]{9}([0-9]{3})?(\.[0-9]+)?", text):
+        at = datetime.fromtimestamp(int(text[:10]), UTC)
+        return Moment(at.date(), at.timetz())
+    for day, begin, end in _days_in(text):
+        rest = re.sub(r"(?i)^[T\s,_(-]*(at\s)?", "", text[end:])
+        clock = _time_of(found) if (found := _TIME.match(rest)) else None
+        # Zoom names its recordings GMT20260304-093000.
+        if clock and text[:begin].upper().endswith(("GMT", "UTC")):
+            clock = clock.replace(tzinfo=UTC)
+        return Moment(day, clock)
+    return Moment(None, _time_of(found) if ":" in text and (found := _TIME.match(text)) else None)
+
+
+def choose_start(
+    asked: Moment, content: Content, name: str, fallback: tuple[str, datetime], zone: ZoneInfo
+) -> Start:
+    """The day and the time, each from the first source that has it."""
+    began = content.began
+    timed = (
+        Moment(began.date(), began.timetz()) if isinstance(began, datetime) else Moment(None, began)
+    )
+    found = [
+        ("request", asked),
+        ("content", timed),
+        *(("content", read_moment(value)) for value in content.dates),
+        ("name", read_moment(name)),
+    ]
+    if not any(moment.day for _, moment in found):
+        _refuse_unclear([*content.dates, name])
+    source, last = fallback
+    found.append((source, Moment(last.date(), last.timetz())))
+    local = [(source, _in_zone(moment, zone)) for source, moment in found]
+    day_source, day = next((source, m.day) for source, m in local if m.day)
+    time_source, at = next((source, m.time) for source, m in local if m.time)
+    start = datetime.combine(day, at.replace(microsecond=0), at.tzinfo or zone)
+    return Start(start.astimezone(UTC).astimezone(zone), day_source, time_source)
+
+
+def _refuse_unclear(values: Sequence[str]) -> None:
+    for value in values:
+        if found := _EITHER_WAY.search(value):
+            raise InvalidInput(
+                f"The date {quoted(found[0])} does not show which is the day and which the month. "
+                "Give the day with --day, like 2026-03-04."
+            )
+
+
+def _in_zone(moment: Moment, zone: ZoneInfo) -> Moment:
+    if not (moment.day and moment.time and moment.time.tzinfo):
+        return moment
+    at = datetime.combine(moment.day, moment.time).astimezone(zone)
+    return Moment(at.date(), at.time())
+
+
+def _days_in(text: str) -> list[tuple[date, int, int]]:
+    days = []
+    for found in (found for pattern in _DATES for found in pattern.finditer(text)):
+        word = found["m"].casefold()
+        month = int(word) if word.isdigit() else _MONTHS.index(word[:3]) + 1
+        with contextlib.suppress(ValueError):
+            days.append((date(int(found["y"]), month, int(found["d"])), *found.span()))
+    for found in _EITHER_WAY.finditer(text):
+        month, day = sorted((int(found[1]), int(found[2])))
+        if day > 12 or day == month:
+            with contextlib.suppress(ValueError):
+                days.append((date(int(found["y"]), month, day), *found.span()))
+    return days
+
+
+def _time_of(found: re.Match[str]) -> time | None:
+    hour, half = int(found["h"]), (found["half"] or "").lower()
+    if (half and not 1 <= hour <= 12) or not (half or found["m"]):
+        return None
+    zone = UTC if found["utc"] else None
+    try:
+        # Without seconds, "09:00-10:00" is a range and not a time in another zone.
+        if (offset := found["zone"]) and (found["s"] or found["utc"] or offset[0] == "+"):
+            size = timedelta(hours=int(offset[1:3]), minutes=int(offset[-2:]))
+            zone = timezone(-size if offset[0] == "-" else size)
+        hour = hour % 12 + 12 * (half == "p") if half else hour
+        return time(hour, int(found["m"] or 0), int(found["s"] or 0), tzinfo=zone)
+    except ValueError:
+        return None
