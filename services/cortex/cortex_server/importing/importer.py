@@ -90,7 +90,7 @@ def _answer(receipt: store.Receipt, day_source: str, time_source: str) -> Import
 def _differs(earlier: store.Receipt, asked: Moment, stream: str, facet: str) -> bool:
     return not (
         asked.day in (None, earlier.start.date())
-        and asked.time in (None, earlier.start.time())
+        and asked.clock in (None, earlier.start.time())
         and stream in ("", earlier.stream)
         and facet in ("", earlier.facet)
     )

@@ -44,7 +44,7 @@ _HEADER_LINES = 20
 
 class Moment(NamedTuple):
     day: date | None = None
-    time: time | None = None
+    clock: time | None = None
 
 
 class Start(NamedTuple):
@@ -113,7 +113,7 @@ def choose_start(
     found.append((source, Moment(last.date(), last.timetz())))
     local = [(source, _in_zone(moment, zone)) for source, moment in found]
     day_source, day = next((source, m.day) for source, m in local if m.day)
-    time_source, at = next((source, m.time) for source, m in local if m.time)
+    time_source, at = next((source, m.clock) for source, m in local if m.clock)
     start = datetime.combine(day, at.replace(microsecond=0), at.tzinfo or zone)
     return Start(start.astimezone(UTC).astimezone(zone), day_source, time_source)
 
@@ -128,9 +128,9 @@ def _refuse_unclear(values: Sequence[str]) -> None:
 
 
 def _in_zone(moment: Moment, zone: ZoneInfo) -> Moment:
-    if not (moment.day and moment.time and moment.time.tzinfo):
+    if not (moment.day and moment.clock and moment.clock.tzinfo):
         return moment
-    at = datetime.combine(moment.day, moment.time).astimezone(zone)
+    at = datetime.combine(moment.day, moment.clock).astimezone(zone)
     return Moment(at.date(), at.time())
 
 
