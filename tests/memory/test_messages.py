@@ -1,4 +1,3 @@
-import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -102,9 +101,9 @@ def test_the_largest_batch_is_answered_and_a_larger_one_refused(memory):
 def test_large_messages_never_make_an_answer_that_a_stock_client_refuses(memory):
     store(memory, {"conversation_id": "big", "content": "small"})
     store(memory, *({"conversation_id": "big", "content": str(n) * MIB} for n in range(5)))
-    with pytest.raises(grpc.RpcError) as refusal:
-        history(memory, "big")
-    limit = int(re.search(r"Set limit to (\d+)", refusal.value.details())[1])
-    assert [message.content[0] for message in history(memory, "big", limit)] == ["2", "3", "4"]
+    page = memory.GetHistory(pb.GetHistoryRequest(conversation_id="big"))
+    assert [message.content[0] for message in page.messages] == ["2", "3", "4"]
+    rest = pb.GetHistoryRequest(conversation_id="big", page_token=page.next_page_token)
+    assert [message.content[0] for message in memory.GetHistory(rest).messages] == ["s", "0", "1"]
     items = memory.Search(pb.SearchRequest(conversation_id="big")).items
     assert [item.content[0] for item in items] == ["4", "3", "2", "s"]

@@ -15,6 +15,7 @@ from cortex_cli.commands import (
     facets,
     fork,
     import_files,
+    memory,
     run,
     runs,
     search,
@@ -51,6 +52,7 @@ app.add_typer(talents.app, name="talents")
 app.command(add_help_option=False, context_settings={"ignore_unknown_options": True})(call.call)
 app.command()(think.think)
 app.command()(search.search)
+app.add_typer(memory.app, name="memory")
 app.command()(batch.batch)
 app.command()(usage.usage)
 app.command()(doctor.doctor)

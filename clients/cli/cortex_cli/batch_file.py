@@ -24,7 +24,7 @@ class BadLine(Exception):
 
 def read_requests(text: str) -> Iterator[tuple[int, Request | BadLine]]:
     """Each line that is not blank, with its number."""
-    _refuse_one_document(text)
+    refuse_one_document(text, _SHAPE)
     # Not `splitlines`, which also breaks at characters that a JSON string may hold.
     for number, line in enumerate(text.removesuffix("\x1a").split("\n"), 1):
         if line.strip():
@@ -34,27 +34,30 @@ def read_requests(text: str) -> Iterator[tuple[int, Request | BadLine]]:
                 yield number, bad
 
 
-def _refuse_one_document(text: str) -> None:
+def refuse_one_document(text: str, shape: str) -> None:
     """Some lines of indented JSON are strings, which would be run as prompts."""
     with contextlib.suppress(ValueError, RecursionError):
         document = json.loads(text)
         if isinstance(document, list) or "\n" in text.strip():
             jq = ".[]" if isinstance(document, list) else "."
             raise UsageError(
-                f"The file is one JSON document, not JSON Lines. {_SHAPE} "
+                f"The file is one JSON document, not JSON Lines. {shape} "
                 f"`jq -c '{jq}' FILE` converts it."
             )
 
 
-def _request(line: str) -> Request:
+def parse_line(line: str, shape: str) -> Any:
+    """Strict JSON. `shape` tells how a line should look."""
     try:
-        value = json.loads(
-            line, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant
-        )
+        return json.loads(line, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant)
     except json.JSONDecodeError as error:
-        raise BadLine(f"Not JSON at column {error.colno}: {error.msg}. {_SHAPE}") from None
+        raise BadLine(f"Not JSON at column {error.colno}: {error.msg}. {shape}") from None
     except (ValueError, RecursionError):
         raise BadLine("The JSON nests too deeply, or has too long a number.") from None
+
+
+def _request(line: str) -> Request:
+    value = parse_line(line, _SHAPE)
     if isinstance(value, str):
         value = {"prompt": value}
     if not isinstance(value, dict) or value.get("event", "request") != "request":

@@ -24,6 +24,7 @@ from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
 from cortex._journal import AsyncJournalCalls
 from cortex._link import Link, Stubs
+from cortex._memory import AsyncMemory
 from cortex._messages import (
     EventFilters,
     ForkFields,
@@ -57,6 +58,7 @@ class AsyncClient(AsyncJournalCalls):
         self._link: Link[grpc.aio.Channel] = Link(address, journal, grpc.aio.insecure_channel)
         self._patience = retry_seconds
         self._deadline = deadline_seconds
+        self.memory: AsyncMemory = AsyncMemory(self._ask, self._link, retry_seconds)
 
     async def __aenter__(self) -> Self:
         return self

@@ -17,6 +17,7 @@ from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
 from cortex._journal import JournalCalls
 from cortex._link import Link, Stubs
+from cortex._memory import Memory
 from cortex._messages import (
     EventFilters,
     ForkFields,
@@ -54,6 +55,7 @@ class Client(JournalCalls):
         self._link: Link[grpc.Channel] = Link(address, journal, grpc.insecure_channel)
         self._patience = retry_seconds
         self._deadline = deadline_seconds
+        self.memory: Memory = Memory(self._ask, self._link, retry_seconds)
 
     def __enter__(self) -> Self:
         return self

@@ -11,8 +11,9 @@ import grpc
 from cortex import discovery
 from cortex._errors import CortexError
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
-from cortex.v1.schedule_pb2_grpc import ScheduleServiceStub
 from cortex.v1.journal_pb2_grpc import JournalServiceStub
+from cortex.v1.memory_pb2_grpc import MemoryServiceStub
+from cortex.v1.schedule_pb2_grpc import ScheduleServiceStub
 from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex.v1.tools_pb2_grpc import ToolServiceStub
@@ -48,6 +49,7 @@ class Stubs:
         self.talents: TalentServiceStub = TalentServiceStub(channel)
         self.schedule: ScheduleServiceStub = ScheduleServiceStub(channel)
         self.tools: ToolServiceStub = ToolServiceStub(channel)
+        self.memory: MemoryServiceStub = MemoryServiceStub(channel)
         self.usage: UsageServiceStub = UsageServiceStub(channel)
         self.settings: SettingsServiceStub = SettingsServiceStub(channel)
 

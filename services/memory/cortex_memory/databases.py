@@ -12,10 +12,11 @@ from typing import TypeVar
 from cortex_common.errors import CortexError, NotReady, OverLimit, Unavailable
 
 from . import schema
+from .sqlite_store import SqliteStore
 
 RequestT = TypeVar("RequestT")
 ResponseT = TypeVar("ResponseT")
-Work = Callable[[sqlite3.Connection, RequestT], ResponseT]
+Work = Callable[[SqliteStore, RequestT], ResponseT]
 
 _THREADS = 4
 _BUSY_SECONDS = 30
@@ -52,7 +53,7 @@ class Databases:
             ) from None
         self._folder = folder
         self._most_idle = most_idle
-        self._idle: dict[sqlite3.Connection, Path] = {}  # Least recently used first.
+        self._idle: dict[SqliteStore, Path] = {}  # Least recently used first.
         self._idle_lock = threading.Lock()
         self._migration_lock = threading.Lock()
         # Readers have threads of their own, so that they never queue behind an import.
@@ -77,6 +78,25 @@ class Databases:
             return await asyncio.wrap_future(
                 self._writers.submit(self._transact, user, "BEGIN IMMEDIATE", work, request)
             )
+
+    async def erase(
+        self, user: str, work: Work[RequestT, ResponseT], request: RequestT
+    ) -> ResponseT:
+        """Like `write`, and then nothing that has been deleted is left in the user's files."""
+
+        def wiping(db: SqliteStore, request: RequestT) -> ResponseT:
+            response = work(db, request)
+            db.commit()
+            try:
+                db.wipe()
+            except sqlite3.OperationalError as error:
+                raise NotReady(
+                    f"The text is deleted, but is not yet wiped from memory's file: {error}. "
+                    "Forget it again once the disk has room and no other program uses the file."
+                ) from error
+            return response
+
+        return await self.write(user, wiping, request)
 
     def close(self) -> None:
         self._readers.shutdown(cancel_futures=True)
@@ -103,7 +123,7 @@ class Databases:
                 raise kind(f"Cannot use {path}: {error}. {advice}") from error
             raise
 
-    def _take(self, path: Path) -> sqlite3.Connection | None:
+    def _take(self, path: Path) -> SqliteStore | None:
         with self._idle_lock:
             for db in reversed(self._idle):
                 if self._idle[db] == path:
@@ -111,7 +131,7 @@ class Databases:
                     return db
         return None
 
-    def _put_back(self, db: sqlite3.Connection, path: Path) -> None:
+    def _put_back(self, db: SqliteStore, path: Path) -> None:
         with self._idle_lock:
             self._idle[db] = path
             if len(self._idle) <= self._most_idle:
@@ -120,8 +140,10 @@ class Databases:
             del self._idle[oldest]
         oldest.close()
 
-    def _open(self, path: Path) -> sqlite3.Connection:
-        db = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+    def _open(self, path: Path) -> SqliteStore:
+        db = sqlite3.connect(
+            path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, factory=SqliteStore
+        )
         try:
             for pragma in _PRAGMAS:
                 db.execute(f"PRAGMA {pragma}")

@@ -1,5 +1,7 @@
 """MemoryService: each call is one transaction on the caller's database."""
 
+from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any, TypeAlias
 
 import grpc
@@ -8,7 +10,7 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.memory_pb2_grpc import MemoryServiceServicer
 from cortex_common.users import user_of
 
-from . import documents, messages, search
+from . import conversations, documents, forgetting, messages, search, transfer, workspaces
 from .databases import Databases
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
@@ -17,18 +19,81 @@ Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 class Memory(MemoryServiceServicer):
     """Words are indexed in the transaction that stores them, so `wait` has nothing to wait for."""
 
-    def __init__(self, databases: Databases) -> None:
+    def __init__(self, databases: Databases, max_message_bytes: int) -> None:
+        self._max_message_bytes = max_message_bytes
         self._databases = databases
 
     async def StoreMessages(
         self, request: pb.StoreMessagesRequest, context: Context
     ) -> pb.StoreMessagesResponse:
-        return await self._databases.write(user_of(context), messages.store, request)
+        work = partial(messages.store, most_bytes=self._max_message_bytes)
+        return await self._databases.write(user_of(context), work, request)
 
     async def GetHistory(
         self, request: pb.GetHistoryRequest, context: Context
     ) -> pb.GetHistoryResponse:
         return await self._databases.read(user_of(context), messages.history, request)
+
+    async def DeleteMessages(
+        self, request: pb.DeleteMessagesRequest, context: Context
+    ) -> pb.Removed:
+        return await self._databases.write(user_of(context), messages.delete, request)
+
+    async def CreateWorkspace(
+        self, request: pb.CreateWorkspaceRequest, context: Context
+    ) -> pb.Workspace:
+        return await self._databases.write(user_of(context), workspaces.create, request)
+
+    async def GetWorkspace(self, request: pb.GetWorkspaceRequest, context: Context) -> pb.Workspace:
+        return await self._databases.read(user_of(context), workspaces.get, request)
+
+    async def ListWorkspaces(
+        self, request: pb.ListWorkspacesRequest, context: Context
+    ) -> pb.ListWorkspacesResponse:
+        return await self._databases.read(user_of(context), workspaces.list_page, request)
+
+    async def DeleteWorkspace(
+        self, request: pb.DeleteWorkspaceRequest, context: Context
+    ) -> pb.Removed:
+        return await self._databases.write(user_of(context), workspaces.delete, request)
+
+    async def CreateConversation(
+        self, request: pb.CreateConversationRequest, context: Context
+    ) -> pb.Conversation:
+        return await self._databases.write(user_of(context), conversations.create, request)
+
+    async def GetConversation(
+        self, request: pb.GetConversationRequest, context: Context
+    ) -> pb.Conversation:
+        return await self._databases.read(user_of(context), conversations.get, request)
+
+    async def ListConversations(
+        self, request: pb.ListConversationsRequest, context: Context
+    ) -> pb.ListConversationsResponse:
+        return await self._databases.read(user_of(context), conversations.list_page, request)
+
+    async def DeleteConversation(
+        self, request: pb.DeleteConversationRequest, context: Context
+    ) -> pb.Removed:
+        return await self._databases.write(user_of(context), conversations.delete, request)
+
+    async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.Removed:
+        return await self._databases.erase(user_of(context), forgetting.remove, request)
+
+    async def ExportMemory(
+        self, request: pb.ExportMemoryRequest, context: Context
+    ) -> AsyncIterator[pb.ExportMemoryResponse]:
+        user = user_of(context)
+        progress: transfer.Progress | None = transfer.Progress()
+        while progress is not None:
+            part, progress = await self._databases.read(user, transfer.export_part, progress)
+            yield part
+
+    async def ImportMemory(
+        self, request: pb.ImportMemoryRequest, context: Context
+    ) -> pb.ImportMemoryResponse:
+        work = partial(transfer.import_records, most_bytes=self._max_message_bytes)
+        return await self._databases.write(user_of(context), work, request)
 
     async def Search(self, request: pb.SearchRequest, context: Context) -> pb.SearchResponse:
         return await self._databases.read(user_of(context), search.search, request)

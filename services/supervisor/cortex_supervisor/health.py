@@ -7,7 +7,7 @@ from typing import Any
 
 # A proxy in the user's environment is for the internet, and would make every service look dead.
 # A channel of its own has no reconnection backoff left over from an earlier probe.
-_OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
+CHANNEL_OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
 
 
 class Health(enum.Enum):
@@ -21,7 +21,7 @@ def check(address: str, timeout: float) -> Health:
     import grpc
     from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-    with grpc.insecure_channel(address, _OPTIONS) as channel:
+    with grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel:
         try:
             stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
             reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)

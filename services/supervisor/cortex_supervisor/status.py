@@ -31,6 +31,29 @@ def status(journal: Path, address: str | None) -> dict[str, Any]:
         return {"services": dict(zip(services, pool.map(_check, services.values()), strict=True))}
 
 
+def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
+    """Whether search has embeddings, for the services of a report. None if memory cannot say."""
+    import grpc
+
+    from cortex.v1.memory_pb2 import GetStatusRequest
+    from cortex.v1.memory_pb2_grpc import MemoryServiceStub
+
+    service = services.get("memory") or services["cortex"]  # Cortex relays the call.
+    if not service["healthy"]:
+        return None
+    with grpc.insecure_channel(service["address"], health.CHANNEL_OPTIONS) as channel:
+        try:
+            answer = MemoryServiceStub(channel).GetStatus(GetStatusRequest(), timeout=CHECK_SECONDS)
+        except grpc.RpcError:
+            return None
+    return {
+        "state": answer.embeddings,
+        "reason": answer.reason,
+        "model": answer.model,
+        "pending": answer.pending,
+    }
+
+
 def _check(service: ServiceInfo) -> dict[str, Any]:
     healthy = health.check(service.address, CHECK_SECONDS) is health.Health.SERVING
     return {"address": service.address, "pid": service.pid, "healthy": healthy}
