@@ -13,8 +13,7 @@ from cortex.v1 import cognition_pb2_grpc, memory_pb2, memory_pb2_grpc
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex_common.channels import connect
 from cortex_common.errors import Unavailable
-from cortex_server import indexing
-from cortex_server.indexing import JournalSearch
+from cortex_server.indexing import JournalSearch, documents
 from cortex_server.journal.paths import Journal
 from tests.support.mesh import Mesh
 
@@ -29,7 +28,7 @@ class WatchedMemory(memory_pb2_grpc.MemoryServiceStub):
 
     def __init__(self, channel):
         super().__init__(channel)
-        self.batches, self.scans = [], 0
+        self.batches, self.scans, self.page_sizes = [], 0, []
         self.sending, self.may_send = asyncio.Event(), asyncio.Event()
         self.may_send.set()
         self._put, self.PutDocuments = self.PutDocuments, self._put_documents
@@ -43,6 +42,7 @@ class WatchedMemory(memory_pb2_grpc.MemoryServiceStub):
 
     async def _list_documents(self, request, **options):
         self.scans += not request.page_token
+        self.page_sizes.append(request.page_size)
         return await self._list(request, **options)
 
     async def documents(self):
@@ -54,7 +54,8 @@ class Index:
     def __init__(self, root, memory, cognition):
         self.journal = Journal(root)
         self.memory = WatchedMemory(memory)
-        self.search = JournalSearch(self.memory, cognition_pb2_grpc.CognitionServiceStub(cognition))
+        self.cognition = cognition_pb2_grpc.CognitionServiceStub(cognition)
+        self.search = JournalSearch(self.memory, self.cognition)
 
     def save(self, name, content):
         path = self.journal.root / name
@@ -79,7 +80,8 @@ class Index:
 
 @pytest.fixture(scope="module")
 def mesh(tmp_path_factory):
-    with Mesh(tmp_path_factory.mktemp("indexing")) as running:
+    # Private, so that its own Cortex leaves the index to the tests.
+    with Mesh(tmp_path_factory.mktemp("indexing"), {"CORTEX_PRIVATE": 1}) as running:
         yield running
 
 
@@ -127,6 +129,47 @@ async def test_only_what_changed_is_sent_and_what_is_gone_is_deleted(index):
     assert await index.sources("heron") == []
 
 
+async def test_after_one_comparison_only_changed_days_are_looked_at(index, monkeypatch):
+    for day in ("20260510", "20260511", "20260512"):
+        index.save(f"{day}/090000_300/imported.md", day)
+    await index.refresh()
+    scanned, scan = [], documents._scan
+    monkeypatch.setattr(documents, "_scan", lambda j, area: scanned.append(area) or scan(j, area))
+    index.memory.page_sizes.clear()
+    assert (await index.refresh(), scanned) == ([], [])
+    for number in range(20):
+        name = f"20260511/phone/1000{number:02}_300/imported.md"
+        index.save(name, "otter")
+        assert await index.refresh() == [name]
+    index.save("20260513/090000_300/imported.md", "new day")
+    assert await index.refresh() == ["20260513/090000_300/imported.md"]
+    assert set(scanned) == {"20260511", "20260513"}
+    assert max(index.memory.page_sizes) < 100
+
+
+@pytest.mark.parametrize("watching", ["on", "off", "refused"])
+async def test_folders_that_are_replaced_or_moved_are_followed(index, monkeypatch, watching):
+    def refuse(*arguments):
+        raise OSError("OS file watch limit reached")
+
+    if watching == "refused":
+        monkeypatch.setattr("watchfiles._rust_notify.RustNotify", refuse)
+    index.search = JournalSearch(index.memory, index.cognition, watch=watching != "off")
+    root, name = index.journal.root, f"{SEGMENT}/imported.md"
+    index.save(name, "otter")
+    await index.refresh()
+    shutil.rmtree(root / "20260512")
+    for word in ("heron", "trout", "stoat", "pike"):
+        index.save(name, word)
+        assert await index.sources(word) == [name]
+    shutil.rmtree(root / ".cortex", ignore_errors=True)
+    (root / "chronicle").mkdir()
+    (root / "20260512").rename(root / "chronicle" / "20260512")
+    assert await index.sources("pike") == [f"chronicle/{name}"]
+    shutil.rmtree(root / "chronicle" / "20260512")
+    assert await index.sources("pike") == []
+
+
 async def test_a_transcript_takes_on_facets_that_are_given_later(index):
     index.save(f"{SEGMENT}/imported.md", "otter")
     await index.refresh()
@@ -146,14 +189,14 @@ async def test_a_bad_file_hides_no_other_and_is_not_sent_again(index):
 
 
 async def test_many_or_large_files_go_in_bounded_batches(index, monkeypatch):
-    monkeypatch.setattr(indexing, "_PAGE", 70)
-    for number in range(indexing.BATCH_FILES + 1):
+    monkeypatch.setattr("cortex_server.indexing.index._PAGE", 70)
+    for number in range(documents.BATCH_FILES + 1):
         index.save(f"outputs/{number}.md", "small")
     await index.refresh()
     for name in ("a", "b"):
-        index.save(f"outputs/{name}.md", "a large file\n" * (indexing.BATCH_BYTES // 20))
+        index.save(f"outputs/{name}.md", "a large file\n" * (documents.BATCH_BYTES // 20))
     await index.refresh()
-    assert [len(batch) for batch in index.memory.batches] == [indexing.BATCH_FILES, 1, 1, 1]
+    assert [len(batch) for batch in index.memory.batches] == [documents.BATCH_FILES, 1, 1, 1]
 
 
 async def test_a_file_saved_during_a_scan_is_seen_by_the_next_caller(index):

@@ -20,7 +20,7 @@ def ask(cortex, history, found=FOUND, **options):
 def test_it_searches_for_the_prompt_and_quotes_the_lines_that_match(cortex):
     run = ask(cortex, [user("When do we plant garlic?", context="It is noon.")])
     [call] = run.of("tool_start")
-    assert json.loads(call.args_json) == {"query": "When do we plant garlic?", "limit": 5}
+    assert json.loads(call.args_json) == {"query": "When do we plant garlic?", "limit": 30}
     assert "`20260304/090000_300/audio.jsonl`" in run.result
     assert "> Ann: When are we planting the garlic?\n> Bo: In October." in run.result
     assert run.result.count("small talk") < 4

@@ -19,6 +19,9 @@ from .indexing import JournalSearch
 from .journal.lock import exclusive
 from .journal.paths import Journal
 from .journal.servicer import JournalServicer
+from .memory.link import MemoryLink
+from .memory.runs import RunMemory
+from .memory_relay import relays
 from .runs.archive import Archive
 from .runs.history import Histories
 from .runs.host import Host
@@ -43,10 +46,11 @@ async def main(settings: CortexSettings) -> None:
     root = Journal(journal_dir())
     config = ConfigFile(root.config_file)
     library = TalentLibrary(root, settings.talent_dirs)
-    search = JournalSearch(
-        MemoryServiceStub(connect(settings.memory_address)),
-        CognitionServiceStub(connect(settings.cognition_address)),
-    )
+    memory = MemoryServiceStub(connect(settings.memory_address))
+    cognition = CognitionServiceStub(connect(settings.cognition_address))
+    # A private mesh is too short-lived to earn back the cost of setting up a watch.
+    search = JournalSearch(memory, cognition, watch=settings.watch_files and not settings.private)
+    link = MemoryLink(memory, cognition, settings.recall_timeout_seconds)
 
     def timezone() -> ZoneInfo:
         try:
@@ -55,7 +59,7 @@ async def main(settings: CortexSettings) -> None:
             return ZoneInfo("UTC")
 
     def tool_context(user: str, facet: str) -> ToolContext:
-        return ToolContext(root.for_user(user), timezone(), facet, search)
+        return ToolContext(root.for_user(user), timezone(), facet, search, link)
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
     with exclusive(root) as announce, contextlib.closing(Archive(root, timezone)) as archive:
@@ -66,6 +70,7 @@ async def main(settings: CortexSettings) -> None:
             histories=Histories(archive),
             toolsets=Toolsets(runner),
             ledger=Ledger(),
+            memory=RunMemory(link, archive, settings.recall_max_tokens),
             runner=runner,
             tool_context=tool_context,
         )
@@ -78,6 +83,7 @@ async def main(settings: CortexSettings) -> None:
             JournalServicer(root, config),
             ScheduleServicer(means, scheduler),
             ToolServicer(tool_context),
+            *relays(settings),
             UsageServicer(root, timezone),
             SettingsServicer(Doctor(settings, config, library, host.runner)),
         )
@@ -90,7 +96,12 @@ async def main(settings: CortexSettings) -> None:
             announce(service.address)
             opening = tasks.create_task(runs.open())
             scheduling = tasks.create_task(scheduler.run())
+            upkeep = [tasks.create_task(link.deliver(root))]
+            if not settings.private:
+                upkeep.append(tasks.create_task(search.keep_up(root, timezone)))
             await service.until_stopped()
+            for task in upkeep:
+                task.cancel()
             scheduling.cancel()
             opening.cancel()
             await runs.close()

@@ -37,6 +37,10 @@ class CortexSettings(Settings):
     catch_up_days: int = Field(default=7, ge=1, le=3660)
     think_concurrency: PositiveInt = 8
 
+    recall_max_tokens: NonNegativeInt = 2000
+    recall_timeout_seconds: PositiveFloat = 2
+    watch_files: bool = True
+
     daily_max_tokens: NonNegativeInt | None = None
     daily_max_cost_usd: NonNegativeFloat | None = None
 

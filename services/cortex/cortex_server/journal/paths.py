@@ -19,7 +19,7 @@ _FOLDER_NAME = re.compile(r"\w[^/\\\x00-\x1f\x7f]*")
 _USER = re.compile(r"[0-9a-f]{32}")
 _RELATIVE_DAYS = {"today": 0, "yesterday": 1}
 _OUTPUT_AREAS = "a day's folder, a facet's folder or outputs/"
-_PRIVATE = frozenset({"config", "users", "memory", ".cortex"})
+_PRIVATE = frozenset({"config", "users", "memory", "outbox", ".cortex"})
 
 
 def check_day(text: str, today: date, field: str = "day") -> str:
@@ -97,6 +97,11 @@ class Journal:
     def schedule_state(self) -> Path:
         """What has fired. It cannot be rebuilt, so it is not in `state_dir`."""
         return self.root / "schedule" / "state.json"
+
+    @property
+    def outbox_dir(self) -> Path:
+        """Messages that memory has yet to get. They cannot be rebuilt either."""
+        return self.root / "outbox"
 
     @cached_property
     def runs_dir(self) -> Path:

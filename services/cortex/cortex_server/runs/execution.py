@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 
 import grpc
 import structlog
@@ -110,6 +111,7 @@ class Execution:
         if call.tool == handoff.TOOL:
             return handoff.call_tool(call, job.talent.handoff_choices)
         context = self._host.tool_context(job.journal.user, job.request.facet)
+        context = replace(context, chat_id=job.request.chat_id, redact=job.redactor.text)
         return await BUILTIN[call.tool].call(context, call.args_json)
 
     async def _send(self, message: ExecuteRequest) -> None:

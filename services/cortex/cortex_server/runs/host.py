@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..memory.runs import RunMemory
 from ..settings import CortexSettings
 from ..tools.tool import ToolContext
 from ..tools.toolset import Toolsets
@@ -24,6 +25,7 @@ class Host:
     histories: Histories
     toolsets: Toolsets
     ledger: Ledger
+    memory: RunMemory
     runner: "TalentRunnerServiceAsyncStub"
     # Given a user and a facet.
     tool_context: Callable[[str, str], ToolContext]

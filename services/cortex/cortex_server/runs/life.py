@@ -77,6 +77,7 @@ class Run:
             ending = explain(error, self.job.redactor)
         self._answered = self.busy = True
         answered = time.monotonic()
+        await self._host.memory.store(self.job, self.log, ending, self._steers)
         await end(self.log, ending)
         log.info(
             "run ended",

@@ -52,7 +52,9 @@ async def opening_events(
     results = await host.histories.inherited_results(job.journal.user, request, base.then(written))
     events += [Event(tool_end=result) for result in results]
     if request.prompt or request.attachments or not (forked and base.steps):
-        events.append(Event(turn=opening_turn(job, source.text)))
+        turn = opening_turn(job, source.text)
+        events += await host.memory.recall(job, base, turn)
+        events.append(Event(turn=turn))
     return events
 
 

@@ -25,6 +25,7 @@ from ..talents.instructions import Scene, instructions, run_context
 from ..talents.library import TalentLibrary
 from ..talents.talent import BARE, Talent
 from ..tools.builtin import BUILTIN
+from ..tools.memory import REMEMBER
 from ..tools.toolset import tool_secrets
 from . import attachments
 
@@ -85,7 +86,8 @@ class Job:
     def tool_talent(self) -> Talent:
         """The talent, but Claude Code gets the tools that write files unless it lists its own."""
         if self.route.provider == CLAUDE_CODE and self.talent.tools is None:
-            return replace(self.talent, tools=tuple(BUILTIN))
+            names = (name for name in BUILTIN if name != REMEMBER.name or self.talent.memory)
+            return replace(self.talent, tools=tuple(names))
         return self.talent
 
 

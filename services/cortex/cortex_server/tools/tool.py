@@ -16,6 +16,7 @@ from cortex_common.text import scrub
 
 from ..indexing import JournalSearch
 from ..journal.paths import Journal
+from ..memory.link import MemoryLink
 
 Result = dict[str, Any]
 # The keywords that every provider takes.
@@ -24,12 +25,16 @@ _PLAIN_KEYWORDS = ("type", "description", "enum", "minimum", "maximum")
 
 @dataclass(frozen=True)
 class ToolContext:
-    """Whose journal a tool reads. `facet` is the run's, or empty."""
+    """Whose journal a tool reads. `facet` and `chat_id` are the run's, or empty."""
 
     journal: Journal
     timezone: ZoneInfo
     facet: str
     search: JournalSearch
+    memory: MemoryLink
+    chat_id: str = ""
+    # Masks the run's secrets.
+    redact: Callable[[str], str] = str
 
     @property
     def today(self) -> date:

@@ -16,6 +16,7 @@ from ..config.model import Config
 from ..config.targets import key_variables
 from ..talents.talent import Talent
 from .builtin import BUILTIN
+from .memory import REMEMBER
 from .names import could_match, matches, server_prefixes, tool_names
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Toolsets:
         if talent.type == "generate":
             return Toolset()
         # A tool must pass each list of globs, so a request can only narrow the talent's.
-        filters = [_defaults(request) if talent.tools is None else list(talent.tools)]
+        filters = [_defaults(talent, request) if talent.tools is None else list(talent.tools)]
         if request.HasField("tools"):
             filters.append(list(request.tools.allow))
         offers, warnings = [*_builtins(), *_commands(config, env)], []
@@ -117,11 +118,12 @@ def tool_secrets(config: Config) -> Iterable[str]:
                 yield value.rpartition(" ")[2]
 
 
-def _defaults(request: Request) -> list[str]:
+def _defaults(talent: Talent, request: Request) -> list[str]:
     return [
         name
         for name, tool in BUILTIN.items()
-        if tool.read_only and (request.facet or not tool.needs_facet)
+        if (tool.read_only or (tool is REMEMBER and talent.memory))
+        and (request.facet or not tool.needs_facet)
     ]
 
 

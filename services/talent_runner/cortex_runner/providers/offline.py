@@ -13,6 +13,8 @@ from cortex_runner.wire.messages import Answer, Call, Exchange, Json, Listener, 
 SEARCH = "search_journal"
 LONGEST_QUERY = 1000
 PASSAGES = 5
+# Earlier questions match well and answer nothing, so there must be results to spare.
+CANDIDATES = 30
 LINES_QUOTED = 4
 LONGEST_LINE = 500
 NOTICE = (
@@ -41,7 +43,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
     elif not any(tool.name == SEARCH for tool in prompt.tools):
         summary, quotes = f"This talent has no {SEARCH} tool, so there is nothing to quote.", []
     elif query := _query(asked):
-        call = Call("", SEARCH, dump({"query": query, "limit": PASSAGES}))
+        call = Call("", SEARCH, dump({"query": query, "limit": CANDIDATES}))
         return Answer("", calls=[call], usage=free)
     else:
         summary, quotes = "The prompt has no words to search for.", []
@@ -67,14 +69,22 @@ def _findings(search: Exchange) -> tuple[str, list[Json]]:
         problem = found.get("error", dump(found)) if isinstance(found, dict) else found
         return f"The search failed: {str(problem)[:LONGEST_LINE]}", []
     warning = f" The search reported a problem: {found['error']}" if found.get("error") else ""
-    if not found["results"]:
-        return f"Nothing in the journal matches.{warning}", []
     words = _stems(str(search.args.get("query", "")))
+    results = [result for result in found["results"] if not _only_asks(result, words)]
+    if not results:
+        return f"Nothing in the journal matches.{warning}", []
     quotes = [
         {"source": result.get("source", ""), "lines": _best_lines(result.get("text", ""), words)}
-        for result in found["results"]
+        for result in results[:PASSAGES]
     ]
     return f"These passages in the journal match best.{warning}", quotes
+
+
+def _only_asks(result: Json, wanted: set[str]) -> bool:
+    """Whether it is a stored message that is a question, or adds no word to this one."""
+    text = result.get("text", "").rstrip()
+    is_question = text.endswith(("?", "\N{FULLWIDTH QUESTION MARK}")) or _stems(text) <= wanted
+    return result.get("kind") == "message" and is_question
 
 
 def _stems(text: str) -> set[str]:

@@ -1,0 +1,1 @@
+"""What a run recalls from memory, and what it leaves there."""
