@@ -124,6 +124,7 @@ def _get_day(journal: Journal, zone: ZoneInfo, asked: str) -> pb.GetDayResponse:
 
 def _segment(journal: Journal, segment: days.Segment, known: set[str]) -> pb.SegmentInfo:
     folder = journal.relative(segment.path)
+    named = {slug.casefold() for slug in facets.segment_facets(journal, segment)}
     names = sorted(entry.name for entry in days.entries(journal, segment.path))
     return pb.SegmentInfo(
         segment=segment.name,
@@ -131,7 +132,7 @@ def _segment(journal: Journal, segment: days.Segment, known: set[str]) -> pb.Seg
         path=folder,
         start=transcripts.clock(segment.start),
         end=transcripts.clock(segment.end),
-        facets=[slug for slug in facets.segment_facets(journal, segment) if slug in known],
+        facets=sorted(slug for slug in known if slug.casefold() in named),
         transcripts=[f"{folder}/{name}" for name in names if transcripts.form_of(name)],
         outputs=_outputs(journal, outputs.segment_outputs(journal, segment)),
     )
