@@ -9,6 +9,8 @@ import threading
 from .steps import Fail
 
 TAG = re.compile(rb"zqtag[a-z]{8}")
+# What a run recalls may quote the prompt of another test, tag and all.
+RECALLED = re.compile(rb"<recalled_memory>.*?</recalled_memory>")
 
 
 class Script:

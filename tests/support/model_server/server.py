@@ -24,7 +24,7 @@ from aiohttp import web
 
 from . import anthropic_messages, catalog, gemini, ollama, openai_chat, openai_responses
 from .rules import Breach, require, require_whole_characters
-from .script import TAG, Script
+from .script import RECALLED, TAG, Script
 from .seen import Seen
 from .steps import Fail, Raw, Reply
 from .streaming import events_in, stream_reply
@@ -130,7 +130,7 @@ class ModelServer:
         return await stream_reply(request, dialect, step, seen)
 
     def _script_for(self, payload):
-        tags = reversed(TAG.findall(payload))
+        tags = reversed(TAG.findall(RECALLED.sub(b"", payload)))
         return next((self._scripts[tag] for tag in tags if tag in self._scripts), None)
 
     def _step(self, dialect, request, seen, script):
