@@ -77,6 +77,7 @@ def test_a_sound_set_up_passes(patient, models):
     endpoints = {"spare": {"base_url": f"{models.url}/v1", "env_key": "SPARE_KEY"}}
     env = {"OLLAMA_BASE_URL": models.url, "SPARE_KEY": "dummy-spare-key"}
     providers = {"default": {"provider": "ollama", "model": "qwen3"}, "endpoints": endpoints}
+    providers["models"] = {"ollama": {"3": "qwen3"}}
     mesh.configure({"env": env, "providers": providers})
     done = mesh.cli("doctor", "--json")
     findings = json.loads(done.stdout)

@@ -15,8 +15,8 @@ _STARTERS = {
 description: Say here what this talent is for.
 type: cogitate
 tools: [search_journal, read_transcript, read_output]
-# tier: 1 is the strongest model, 3 the cheapest.
-tier: 2
+# For the strongest model, or 3 for the cheapest:
+# tier: 1
 ---
 
 Help $preferred with the request. Search the journal before you answer, and give the day and time
@@ -27,8 +27,8 @@ of each fact.
 description: Say here what this talent writes.
 type: generate
 output: md
-# tier: 1 is the strongest model, 3 the cheapest.
-tier: 2
+# For the strongest model, or 3 for the cheapest:
+# tier: 1
 # To have it run every night:
 # schedule: daily
 # priority: 50
