@@ -78,7 +78,7 @@ def refusal(call, *args):
     return caught.value.code(), caught.value.details()
 
 
-def test_every_tool_has_a_plain_schema_and_only_two_write(mesh):
+def test_every_tool_has_a_plain_schema_and_only_three_write(mesh):
     stub = tools_pb2_grpc.ToolServiceStub(mesh.channel)
     tools = stub.ListTools(tools_pb2.ListToolsRequest(), timeout=60).tools
     assert [(tool.module, tool.command, tool.name) for tool in tools] == [
@@ -91,11 +91,14 @@ def test_every_tool_has_a_plain_schema_and_only_two_write(mesh):
         ("journal", "output", "read_output"),
         ("journal", "search", "search_journal"),
         ("journal", "transcript", "read_transcript"),
+        ("memory", "context", "get_context"),
+        ("memory", "history", "get_history"),
+        ("memory", "remember", "remember"),
     ]
     for tool in tools:
         schema = json.loads(tool.parameters_json)
         jsonschema.Draft202012Validator.check_schema(schema)
-        assert tool.read_only == (tool.name not in ("edit_file", "write_file"))
+        assert tool.read_only == (tool.name not in ("edit_file", "write_file", "remember"))
         assert set(schema) <= {"type", "properties", "required"}
         for field in schema["properties"].values():
             assert set(field) - {"minimum", "maximum"} == {"type", "description"}
