@@ -64,9 +64,18 @@ def test_an_ambiguous_time_is_not_guessed(time):
     assert "not a time with a zone" in str(refusal)
 
 
-def test_a_newer_format_is_refused_whole():
-    with pytest.raises(UsageError, match="Upgrade"):
-        list(read_records('{"cortex_memory": 2}\n{"content": "x"}'))
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"cortex_memory": 2}\n{"content": "x"}', "Upgrade"),
+        ('{"cortex_memory": null}\n{"content": "x"}', "no format number"),
+        ('[{"content": "x"}]', "not JSON Lines"),
+        ("\n", "empty"),
+    ],
+)
+def test_a_file_of_another_form_is_refused_whole(text, cause):
+    with pytest.raises(UsageError, match=cause):
+        list(read_records(text))
 
 
 def test_everything_is_not_forgotten_without_consent(own_mesh, memory):

@@ -37,6 +37,8 @@ def to_line(record: MemoryRecord) -> str:
 
 def read_records(text: str) -> Iterator[tuple[int, MemoryRecord | BadLine]]:
     """Each line that is neither blank nor a header, with its number."""
+    if not text.strip():
+        raise UsageError(f"The file is empty. {_SHAPE}")
     refuse_one_document(text, _SHAPE)
     seen = Counter[str]()
     # Not `splitlines`, which also breaks at characters that a JSON string may hold.
@@ -56,9 +58,11 @@ def read_records(text: str) -> Iterator[tuple[int, MemoryRecord | BadLine]]:
 
 
 def _check_format(version: object) -> None:
-    if version != FORMAT:
+    if not isinstance(version, int | float) or version < FORMAT:
+        raise UsageError(f"The file's header has no format number. Write it as {HEADER}.")
+    if version > FORMAT:
         raise UsageError(
-            f"The file is in format {quoted(str(version))}, and this Cortex reads format {FORMAT}. "
+            f"The file is in format {version}, and this Cortex reads format {FORMAT}. "
             "Upgrade Cortex to import it."
         )
 

@@ -96,7 +96,7 @@ class SqliteStore(sqlite3.Connection):
 
     def conversations(self, after: Position, workspace_id: str = "") -> Rows[pb.Conversation]:
         query = f"{_CONVERSATIONS} WHERE c.key > ? AND ? IN ('', w.id) ORDER BY c.key"
-        return self._rows(_conversation, query, (*(after or (0,)), workspace_id))
+        return self._rows(_conversation, query, (after[0] if after else 0, workspace_id))
 
     def messages(self, after: Position) -> Rows[pb.Message]:
         return self._rows(_message, f"{_MESSAGES} WHERE i.key > ? ORDER BY i.key", after or (0,))
