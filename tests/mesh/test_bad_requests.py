@@ -35,6 +35,10 @@ CASES = [
         ({"output_path": path}, INVALID, ["output_path"])
         for path in ("config/journal.json", "talents/x.jsonl", "users/u/outputs/x.md", "outputs")
     ),
+    ({"output_path": "20260513/093000_300/audio.jsonl"}, INVALID, ["output_path"]),
+    ({"output_path": "facets/work/facet.json"}, INVALID, ["output_path"]),
+    ({"output": "md", "facet": "wrok"}, MISSING, ["facet", "'work'"]),
+    ({"tools": {"allow": ["x" * 40_000]}}, INVALID, ["tools.allow"]),
     *(
         ({"day": "today", field: path}, INVALID, [field])
         for field in ("name", "facet", "day", "segment", "stream", "output_path")
@@ -88,3 +92,9 @@ def test_an_output_cannot_be_written_through_a_link(mesh, tmp_path, inside):
 def test_an_unknown_facet_is_pointed_out(mesh):
     [info] = bodies(mesh.run("hello", provider="offline", facet="wrok"), "info")
     assert "Did you mean 'work'?" in info.message
+
+
+def test_a_slip_in_approve_is_pointed_out(mesh):
+    mesh.write_talent("slipped", "Ask.", approve=["list-facets"])
+    [info] = bodies(mesh.run("hello", provider="offline", name="slipped"), "info")
+    assert "Did you mean 'list_facets'?" in info.message

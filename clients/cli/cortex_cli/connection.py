@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cortex import Client, discovery
+from cortex_cli import output
 from cortex_cli.failures import UsageError
 from cortex_cli.options import Options
 from cortex_supervisor.private import ensure_mesh
@@ -20,6 +21,8 @@ def connect(options: Options) -> Iterator[Client]:
             yield client
     else:
         journal = discovery.journal_dir(options.journal)
+        if not journal.exists():
+            output.note(f"Starting a new journal in {journal}.")
         # Given the journal rather than the address, the client can follow a mesh that restarts.
         with ensure_mesh(journal, options.talents), Client(journal=journal) as client:
             yield client

@@ -9,8 +9,10 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
 MASK = "[redacted]"
-# A value such as "1" or "debug" is no secret, and masking it would garble every answer.
-MIN_SECRET_LENGTH = 8
+# Masking anything shorter would garble every answer.
+MIN_SECRET_LENGTH = 4
+_SECRET_NAME = re.compile(r"KEY|TOKEN|SECRET|PASS|CREDENTIAL|AUTH|COOKIE|(^|_)PIN($|_)", re.I)
+_PLAIN_VALUE = re.compile(r".{0,7}|[A-Za-z][a-z]{7,11}")
 # Programs match on these, so they stay whole even if one equals a value in `env`.
 _IDENTIFIERS = frozenset(
     {"use_id", "session_id", "chat_id", "call_id", "request_id", "handoff_from", "sha256"}
@@ -19,6 +21,15 @@ _IDENTIFIERS = frozenset(
     | {"role", "purpose", "code", "finish_reason", "skipped", "schedule"}
 )
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s"\[\]{},:]+')
+
+
+def is_secret(name: str, value: str) -> bool:
+    """Whether to mask a variable's value in text. A word such as "production" is left alone."""
+    if name.endswith("_BASE_URL"):
+        return False
+    if _SECRET_NAME.search(name):
+        return value.lower() not in ("true", "false", "none")
+    return not _PLAIN_VALUE.fullmatch(value.strip())
 
 
 class Redactor:

@@ -2,14 +2,12 @@
 
 import asyncio
 import contextlib
-from zoneinfo import ZoneInfo
 
 from cortex.discovery import journal_dir
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
 from cortex_common.channels import connect
-from cortex_common.errors import NotReady
 from cortex_common.serving import run_service, serving
 
 from .config.file import ConfigFile
@@ -52,14 +50,11 @@ async def main(settings: CortexSettings) -> None:
     search = JournalSearch(memory, cognition, watch=settings.watch_files and not settings.private)
     link = MemoryLink(memory, cognition, settings.recall_timeout_seconds)
 
-    def timezone() -> ZoneInfo:
-        try:
-            return config.current().timezone
-        except NotReady:
-            return ZoneInfo("UTC")
+    timezone = config.timezone
 
     def tool_context(user: str, facet: str) -> ToolContext:
-        return ToolContext(root.for_user(user), timezone(), facet, search, link)
+        journal = root.for_user(user)
+        return ToolContext(journal, timezone(journal), facet, search, link)
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
     with exclusive(root) as announce, contextlib.closing(Archive(root, timezone)) as archive:

@@ -65,7 +65,7 @@ def _row(run: "RunInfo") -> list[str]:
         run.use_id,
         _local_time(run.ts),
         run.name,
-        "cancelled" if run.error_code == "cancelled" else run.status,
+        f"error ({run.error_code})" if run.error_code else run.status,
         duration(run.runtime_seconds) if run.HasField("runtime_seconds") else "",
         str(run.usage.total_tokens or ""),
         output.one_line(run.prompt, 80),

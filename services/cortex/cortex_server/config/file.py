@@ -1,11 +1,15 @@
 """`config/journal.json`, as it stands at each use."""
 
 import difflib
+import functools
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from cortex.v1.talents_pb2 import Problem
 from cortex_common.errors import NotReady
+from cortex_common.users import OWNER
 
+from ..journal.paths import Journal
 from .document import Document
 from .json_text import read_json
 from .model import Config as Config
@@ -30,6 +34,26 @@ class ConfigFile:
             raise NotReady(first_error(self._problems))
         return self._good
 
+    def of(self, journal: Journal) -> Config:
+        """The deployment's configuration, with the identity of this journal's user."""
+        shared = self.current()
+        if journal.user == OWNER:
+            return shared
+        identity = _own_file(journal.config_file).current().identity
+        if not identity.timezone:
+            identity = identity.model_copy(update={"timezone": shared.timezone.key})
+        config = shared.model_copy(update={"identity": identity})
+        # The copy carries the owner's cached zone.
+        vars(config).pop("timezone", None)
+        return config
+
+    def timezone(self, journal: Journal) -> ZoneInfo:
+        """For what must go on even while the file is broken."""
+        try:
+            return self.of(journal).timezone
+        except NotReady:
+            return ZoneInfo("UTC")
+
     @property
     def problems(self) -> tuple[Problem, ...]:
         self._refresh()
@@ -46,6 +70,9 @@ class ConfigFile:
         self._content: bytes | str | None = content
         self._problems: tuple[Problem, ...] = tuple(report.problems)
         log_problems(self._problems, kept_last_good=self._good is not None)
+
+
+_own_file = functools.lru_cache(maxsize=1024)(ConfigFile)
 
 
 def _parse(content: bytes | str, report: Report) -> Config | None:

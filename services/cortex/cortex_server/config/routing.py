@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from cortex.v1.request_pb2 import Request
@@ -31,6 +31,8 @@ class Route:
     disabled: bool
     # The provider to try when this one keeps failing, or "".
     backup: str
+    # Nobody asked for `offline`, but nothing else is set up.
+    is_last_resort: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,11 @@ def route(request: Request, talent: Talent, config: Config, env: Mapping[str, st
 
     return Route(
         provider=provider,
-        model=_named_model(levels, provider) or model_for(provider, tier, config),
+        model=_model(levels, provider, tier, config),
         tier=tier,
         disabled=next(level.disabled for level in levels if level.disabled is not None),
         backup=backup if can_fall_back else "",
+        is_last_resort=not any(level.provider for level in levels),
     )
 
 
@@ -110,6 +113,16 @@ def _provider(levels: Sequence[_Level], config: Config) -> str:
             + suggest(level.provider, names)
         )
     return level.provider if level else OFFLINE
+
+
+def _model(levels: Sequence[_Level], provider: str, tier: int, config: Config) -> str:
+    try:
+        return _named_model(levels, provider) or model_for(provider, tier, config)
+    except InvalidInput:
+        # An endpoint with no models by tier still has the one that was named for it.
+        if model := _named_model([replace(level, tier=None) for level in levels], provider):
+            return model
+        raise
 
 
 def _named_model(levels: Sequence[_Level], provider: str) -> str:

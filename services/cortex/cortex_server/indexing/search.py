@@ -54,7 +54,7 @@ class JournalSearch:
         """Index every file saved before this call. Raises `Unavailable` if memory is down."""
         await self._index(journal).refresh(timezone)
 
-    async def keep_up(self, root: Journal, timezone: Callable[[], ZoneInfo]) -> None:
+    async def keep_up(self, root: Journal, timezone: Callable[[Journal], ZoneInfo]) -> None:
         """Index every user's journal, then whatever changes, until cancelled."""
         for journal in await asyncio.to_thread(root.all_users):
             self._index(journal)
@@ -62,7 +62,7 @@ class JournalSearch:
             for journal, index in list(self._indexes.items()):
                 try:
                     if await index.is_behind():
-                        await index.refresh(timezone())
+                        await index.refresh(timezone(journal))
                 except Unavailable as error:
                     log.debug("indexing put off", user=journal.user, reason=str(error))
                 except Exception:

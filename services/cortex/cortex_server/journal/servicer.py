@@ -40,7 +40,8 @@ class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
     async def Import(
         self, request: pb.ImportRequest, context: "grpc.aio.ServicerContext[Any, Any]"
     ) -> pb.ImportResponse:
-        journal, zone = self._root.for_user(user_of(context)), self._config.current().timezone
+        journal = self._root.for_user(user_of(context))
+        zone = self._config.of(journal).timezone
         return await self._write(journal, lambda: import_file(journal, zone, request))
 
     async def ListFacets(
@@ -70,7 +71,8 @@ class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
     async def GetDay(
         self, request: pb.GetDayRequest, context: "grpc.aio.ServicerContext[Any, Any]"
     ) -> pb.GetDayResponse:
-        journal, zone = self._root.for_user(user_of(context)), self._config.current().timezone
+        journal = self._root.for_user(user_of(context))
+        zone = self._config.of(journal).timezone
         return await asyncio.to_thread(_get_day, journal, zone, request.day)
 
     async def _write(self, journal: Journal, change: Callable[[], T]) -> T:

@@ -21,11 +21,13 @@ def write_at(path: Path, offset: int, data: bytes) -> None:
 
     The file is not held open, so ten thousand queued runs need no descriptors.
     """
-    descriptor = _open(path, os.O_WRONLY | (0 if offset else os.O_CREAT | os.O_EXCL))
-    try:
-        _write_whole(descriptor, offset, data)
-    finally:
-        os.close(descriptor)
+    if offset:
+        _write(path, 0, offset, data)
+    else:
+        # An empty log left by a crash could not be told from another program's, nor cleaned up.
+        draft = path.with_name(".new")
+        _write(draft, os.O_CREAT | os.O_TRUNC, 0, data)
+        draft.rename(path)
 
 
 def append_row(path: Path, row: Mapping[str, Any]) -> None:
@@ -43,7 +45,7 @@ def replace_file(path: Path, data: bytes) -> None:
     """Give `path` this content durably. A reader sees the old file or the new one, never a mix."""
     scratch = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        write_at(scratch, 0, data)
+        _write(scratch, os.O_CREAT | os.O_EXCL, 0, data)
         with contextlib.suppress(FileNotFoundError):
             scratch.chmod(path.stat().st_mode & 0o777)
         fsync(scratch)
@@ -109,6 +111,14 @@ def _fsync_all(paths: set[Path]) -> dict[Path, OSError]:
         except OSError as error:
             failures[path] = error
     return failures
+
+
+def _write(path: Path, flags: int, offset: int, data: bytes) -> None:
+    descriptor = _open(path, os.O_WRONLY | flags)
+    try:
+        _write_whole(descriptor, offset, data)
+    finally:
+        os.close(descriptor)
 
 
 def _open(path: Path, flags: int) -> int:

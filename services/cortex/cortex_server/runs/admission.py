@@ -75,7 +75,7 @@ class Admission:
         """Answers once the request is on disk. The run goes on if the caller leaves."""
         if self._draining:
             raise Unavailable("Cortex is stopping. Send the request again once it is back.")
-        today = datetime.now(self._archive.timezone()).date()
+        today = datetime.now(self._archive.timezone(user)).date()
         normalise(request, self._host.settings, today)
         if _is_handoff(request):
             raise InvalidInput("request_id: ids that start with 'handoff:' are Cortex's own.")
@@ -147,7 +147,7 @@ class Admission:
         return names
 
     def _new_log(self, journal: Journal, name: str, use_id: str) -> RunLog:
-        timezone = self._archive.timezone()
+        timezone = self._archive.timezone(journal.user)
         run_log = RunLog(journal, name, use_id, timezone, Redactor([]), self._outlets)
         self._archive.writes_in(journal, run_log.path.parent)
         return run_log

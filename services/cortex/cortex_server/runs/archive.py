@@ -21,8 +21,8 @@ _FLUSH_SECONDS = 0.5
 
 
 class Archive:
-    def __init__(self, root: Journal, timezone: Callable[[], tzinfo]) -> None:
-        self.root, self.timezone = root, timezone
+    def __init__(self, root: Journal, timezone: Callable[[Journal], tzinfo]) -> None:
+        self.root, self._timezone = root, timezone
         self.index = RunIndex(root.state_dir / "runs.sqlite")
         # Folders that this process writes to. It knows their logs, so it never scans them again.
         self._own_folders: defaultdict[str, set[str]] = defaultdict(set)
@@ -31,6 +31,9 @@ class Archive:
 
     def journal(self, user: str) -> Journal:
         return self.root.for_user(user)
+
+    def timezone(self, user: str) -> tzinfo:
+        return self._timezone(self.journal(user))
 
     async def open(self) -> list[Journal]:
         """Bring the indexes up to date. Returns every user's journal."""
@@ -62,7 +65,7 @@ class Archive:
 
     async def describe(self, user: str, use_id: str) -> RunInfo:
         path = await self._path(user, use_id)
-        _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone())
+        _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone(user))
         return info
 
     async def log_file(self, user: str, use_id: str, field: str = "use_id") -> LogFile:
@@ -92,7 +95,9 @@ class Archive:
 
     async def _scan(self, journal: Journal) -> None:
         async with self._scanning:
-            await scan(self.index, journal, self.timezone(), self._own_folders[journal.user])
+            await scan(
+                self.index, journal, self._timezone(journal), self._own_folders[journal.user]
+            )
 
     def _save(self) -> None:
         self._flush = None

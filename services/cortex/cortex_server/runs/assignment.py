@@ -4,6 +4,7 @@ import asyncio
 
 from cortex.v1.event_pb2 import Plan
 from cortex.v1.runner_pb2 import Assignment, ToolBinding
+from cortex_common.errors import suggest
 
 from ..tools.names import matches
 from ..tools.toolset import Toolset
@@ -23,6 +24,13 @@ async def toolset(host: Host, job: Job) -> Toolset:
     if job.talent.handoff_choices and job.talent.type == "cogitate" and not narrowed:
         tools.specs.append(handoff.tool_spec(job.talent.handoff_choices))
         tools.bindings.append(ToolBinding(name=handoff.TOOL, read_only=True, hosted=True))
+    names = [name for binding in tools.bindings for name in _names(binding)]
+    for glob in job.talent.approve:
+        if not (job.request.HasField("tools") or matches(names, [glob])):
+            hint = suggest(glob, names)
+            tools.warnings.append(
+                f"The talent's approve names {glob!r}, which matches no tool.{hint}"
+            )
     for binding in tools.bindings:
         binding.needs_approval = matches(_names(binding), job.talent.approve)
     return tools

@@ -7,6 +7,7 @@ from cortex.v1.event_pb2 import Finish
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput
 
+from ..config.targets import MissingKey
 from ..journal.days import Segment, find_segment, read_content, segments
 from ..journal.outputs import segment_outputs
 from ..journal.paths import Journal, output_stem
@@ -31,6 +32,12 @@ def prepare(job: Job) -> Transcript | Finish:
         existing = read_content(job.journal, job.output_file, "output").text
         if existing.strip():
             return Finish(result=existing, output_path=job.journal.relative(job.output_file))
+    if job.route.is_last_resort and not job.request.prompt:
+        # Its quotations would be saved as the output, and then keep a real one from being made.
+        raise MissingKey(
+            "A generator needs a model, and no provider is set up. Set an API key such as "
+            "OPENAI_API_KEY, or use --provider ollama."
+        )
     return source
 
 

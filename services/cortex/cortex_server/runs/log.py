@@ -121,8 +121,7 @@ class RunLog:
     def discard(self) -> None:
         """Remove a log whose request could not be made durable."""
         with contextlib.suppress(OSError):
-            if len(self._offsets) > 1 or not self.path.stat().st_size:
-                self.path.unlink()
+            self.path.unlink()
 
     def abandon(self) -> None:
         """Release the watchers of a log that somebody has deleted."""

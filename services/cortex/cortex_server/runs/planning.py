@@ -1,6 +1,7 @@
 """Turns a request, its talent and the configuration into a job, or refuses it."""
 
 import contextlib
+import difflib
 import os
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +12,8 @@ from pathlib import Path
 from cortex.v1.event_pb2 import ModelSettings, Plan, ToolSpec, Turn
 from cortex.v1.request_pb2 import Budget, Handoff, Request
 from cortex.v1.runner_pb2 import Target
-from cortex_common.errors import CortexError, InvalidInput, NotReady, quoted, suggest
-from cortex_common.redaction import MASK, Redactor
+from cortex_common.errors import CortexError, InvalidInput, NotFound, NotReady, quoted, suggest
+from cortex_common.redaction import MASK, Redactor, is_secret
 
 from ..config.file import ConfigFile
 from ..config.model import Config
@@ -21,6 +22,7 @@ from ..config.targets import key_variables, model_for, provider_names, target
 from ..journal.days import find_segment
 from ..journal.facets import list_facets
 from ..journal.paths import Journal
+from ..journal.transcripts import form_of
 from ..talents.instructions import Scene, instructions, run_context
 from ..talents.library import TalentLibrary
 from ..talents.talent import BARE, Talent
@@ -98,7 +100,7 @@ class Planner:
 
     def job(self, journal: Journal, request: Request, chain: Sequence[str]) -> Job:
         """Takes `request` over, and changes it. `chain` is the talents that handed off to it."""
-        config = self.config.current()
+        config = self.config.of(journal)
         now = datetime.now(config.timezone)
         talent = self.library.get(request.name or "default")
         _check_fit(talent, request)
@@ -120,6 +122,8 @@ class Planner:
             raise InvalidInput("facet: claude-code works in a facet's folder. Name the facet.")
         redactor = Redactor(_secrets(env, config))
         output_file = _output_file(journal, talent, request, f"{now:%Y%m%d}")
+        if output_file:
+            _check_output(journal, output_file, request)
         return Job(journal, request, talent, chosen, config, env, redactor, output_file)
 
     def plan(self, job: Job, tools: Sequence[ToolSpec]) -> Plan:
@@ -221,6 +225,23 @@ def _output_file(journal: Journal, talent: Talent, request: Request, today: str)
     return journal.confine(path, "output")
 
 
+def _check_output(journal: Journal, path: Path, request: Request) -> None:
+    name = path.name.lower()
+    if form_of(name) or name == "facet.json" or name.endswith(".jsonl"):
+        raise InvalidInput(
+            f"output_path: {quoted(path.name)} is named like the journal's own material, which an "
+            "output must not replace. Choose another name, ending in .md or .json."
+        )
+    if request.facet and not journal.facet_dir(request.facet).is_dir():
+        slugs = [facet.slug for facet in list_facets(journal)]
+        if difflib.get_close_matches(request.facet.lower(), slugs):
+            hint = suggest(request.facet, slugs)
+            raise NotFound(
+                f"facet: there is no facet {quoted(request.facet)}.{hint} If it is a new one, add "
+                "it with `cortex facets add`."
+            )
+
+
 def _scene(job: Job, generators: list[Talent]) -> Scene:
     request, config = job.request, job.config
     return Scene(
@@ -245,6 +266,6 @@ def _set_values(variables: Mapping[str, str]) -> dict[str, str]:
 def _secrets(env: "ChainMap[str, str]", config: Config) -> Iterable[str]:
     *declared, process = env.maps
     for layer in declared:
-        yield from (v.strip() for name, v in layer.items() if not name.endswith("_BASE_URL"))
+        yield from (value.strip() for name, value in layer.items() if is_secret(name, value))
     yield from tool_secrets(config)
     yield from (process[name].strip() for name in key_variables(config) if name in process)

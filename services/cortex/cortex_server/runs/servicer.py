@@ -56,7 +56,8 @@ class CortexServicer(CortexServiceServicer):
     ) -> AsyncIterator[Event]:
         for kind in request.kinds:
             _require_one_of("kinds", kind, KINDS)
-        user, filters = await self._user(context), self._filters(request)
+        user = await self._user(context)
+        filters = self._filters(user, request)
         since_ts = request.since_ts if request.HasField("since_ts") else None
         async with self._runs.subscribe(user, filters, request.kinds, since_ts) as events:
             # The headers tell the caller that nothing from here on will be missed.
@@ -105,7 +106,7 @@ class CortexServicer(CortexServiceServicer):
             raise InvalidInput("page_size: it is negative. Use 1 to 1,000.")
         size = min(request.page_size or 50, 1000)
         user, before = await self._user(context), _position(request.page_token)
-        runs = await self._runs.archive.newest(user, self._filters(request), size + 1, before)
+        runs = await self._runs.archive.newest(user, self._filters(user, request), size + 1, before)
         token = f"{runs[size - 1].ts}:{runs[size - 1].use_id}" if len(runs) > size else ""
         return api.ListRunsResponse(runs=runs[:size], next_page_token=token)
 
@@ -114,10 +115,12 @@ class CortexServicer(CortexServiceServicer):
         await self._runs.opened.wait()
         return user_of(context)
 
-    def _filters(self, request: api.ListRunsRequest | api.SubscribeRequest) -> dict[str, str]:
+    def _filters(
+        self, user: str, request: api.ListRunsRequest | api.SubscribeRequest
+    ) -> dict[str, str]:
         filters = {key: value for key in FILTERS if (value := getattr(request, key, ""))}
         if "day" in filters:
-            today = datetime.now(self._runs.archive.timezone()).date()
+            today = datetime.now(self._runs.archive.timezone(user)).date()
             filters["day"] = check_day(filters["day"], today)
         if "status" in filters:
             _require_one_of("status", filters["status"], STATUSES)

@@ -15,6 +15,7 @@ from ..settings import CortexSettings
 _OUTPUTS = {"md": "md", "markdown": "md", "json": "json"}
 _LABELS = ("provider", "model", "session_id", "chat_id", "handoff_from", "request_id")
 _MAX_LABEL_BYTES = 512
+_MAX_LIST_BYTES = 32 * 1024
 _MAX_EXTRAS_BYTES = 256 * 1024
 _VARIABLE = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 # Variables that choose where a key is sent, or which code a command tool loads.
@@ -63,6 +64,8 @@ def _check_sizes(request: Request, settings: CortexSettings) -> None:
         _within(field, len(label.encode()), _MAX_LABEL_BYTES)
         if not label.isprintable():
             raise InvalidInput(f"{field}: {quoted(label)} holds a control character. Remove it.")
+    _within("tools.allow", request.tools.ByteSize(), _MAX_LIST_BYTES)
+    _within("span", sum(map(len, request.span)), _MAX_LIST_BYTES)
     for field in ("metadata", "env"):
         pairs = getattr(request, field).items()
         _within(field, sum(len(key) + len(value) for key, value in pairs), _MAX_EXTRAS_BYTES)
@@ -102,7 +105,7 @@ def _check_env(request: Request) -> None:
         if _RESERVED_VARIABLE.fullmatch(name):
             raise InvalidInput(
                 f"env: a request cannot set {quoted(name)}, since it decides where requests go or "
-                "which code runs. Set it under env in config/journal.json."
+                "which code runs. Set it in the environment that Cortex starts in."
             )
         if "\0" in value:
             raise InvalidInput(f"env: the value of {quoted(name)} holds a NUL. Remove it.")

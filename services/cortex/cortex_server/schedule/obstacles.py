@@ -6,8 +6,7 @@ from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput
 
 from ..config.model import Config
-from ..config.routing import OFFLINE, route
-from ..config.targets import key_variables
+from ..config.routing import route
 from ..talents.talent import Talent
 
 DISABLED = "disabled"
@@ -31,8 +30,4 @@ def obstacle(talent: Talent, config: Config, provider: str = "", model: str = ""
         return DISABLED if talent.disabled else str(error)
     if chosen.disabled:
         return DISABLED
-    if chosen.provider != OFFLINE:
-        return ""
-    # If having a key would change the route, nobody chose `offline`.
-    with_keys = env | dict.fromkeys(key_variables(config), "set")
-    return "" if route(request, talent, config, with_keys).provider == OFFLINE else NO_PROVIDER
+    return NO_PROVIDER if chosen.is_last_resort else ""

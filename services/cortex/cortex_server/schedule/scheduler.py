@@ -60,7 +60,7 @@ class Scheduler:
         while True:
             pause = self._settings.schedule_poll_seconds
             try:
-                timetable, zone = self._timetable(journal), planner.config.current().timezone
+                timetable, zone = self._timetable(journal), planner.config.of(journal).timezone
                 talents = [t for t in planner.library.all() if t.schedule and not t.refusal]
                 if cron:
                     await timetable.tend_cron(talents, zone)
@@ -85,7 +85,7 @@ class Scheduler:
         return self._timetables[journal.user]
 
     async def _fire(self, journal: Journal, duties: list[Duty]) -> None:
-        user, day, config = journal.user, duties[0].day, self._means.planner.config.current()
+        user, day, config = journal.user, duties[0].day, self._means.planner.config.of(journal)
 
         async def report(event: ThinkEvent) -> None:
             step = event.step

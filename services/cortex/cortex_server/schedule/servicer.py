@@ -59,7 +59,7 @@ class ScheduleServicer(ScheduleServiceServicer):
         self, request: api.ListSchedulesRequest, context: Context
     ) -> api.ListSchedulesResponse:
         planner, user = self._means.planner, user_of(context)
-        config = planner.config.current()
+        config = planner.config.of(self._means.runs.archive.journal(user))
         zone = config.timezone
         now = firings.wall_time(time.time(), zone)
         answer = api.ListSchedulesResponse(active=self._scheduler.active, timezone=zone.key)
@@ -79,7 +79,7 @@ class ScheduleServicer(ScheduleServiceServicer):
 
     async def _think(self, request: api.ThinkRequest, journal: Journal, report: Report) -> None:
         planner = self._means.planner
-        config = planner.config.current()
+        config = planner.config.of(journal)
         today = datetime.now(config.timezone).date()
         days = await asyncio.to_thread(choose_days, request, journal, today)
         talents, warnings = choose_talents(request, planner.library, config)

@@ -66,7 +66,7 @@ class Thinking:
                 await self._index()
 
     async def _group(self, duties: list[Duty]) -> None:
-        first, config = duties[0], self._means.planner.config.current()
+        first, config = duties[0], self._means.planner.config.of(self._journal)
         scope = "segment" if first.segment else "day"
         group = ThinkGroup(
             day=first.day, scope=scope, priority=first.talent.priority or 0, steps=len(duties)
@@ -159,7 +159,7 @@ class Thinking:
 
     async def _index(self) -> None:
         try:
-            timezone = self._means.planner.config.current().timezone
+            timezone = self._means.planner.config.of(self._journal).timezone
             await self._means.search.refresh(self._journal, timezone)
         except Unavailable as error:
             if not self._warned_of_memory:

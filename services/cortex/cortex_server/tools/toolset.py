@@ -11,6 +11,7 @@ from cortex.v1 import runner_pb2 as pb
 from cortex.v1.event_pb2 import ToolSpec
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import quoted, suggest
+from cortex_common.redaction import is_secret
 
 from ..config.model import Config
 from ..config.targets import key_variables
@@ -110,9 +111,11 @@ def mcp_servers(config: Config) -> list[pb.McpServer]:
 
 def tool_secrets(config: Config) -> Iterable[str]:
     for server in config.tools.servers.values():
-        yield from server.env.values()
+        yield from (value for name, value in server.env.items() if is_secret(name, value))
         for name, value in server.headers.items():
-            if name.lower() not in ("accept", "content-type", "user-agent"):
+            if name.lower() not in ("accept", "content-type", "user-agent") and is_secret(
+                name, value
+            ):
                 yield value
                 # A server may quote the token without the "Bearer" before it.
                 yield value.rpartition(" ")[2]

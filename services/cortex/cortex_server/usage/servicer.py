@@ -18,13 +18,13 @@ from .totals import GROUPINGS, add_up, logged_days
 
 
 class UsageServicer(UsageServiceServicer):
-    def __init__(self, root: Journal, timezone: Callable[[], ZoneInfo]) -> None:
+    def __init__(self, root: Journal, timezone: Callable[[Journal], ZoneInfo]) -> None:
         self._root, self._timezone = root, timezone
 
     async def GetUsage(
         self, request: GetUsageRequest, context: grpc.aio.ServicerContext[Any, Any]
     ) -> GetUsageResponse:
-        today = datetime.now(self._timezone()).date()
+        today = datetime.now(self._timezone(self._root.for_user(user_of(context)))).date()
         first = request.day_from and check_day(request.day_from, today, "day_from")
         last = request.day_to and check_day(request.day_to, today, "day_to")
         if last and first > last:
