@@ -105,8 +105,8 @@ class SqliteStore(sqlite3.Connection):
         query = f"""{_MESSAGES}
             WHERE conversation = (SELECT key FROM conversations WHERE id = ?)
             AND (time, i.key) < (?, ?) ORDER BY time DESC, i.key DESC"""
-        values = (conversation_id, *(after or (_LARGEST, _LARGEST)))
-        return self._rows(_message, query, values, ("time", "key"))
+        time, key = after or (_LARGEST, _LARGEST)
+        return self._rows(_message, query, (conversation_id, time, key), ("time", "key"))
 
     def ends(self) -> Ends:
         tables = ("workspaces", "conversations", "items")
