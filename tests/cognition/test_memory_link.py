@@ -25,7 +25,9 @@ async def test_a_search_rides_out_a_restart_and_names_its_user():
     await server.start()
     try:
         async with connect(address) as channel:
-            ((item,),) = await MemoryLink(channel, address).search_all("ada", [SearchRequest()])
+            _, ((item,),) = await MemoryLink(channel, address).look_up(
+                "ada", None, [SearchRequest()]
+            )
     finally:
         await server.stop(None)
     assert item.id == "ada"

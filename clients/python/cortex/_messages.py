@@ -99,6 +99,7 @@ class SearchFields(TypedDict, total=False):
     limit: int | None
     max_tokens: int | None
     conversation_id: str | None
+    workspace_id: str | None
     facet: str | None
     day_from: str | None
     day_to: str | None

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from .date_forms import FORMS
 from .periods import Period
 
-# Each period costs two searches.
+# Each period costs a search.
 _MOST_PERIODS = 4
 # In a long query, the question is at one end and the rest is pasted text with dates of its own.
 _END_CHARACTERS = 1000

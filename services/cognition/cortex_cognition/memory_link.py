@@ -3,14 +3,18 @@
 import asyncio
 import time
 from collections.abc import Sequence
+from typing import TypeVar
 
 import grpc
 
 from cortex.v1.cognition_pb2 import ContextItem
-from cortex.v1.memory_pb2 import SearchRequest
+from cortex.v1.memory_pb2 import GatherRequest, GatherResponse, SearchRequest
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex_common.errors import Unavailable
 from cortex_common.users import on_behalf_of
+
+RequestT = TypeVar("RequestT")
+ResponseT = TypeVar("ResponseT")
 
 _DEADLINE_SECONDS = 5.0
 # Long enough for a restart, and short enough that a run hardly waits when memory stays down.
@@ -23,25 +27,32 @@ class MemoryLink:
         self._stub = MemoryServiceStub(channel)
         self._address = address
 
-    async def search_all(
-        self, user: str, requests: Sequence[SearchRequest]
-    ) -> list[Sequence[ContextItem]]:
-        """The items for each request, or `Unavailable` if any of them fails."""
+    async def look_up(
+        self, user: str, gathering: GatherRequest | None, searches: Sequence[SearchRequest]
+    ) -> tuple[GatherResponse, list[Sequence[ContextItem]]]:
+        """Makes all the calls at once. Raises `Unavailable` if any of them fails."""
+        found = GatherResponse()
         try:
             async with asyncio.TaskGroup() as group:
-                searches = [group.create_task(self._search(user, each)) for each in requests]
+                calls = [
+                    group.create_task(self._call(self._stub.Search, user, s)) for s in searches
+                ]
+                if gathering is not None:
+                    found = await self._call(self._stub.Gather, user, gathering)
         except* Unavailable as failures:
             raise failures.exceptions[0] from None
-        return [search.result() for search in searches]
+        return found, [call.result().items for call in calls]
 
-    async def _search(self, user: str, request: SearchRequest) -> Sequence[ContextItem]:
+    async def _call(
+        self,
+        method: "grpc.aio.UnaryUnaryMultiCallable[RequestT, ResponseT]",
+        user: str,
+        request: RequestT,
+    ) -> ResponseT:
         give_up = time.monotonic() + _PATIENCE_SECONDS
         while True:
             try:
-                response = await self._stub.Search(
-                    request, timeout=_DEADLINE_SECONDS, metadata=on_behalf_of(user)
-                )
-                return response.items
+                return await method(request, timeout=_DEADLINE_SECONDS, metadata=on_behalf_of(user))
             except grpc.aio.AioRpcError as error:
                 # A server that is stopping cancels the calls that it has not finished.
                 away = error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)

@@ -1,6 +1,7 @@
 """Checking a request, and deciding which searches answer it."""
 
 import contextlib
+import math
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -9,14 +10,14 @@ from zoneinfo import ZoneInfo, available_timezones
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from cortex.v1.cognition_pb2 import GetContextRequest
-from cortex.v1.memory_pb2 import SearchRequest
+from cortex.v1.memory_pb2 import GatherRequest, SearchRequest, TimeRange
 from cortex_common.errors import InvalidInput, quoted, suggest
 
 from .dates import take_periods
 from .periods import ALWAYS, Period
-from .ranking import Pool
 
 _QUERY_BYTES = 1024 * 1024
+_FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
 _MOST_ITEMS = 200
 _MOST_CANDIDATES = 1000
 # A question that holds nothing else beside its date, such as "What happened yesterday?", is about
@@ -28,12 +29,18 @@ my of on or our please recap s show summarise summarize summary talk talked tell
 up us was we went were what when where who with you
 """
 _ASKING_WORDS = frozenset(_ASKING.split())
+_ASKS_WHEN = re.compile(r"\W*(?:when|how long|(?:what|which) (?:day|date|month|year))\b", re.I)
+# What happens is told of for about a week.
+_TELLING_SECONDS = 7 * 24 * 3600
 
 
 @dataclass(frozen=True)
-class Search:
-    pool: Pool
-    request: SearchRequest
+class Span:
+    """A period in seconds since 1970, and until when it is still `told` of."""
+
+    start: float
+    end: float
+    told: float
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Question:
     allowed: Period  # Set by the filters, and so binding.
     zone: ZoneInfo
     conversation_id: str
+    workspace_id: str
     facet: str
     limit: int
 
@@ -50,21 +58,41 @@ class Question:
         """How many items to ask each search for, at first and if that proves too few."""
         if self.periods and not self.words:  # A shallow look at a busy day sees only its evening.
             return [_MOST_CANDIDATES]
-        return [self.limit * 3 + 20, _MOST_CANDIDATES]
+        return [self.limit * 2 + 10, _MOST_CANDIDATES]
 
-    def searches(self, depth: int) -> list[Search]:
-        """What to ask memory, for up to `depth` items each."""
+    def asks_when(self) -> bool:
+        return bool(_ASKS_WHEN.match(self.words))
+
+    def spans(self) -> list[Span]:
+        spans = []
+        for period in self.periods:
+            bounds = self._request("", period, 0)
+            start = bounds.start.seconds if bounds.HasField("start") else -math.inf
+            end = bounds.end.seconds if bounds.HasField("end") else math.inf
+            spans.append(Span(start, end, end + _TELLING_SECONDS))
+        return spans
+
+    def gathering(self, depth: int) -> GatherRequest:
+        """What to ask memory for the words."""
+        request = GatherRequest(search=self._request(self.words, self.allowed, depth))
+        for span in self.spans():
+            request.periods.append(TimeRange(start=_bound(span.start), end=_bound(span.told)))
+        return request
+
+    def listings(self, depth: int) -> list[SearchRequest]:
+        """What to ask memory for the latest items of each named time, or else of any."""
+        if not self.periods and not self.words:
+            return [self._request("", self.allowed, depth)]
         periods = [part for period in self.periods if (part := period.within(self.allowed))]
-        wanted = [(Pool.OF_THE_TIME, "", period) for period in periods]
-        if self.words:
-            wanted += [(Pool.MATCHES_OF_THE_TIME, self.words, period) for period in periods]
-        if self.words or not self.periods:
-            wanted.append((Pool.MATCHES, self.words, self.allowed))
-        return [Search(pool, self._request(words, when, depth)) for pool, words, when in wanted]
+        return [self._request("", period, depth) for period in periods]
 
     def _request(self, words: str, period: Period, depth: int) -> SearchRequest:
         request = SearchRequest(
-            query=words, limit=depth, conversation_id=self.conversation_id, facet=self.facet
+            query=words,
+            limit=depth,
+            conversation_id=self.conversation_id,
+            workspace_id=self.workspace_id,
+            facet=self.facet,
         )
         # The calendar's first and last days have no midnight in some zones, and need no bound.
         if period.first > date.min:
@@ -91,8 +119,20 @@ def read_question(request: GetContextRequest, now: datetime) -> Question:
     if periods and _ASKING_WORDS.issuperset(re.findall(r"\w+", words.casefold())):
         words = ""
     return Question(
-        words, periods, allowed, zone, request.conversation_id, request.facet, request.limit or 10
+        words,
+        periods,
+        allowed,
+        zone,
+        request.conversation_id,
+        request.workspace_id,
+        request.facet,
+        request.limit or 10,
     )
+
+
+def _bound(seconds: float) -> Timestamp | None:
+    """No bound at all outside the years that a timestamp can hold."""
+    return Timestamp(seconds=int(seconds)) if _FIRST_SECOND <= seconds <= _LAST_SECOND else None
 
 
 def _check_sizes(request: GetContextRequest) -> None:

@@ -39,9 +39,14 @@ class Cognition(CognitionServiceServicer):
     async def _candidates(self, user: str, question: Question) -> list[ContextItem]:
         """Distinct items, best first. Looks deeper if duplicates have crowded the others out."""
         for depth in question.depths():
-            searches = question.searches(depth)
-            results = await self._memory.search_all(user, [each.request for each in searches])
-            items = ranking.rank(zip((each.pool for each in searches), results, strict=True))
-            if len(items) >= question.limit or all(len(found) < depth for found in results):
+            gathering = question.gathering(depth) if question.words else None
+            found, listings = await self._memory.look_up(user, gathering, question.listings(depth))
+            if question.periods:
+                listings = [ranking.spread(listing) for listing in listings]
+            candidates = ranking.in_turn(listings)
+            if question.words:
+                candidates = await asyncio.to_thread(ranking.rank, question, found, candidates)
+            items = ranking.distinct(candidates)
+            if len(items) >= question.limit or len(candidates) < depth:
                 break
         return items

@@ -1,6 +1,8 @@
 """`python -m cortex_memory`"""
 
+import asyncio
 import contextlib
+import os
 from pathlib import Path
 
 from pydantic import Field
@@ -10,11 +12,15 @@ from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
 from .databases import Databases
-from .limits import LARGEST_TEXT_BYTES, REQUEST_BYTES, TEXT_BYTES
+from .embeddings import Embeddings
+from .limits import LARGEST_TEXT_BYTES, MIB, REQUEST_BYTES, TEXT_BYTES
 from .servicer import Memory
+from .vector_cache import VectorCache
 
 
 class MemorySettings(Settings):
+    embeddings: str = "Xenova/all-MiniLM-L6-v2"
+    vector_cache_mb: int = Field(256, ge=0)
     memory_dir: Path | None = None
     memory_idle_connections: int = Field(32, ge=1)
     max_message_bytes: int = Field(TEXT_BYTES, ge=1, le=LARGEST_TEXT_BYTES)
@@ -23,14 +29,19 @@ class MemorySettings(Settings):
 async def main(settings: MemorySettings) -> None:
     folder = (settings.memory_dir or journal_dir() / "memory").expanduser()
     with contextlib.closing(Databases(folder, settings.memory_idle_connections)) as databases:
-        async with serving(
-            "memory",
-            settings,
-            Memory(databases, settings.max_message_bytes),
-            max_message_bytes=REQUEST_BYTES,
-        ) as service:
+        embeddings = Embeddings(settings.embeddings, databases)
+        cache = VectorCache(settings.vector_cache_mb * MIB)
+        memory = Memory(databases, embeddings, cache, settings.max_message_bytes)
+        async with (
+            serving("memory", settings, memory, max_message_bytes=REQUEST_BYTES) as service,
+            asyncio.TaskGroup() as tasks,
+        ):
+            embedding = tasks.create_task(embeddings.run(databases.users()))
             await service.until_stopped()
+            embedding.cancel()
 
 
 if __name__ == "__main__":
     run_service("memory", MemorySettings, main)
+    # The databases are closed. A normal exit would wait for the thread that loads the model.
+    os._exit(0)

@@ -98,6 +98,9 @@ class Databases:
 
         return await self.write(user, wiping, request)
 
+    def users(self) -> list[str]:
+        return [path.stem for path in self._folder.glob("*.sqlite")]
+
     def close(self) -> None:
         self._readers.shutdown(cancel_futures=True)
         self._writers.shutdown(cancel_futures=True)

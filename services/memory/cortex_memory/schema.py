@@ -70,6 +70,22 @@ _FIRST = (
         INSERT INTO words (words, rowid, terms)
         VALUES ('delete', old.key, coalesce(old.terms, old.content));
     END""",
+    "CREATE INDEX items_by_sender ON items (sender_id) WHERE sender_id IS NOT NULL",
+    """CREATE TABLE vectors (
+        key INTEGER PRIMARY KEY REFERENCES items ON DELETE CASCADE,
+        vector BLOB NOT NULL  -- little-endian 16-bit floats
+    )""",
+    # One row: the digest of the model that made the vectors, and the last key that it has seen.
+    "CREATE TABLE embedded (one INTEGER PRIMARY KEY, model TEXT NOT NULL, last INTEGER NOT NULL)",
+    # Vectors are cached in blocks of 1,024 keys. Any change gives its block a new version.
+    "CREATE TABLE vector_blocks (first INTEGER PRIMARY KEY, version INTEGER NOT NULL)",
+    *(
+        f"""CREATE TRIGGER vector_{name} AFTER {event} ON vectors BEGIN
+            INSERT INTO vector_blocks VALUES ({row}.key & ~1023, random())
+            ON CONFLICT (first) DO UPDATE SET version = excluded.version;
+        END"""
+        for name, event, row in (("added", "INSERT", "new"), ("removed", "DELETE", "old"))
+    ),
 )
 
 # Entry N takes a database from version N to N + 1. Only ever append: released steps have run.

@@ -12,14 +12,26 @@ from cortex_common.users import user_of
 
 from . import conversations, documents, forgetting, messages, search, transfer, workspaces
 from .databases import Databases
+from .embeddings import Embeddings
+from .gathering import gather
+from .sqlite_index import SqliteIndex
+from .vector_cache import VectorCache
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
 
 class Memory(MemoryServiceServicer):
-    """Words are indexed in the transaction that stores them, so `wait` has nothing to wait for."""
+    """Words are indexed in the transaction that stores them. Vectors follow."""
 
-    def __init__(self, databases: Databases, max_message_bytes: int) -> None:
+    def __init__(
+        self,
+        databases: Databases,
+        embeddings: Embeddings,
+        cache: VectorCache,
+        max_message_bytes: int,
+    ) -> None:
+        self._embeddings = embeddings
+        self._cache = cache
         self._max_message_bytes = max_message_bytes
         self._databases = databases
 
@@ -27,7 +39,9 @@ class Memory(MemoryServiceServicer):
         self, request: pb.StoreMessagesRequest, context: Context
     ) -> pb.StoreMessagesResponse:
         work = partial(messages.store, most_bytes=self._max_message_bytes)
-        return await self._databases.write(user_of(context), work, request)
+        response = await self._databases.write(user_of(context), work, request)
+        await self._embeddings.after_write(user_of(context), request.wait)
+        return response
 
     async def GetHistory(
         self, request: pb.GetHistoryRequest, context: Context
@@ -78,7 +92,10 @@ class Memory(MemoryServiceServicer):
         return await self._databases.write(user_of(context), conversations.delete, request)
 
     async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.Removed:
-        return await self._databases.erase(user_of(context), forgetting.remove, request)
+        try:
+            return await self._databases.erase(user_of(context), forgetting.remove, request)
+        finally:
+            self._cache.drop(user_of(context))
 
     async def ExportMemory(
         self, request: pb.ExportMemoryRequest, context: Context
@@ -93,15 +110,30 @@ class Memory(MemoryServiceServicer):
         self, request: pb.ImportMemoryRequest, context: Context
     ) -> pb.ImportMemoryResponse:
         work = partial(transfer.import_records, most_bytes=self._max_message_bytes)
-        return await self._databases.write(user_of(context), work, request)
+        response = await self._databases.write(user_of(context), work, request)
+        await self._embeddings.after_write(user_of(context), wait=False)
+        return response
 
     async def Search(self, request: pb.SearchRequest, context: Context) -> pb.SearchResponse:
         return await self._databases.read(user_of(context), search.search, request)
 
+    async def Gather(self, request: pb.GatherRequest, context: Context) -> pb.GatherResponse:
+        user = user_of(context)
+        self._embeddings.catch_up(user)
+        index = partial(SqliteIndex, user=user, cache=self._cache, encoder=self._embeddings.encoder)
+        return await self._databases.read(user, lambda db, asked: gather(index(db), asked), request)
+
+    async def GetStatus(
+        self, request: pb.GetStatusRequest, context: Context
+    ) -> pb.GetStatusResponse:
+        return await self._embeddings.status(user_of(context))
+
     async def PutDocuments(
         self, request: pb.PutDocumentsRequest, context: Context
     ) -> pb.PutDocumentsResponse:
-        return await self._databases.write(user_of(context), documents.put, request)
+        response = await self._databases.write(user_of(context), documents.put, request)
+        await self._embeddings.after_write(user_of(context), request.wait)
+        return response
 
     async def DeleteDocuments(
         self, request: pb.DeleteDocumentsRequest, context: Context

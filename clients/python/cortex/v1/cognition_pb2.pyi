@@ -33,6 +33,7 @@ class GetContextRequest(_message.Message):
     DAY_FROM_FIELD_NUMBER: _builtins.int
     DAY_TO_FIELD_NUMBER: _builtins.int
     TIMEZONE_FIELD_NUMBER: _builtins.int
+    WORKSPACE_ID_FIELD_NUMBER: _builtins.int
     query: _builtins.str
     """Any text. Dates in it favour those days. Empty: the most recent items."""
     limit: _builtins.int
@@ -49,6 +50,8 @@ class GetContextRequest(_message.Message):
     """Only items up to and including this day."""
     timezone: _builtins.str
     """The IANA time zone in which days and words such as "yesterday" are meant. Default: UTC."""
+    workspace_id: _builtins.str
+    """Only messages of this workspace."""
     def __init__(
         self,
         *,
@@ -60,10 +63,11 @@ class GetContextRequest(_message.Message):
         day_from: _builtins.str = ...,
         day_to: _builtins.str = ...,
         timezone: _builtins.str = ...,
+        workspace_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["conversation_id", b"conversation_id", "day_from", b"day_from", "day_to", b"day_to", "facet", b"facet", "limit", b"limit", "max_tokens", b"max_tokens", "query", b"query", "timezone", b"timezone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["conversation_id", b"conversation_id", "day_from", b"day_from", "day_to", b"day_to", "facet", b"facet", "limit", b"limit", "max_tokens", b"max_tokens", "query", b"query", "timezone", b"timezone", "workspace_id", b"workspace_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

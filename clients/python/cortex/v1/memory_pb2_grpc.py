@@ -110,6 +110,11 @@ class MemoryServiceStub:
                 request_serializer=cortex_dot_v1_dot_memory__pb2.SearchRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_memory__pb2.SearchResponse.FromString,
                 _registered_method=True)
+        self.Gather = channel.unary_unary(
+                '/cortex.v1.MemoryService/Gather',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.GatherRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.GatherResponse.FromString,
+                _registered_method=True)
         self.PutDocuments = channel.unary_unary(
                 '/cortex.v1.MemoryService/PutDocuments',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.PutDocumentsRequest.SerializeToString,
@@ -235,7 +240,14 @@ class MemoryServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Search(self, request, context):
-        """Finds candidates for cognition to rank.
+        """Finds items by their words alone, or the most recent.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Gather(self, request, context):
+        """Finds candidates by words and by meaning, with their neighbours, for cognition to rank.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -346,6 +358,11 @@ def add_MemoryServiceServicer_to_server(servicer, server):
                     servicer.Search,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.SearchRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_memory__pb2.SearchResponse.SerializeToString,
+            ),
+            'Gather': grpc.unary_unary_rpc_method_handler(
+                    servicer.Gather,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GatherRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.GatherResponse.SerializeToString,
             ),
             'PutDocuments': grpc.unary_unary_rpc_method_handler(
                     servicer.PutDocuments,
@@ -774,6 +791,33 @@ class MemoryService:
             '/cortex.v1.MemoryService/Search',
             cortex_dot_v1_dot_memory__pb2.SearchRequest.SerializeToString,
             cortex_dot_v1_dot_memory__pb2.SearchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Gather(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.MemoryService/Gather',
+            cortex_dot_v1_dot_memory__pb2.GatherRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.GatherResponse.FromString,
             options,
             channel_credentials,
             insecure,

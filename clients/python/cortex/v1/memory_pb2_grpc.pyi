@@ -62,7 +62,9 @@ class MemoryServiceStub:
     ImportMemory: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]
     """Adds the records whose ids are new. A bad record is reported and costs no other."""
     Search: _grpc.UnaryUnaryMultiCallable[_memory_pb2.SearchRequest, _memory_pb2.SearchResponse]
-    """Finds candidates for cognition to rank."""
+    """Finds items by their words alone, or the most recent."""
+    Gather: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GatherRequest, _memory_pb2.GatherResponse]
+    """Finds candidates by words and by meaning, with their neighbours, for cognition to rank."""
     PutDocuments: _grpc.UnaryUnaryMultiCallable[_memory_pb2.PutDocumentsRequest, _memory_pb2.PutDocumentsResponse]
     """Indexes documents, replacing any with the same path."""
     DeleteDocuments: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteDocumentsRequest, _memory_pb2.DeleteDocumentsResponse]
@@ -106,7 +108,9 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     ImportMemory: _aio.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]  # type: ignore[assignment]
     """Adds the records whose ids are new. A bad record is reported and costs no other."""
     Search: _aio.UnaryUnaryMultiCallable[_memory_pb2.SearchRequest, _memory_pb2.SearchResponse]  # type: ignore[assignment]
-    """Finds candidates for cognition to rank."""
+    """Finds items by their words alone, or the most recent."""
+    Gather: _aio.UnaryUnaryMultiCallable[_memory_pb2.GatherRequest, _memory_pb2.GatherResponse]  # type: ignore[assignment]
+    """Finds candidates by words and by meaning, with their neighbours, for cognition to rank."""
     PutDocuments: _aio.UnaryUnaryMultiCallable[_memory_pb2.PutDocumentsRequest, _memory_pb2.PutDocumentsResponse]  # type: ignore[assignment]
     """Indexes documents, replacing any with the same path."""
     DeleteDocuments: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteDocumentsRequest, _memory_pb2.DeleteDocumentsResponse]  # type: ignore[assignment]
@@ -237,7 +241,15 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _memory_pb2.SearchRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_memory_pb2.SearchResponse, _abc.Awaitable[_memory_pb2.SearchResponse]]:
-        """Finds candidates for cognition to rank."""
+        """Finds items by their words alone, or the most recent."""
+
+    @_abc_1.abstractmethod
+    def Gather(
+        self,
+        request: _memory_pb2.GatherRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_memory_pb2.GatherResponse, _abc.Awaitable[_memory_pb2.GatherResponse]]:
+        """Finds candidates by words and by meaning, with their neighbours, for cognition to rank."""
 
     @_abc_1.abstractmethod
     def PutDocuments(
