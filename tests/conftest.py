@@ -38,7 +38,7 @@ def mesh(models, tmp_path_factory):
     endpoints["compat"] = {"base_url": f"{models.url}/v1", "env_key": "COMPAT_API_KEY"}
     env = {"COMPAT_API_KEY": "dummy-compat-key", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
     env["CORTEX_SCHEDULES"] = "off"
-    shared = Mesh(journal, env=models.env() | env)
+    shared = Mesh(journal, env=models.env() | env, gateway=True)
     shared.configure(config)
     with shared:
         yield shared
@@ -49,9 +49,9 @@ def start_mesh(tmp_path_factory):
     """Starts a mesh of the test's own. By default its journal is empty and it has no API key."""
     with contextlib.ExitStack() as meshes:
 
-        def start(env=None, journal=None, talents=()):
+        def start(env=None, journal=None, talents=(), gateway=False):
             journal = journal or tmp_path_factory.mktemp("journal")
-            return meshes.enter_context(Mesh(journal, env, talents))
+            return meshes.enter_context(Mesh(journal, env, talents, gateway))
 
         yield start
 

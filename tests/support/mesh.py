@@ -46,6 +46,7 @@ def clean_env(home, overrides=None):
         "GOOGLE_GEMINI_BASE_URL": NOWHERE,
         "OLLAMA_BASE_URL": NOWHERE,
         "CORTEX_EMBEDDINGS": "off",
+        "CORTEX_GATEWAY": "off",
         "HF_ENDPOINT": NOWHERE,
         **{name: os.environ.get(name) for name in ("TMPDIR", "TZ", "LD_LIBRARY_PATH")},
         **(overrides or {}),
@@ -56,14 +57,15 @@ def clean_env(home, overrides=None):
 class Mesh:
     """Runs while its `with` block does. `stop` and `start` restart it, on new ports."""
 
-    def __init__(self, journal, env=None, talents=()):
+    def __init__(self, journal, env=None, talents=(), gateway=False):
+        env = {**(env or {}), **({"CORTEX_GATEWAY": "on"} if gateway else {})}
         self.journal = Path(journal).resolve()
         self.journal.mkdir(parents=True, exist_ok=True)
         self.talents = list(talents)
         self._scratch = tempfile.TemporaryDirectory(prefix="cortex-mesh-")
         self._output = Path(self._scratch.name, "output.log")
         self._output.touch()
-        self.env = clean_env(self._scratch.name, {"CORTEX_JOURNAL": self.journal, **(env or {})})
+        self.env = clean_env(self._scratch.name, {"CORTEX_JOURNAL": self.journal, **env})
         self.process = None
         self.channel = None
         self.stub = None

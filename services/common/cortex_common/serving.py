@@ -123,12 +123,16 @@ def _register(servicer: object, server: grpc.aio.Server) -> str:
     return f"cortex.v1.{base.__name__.removesuffix('Servicer')}"
 
 
-def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
+def require_safe_host(settings: Settings) -> None:
     if not settings.allow_remote and not _is_loopback(settings.host):
         raise InvalidInput(
             f"CORTEX_HOST={settings.host} would let other machines in, and nobody has to sign in. "
             "Use 127.0.0.1, or set CORTEX_ALLOW_REMOTE=true on a network that you trust."
         )
+
+
+def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
+    require_safe_host(settings)
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     try:
         return f"{host}:{server.add_insecure_port(f'{host}:{port}')}"

@@ -5,7 +5,13 @@ from typing import Literal
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-DEFAULT_PORTS = {"cortex": 50051, "talent_runner": 50052, "memory": 50053, "cognition": 50054}
+DEFAULT_PORTS = {
+    "cortex": 50051,
+    "talent_runner": 50052,
+    "memory": 50053,
+    "cognition": 50054,
+    "gateway": 2468,
+}
 
 
 class Settings(BaseSettings):

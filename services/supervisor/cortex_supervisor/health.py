@@ -2,6 +2,7 @@
 
 import enum
 import socket
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,18 @@ def check(address: str, timeout: float) -> Health:
             return Health.SILENT
     serving = reply.status == health_pb2.HealthCheckResponse.SERVING
     return Health.SERVING if serving else Health.NOT_SERVING
+
+
+def check_http(address: str, timeout: float) -> Health:
+    import http.client
+
+    try:
+        with closing(http.client.HTTPConnection(address, timeout=timeout)) as connection:
+            connection.request("GET", "/health")
+            status = connection.getresponse().status
+    except (OSError, http.client.HTTPException):
+        return Health.SILENT
+    return Health.SERVING if status == 200 else Health.NOT_SERVING
 
 
 def is_listening(address: str) -> bool:

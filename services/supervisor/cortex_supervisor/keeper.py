@@ -118,11 +118,12 @@ class Keeper:
 
     def _responds(self, starting: bool) -> bool:
         timeout = self._timings.health_interval
+        check = health.check_http if self.service.http else health.check
         if starting:
             listening = health.is_listening(self.address)
-            return listening and health.check(self.address, timeout) is Health.SERVING
+            return listening and check(self.address, timeout) is Health.SERVING
         # One that says it is not serving is not hung: it is draining.
-        return health.check(self.address, timeout) is not Health.SILENT
+        return check(self.address, timeout) is not Health.SILENT
 
     def _wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

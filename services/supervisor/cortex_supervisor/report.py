@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from cortex.discovery import MeshInfo
 
+from .services import url_of
+
 if TYPE_CHECKING:
     from structlog.typing import FilteringBoundLogger
 
@@ -19,6 +21,8 @@ def ready(journal: Path, mesh: MeshInfo) -> None:
     width = max(map(len, mesh.services))
     rows = [f"  {name:{width}}  {s.address}  pid {s.pid}" for name, s in mesh.services.items()]
     title = f"Cortex is ready at {mesh.address}, serving {journal}"
+    if gateway := mesh.services.get("gateway"):
+        rows.append(f"The console is at {url_of(gateway.address)}/")
     _say("\n".join([title, *rows, "Press Ctrl-C to stop."]))
 
 

@@ -20,6 +20,8 @@ class Service:
     address_variable: str | None = None
     #: Users call it, so it listens on CORTEX_HOST and is stopped before those that it needs.
     public: bool = False
+    #: It speaks HTTP, not gRPC.
+    http: bool = False
 
     @property
     def command(self) -> list[str]:
@@ -33,11 +35,21 @@ class Service:
 
 
 SERVICES = [
-    Service("cortex", "cortex_server", 50051, public=True),
+    Service("cortex", "cortex_server", 50051, "CORTEX_ADDRESS", public=True),
     Service("talent_runner", "cortex_runner", 50052, "CORTEX_RUNNER_ADDRESS"),
     Service("memory", "cortex_memory", 50053, "CORTEX_MEMORY_ADDRESS"),
     Service("cognition", "cortex_cognition", 50054, "CORTEX_COGNITION_ADDRESS"),
+    Service("gateway", "cortex_gateway", 2468, public=True, http=True),
 ]
+
+
+def wanted_services(*, private: bool) -> list[Service]:
+    """A private mesh has no gateway: it serves one command, which speaks gRPC."""
+    switch = os.environ.get("CORTEX_GATEWAY") or "on"
+    on = switch.lower() in ("on", "true", "yes", "1")
+    if not on and switch.lower() not in ("off", "false", "no", "0"):
+        raise InvalidInput(f"CORTEX_GATEWAY is {quoted(switch)}. Set it to on or off.")
+    return [service for service in SERVICES if not service.http or (on and not private)]
 
 
 def service_named(name: str) -> Service:
@@ -56,6 +68,10 @@ def address_of(host: str, port: int) -> str:
     """The address at which this machine reaches a service that listens on `host`."""
     host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def url_of(address: str) -> str:
+    return f"http://{address}"
 
 
 def talent_folders(talents: Sequence[Path]) -> tuple[str, ...]:
@@ -86,4 +102,7 @@ def environment(journal: Path, talents: Sequence[str], host: str, port: int) -> 
 
 
 def sibling_variables(addresses: Mapping[str, str]) -> dict[str, str]:
-    return {s.address_variable: addresses[s.name] for s in SERVICES if s.address_variable}
+    variables = {s.address_variable: addresses[s.name] for s in SERVICES if s.address_variable}
+    if "gateway" in addresses and not os.environ.get("CORTEX_GATEWAY_URL"):
+        variables["CORTEX_GATEWAY_URL"] = url_of(addresses["gateway"])
+    return variables

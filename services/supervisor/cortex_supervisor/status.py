@@ -7,7 +7,7 @@ from typing import Any
 from cortex.discovery import ServiceInfo, read_mesh
 
 from . import health
-from .services import SERVICES
+from .services import SERVICES, wanted_services
 
 CHECK_SECONDS = 2
 
@@ -24,11 +24,11 @@ def status(journal: Path, address: str | None) -> dict[str, Any]:
     elif mesh:
         services = dict(mesh.services)
     else:
-        return {
-            "services": {s.name: {"address": None, "pid": None, "healthy": False} for s in SERVICES}
-        }
+        down = {"address": None, "pid": None, "healthy": False}
+        return {"services": {s.name: dict(down) for s in wanted_services(private=False)}}
     with ThreadPoolExecutor() as pool:
-        return {"services": dict(zip(services, pool.map(_check, services.values()), strict=True))}
+        reports = pool.map(_check, services, services.values())
+        return {"services": dict(zip(services, reports, strict=True))}
 
 
 def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
@@ -54,6 +54,7 @@ def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def _check(service: ServiceInfo) -> dict[str, Any]:
-    healthy = health.check(service.address, CHECK_SECONDS) is health.Health.SERVING
+def _check(name: str, service: ServiceInfo) -> dict[str, Any]:
+    check = health.check_http if any(s.http and s.name == name for s in SERVICES) else health.check
+    healthy = check(service.address, CHECK_SECONDS) is health.Health.SERVING
     return {"address": service.address, "pid": service.pid, "healthy": healthy}

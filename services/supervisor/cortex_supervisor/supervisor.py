@@ -14,7 +14,7 @@ from cortex_common.errors import CortexError, Unavailable
 from . import lease, ports, report
 from .claim import Claim
 from .keeper import Keeper
-from .services import SERVICES, address_of, environment, sibling_variables, talent_folders
+from .services import address_of, environment, sibling_variables, talent_folders, wanted_services
 from .timings import Timings
 
 # How soon the record is back after its folder was deleted.
@@ -26,6 +26,7 @@ class Supervisor:
         self._journal = Path(os.path.realpath(journal))
         self._talents = talent_folders(talents)
         self._private = private
+        self._services = wanted_services(private=private)
         self._timings = Timings.from_environment(os.environ)
         self._keepers: list[Keeper] = []
         self._stop_asked = False
@@ -35,7 +36,7 @@ class Supervisor:
 
     def run(self, port: int | None) -> None:
         """Returns once the mesh has been asked to stop and has stopped. Main thread only."""
-        wanted = ports.wanted_ports(SERVICES, port)
+        wanted = ports.wanted_ports(self._services, port)
         with self._handling_signals(), closing(Claim(self._journal)) as claim:
             if self._private:
                 lease.when_abandoned(self._journal, self._ask_to_stop)
@@ -57,7 +58,7 @@ class Supervisor:
         with ExitStack() as reservations:
             chosen = {
                 service: ports.reserve(service.name, service.host, port, reservations)
-                for service, port in zip(SERVICES, wanted, strict=True)
+                for service, port in zip(self._services, wanted, strict=True)
             }
             addresses = {s.name: address_of(s.host, port) for s, port in chosen.items()}
             for service, port in chosen.items():

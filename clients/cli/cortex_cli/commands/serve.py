@@ -11,7 +11,10 @@ from cortex_cli.options import Journal, Talents, gather
 def serve(
     context: typer.Context,
     service: Annotated[
-        str, typer.Argument(metavar="SERVICE", help="cortex, talent_runner, memory or cognition.")
+        str,
+        typer.Argument(
+            metavar="SERVICE", help="cortex, talent_runner, memory, cognition or gateway."
+        ),
     ],
     port: Annotated[
         int | None, typer.Option(metavar="N", help="0: a free port. Default: the service's own.")

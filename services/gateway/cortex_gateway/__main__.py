@@ -1,0 +1,84 @@
+"""The gateway service: `python -m cortex_gateway`."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import socket
+from collections.abc import Iterator
+
+import structlog
+import uvicorn
+
+from cortex_common.channels import connect
+from cortex_common.errors import NotReady
+from cortex_common.serving import require_safe_host, run_service
+from cortex_common.settings import DEFAULT_PORTS
+
+from .app import build
+from .link import Link
+from .settings import GatewaySettings
+
+log = structlog.get_logger()
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """uvicorn's own handlers would wait for the streams, then die of the signal."""
+        yield
+
+
+class _ToOurLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        log.warning(record.getMessage().strip(), source=record.name, exc_info=record.exc_info)
+
+
+async def main(settings: GatewaySettings) -> None:
+    # Below this level uvicorn logs each address, whose query may hold a token.
+    logging.basicConfig(level=logging.WARNING, handlers=[_ToOurLog()])
+    async with connect(settings.address) as channel:
+        link = Link(channel, settings)
+        config = uvicorn.Config(
+            build(link),
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            ws="websockets-sansio",
+            ws_max_size=settings.max_body_bytes,
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=1,
+        )
+        server = _Server(config)
+
+        def stop() -> None:
+            server.should_exit = True
+            if not link.stopping.done():
+                link.stopping.set_result(None)
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop)
+        with _listen(settings) as listener:
+            log.info("listening", address=f"{settings.host}:{listener.getsockname()[1]}")
+            await server.serve([listener])
+
+
+def _listen(settings: GatewaySettings) -> socket.socket:
+    require_safe_host(settings)
+    port = DEFAULT_PORTS["gateway"] if settings.listen_port is None else settings.listen_port
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server(
+            (settings.host, port), family=family, dualstack_ipv6=settings.host == "::"
+        )
+    except OSError as error:
+        raise NotReady(
+            f"Cannot listen on {settings.host}:{port}: {error.strerror}. "
+            "Stop the other server, or choose another port with --port."
+        ) from None
+
+
+if __name__ == "__main__":
+    run_service("gateway", GatewaySettings, main)

@@ -1,0 +1,54 @@
+"""The routes, put together."""
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+from starlette.requests import HTTPConnection
+from starlette.responses import Response
+from starlette.types import ASGIApp
+
+from . import bridge
+from .guard import Allowlist, Guard
+from .link import Link
+from .refusals import Refusal
+from .static import console_routes
+
+_CODES = {404: "NOT_FOUND", 405: "UNIMPLEMENTED"}
+
+
+def build(link: Link) -> ASGIApp:
+    settings = link.settings
+    allowlist = Allowlist.of(settings)
+    # No docs pages: FastAPI's load their scripts from a CDN.
+    app = FastAPI(openapi_url=None, redirect_slashes=False, routes=console_routes())
+    app.state.link = link
+    app.add_api_route("/health", health)
+    app.include_router(bridge.router)
+
+    async def refuse(connection: HTTPConnection, error: Exception) -> Response:
+        return _as_refusal(error).response(settings.auth)
+
+    for kind in (Refusal, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, refuse)
+    shared = CORSMiddleware(
+        app, sorted(allowlist.origins), allow_methods=["GET", "POST", "DELETE"], allow_headers=["*"]
+    )
+    return Guard(shared, allowlist, settings)
+
+
+async def health() -> dict[str, str]:
+    """Whether the gateway itself answers. It needs no token."""
+    return {"status": "ok"}
+
+
+def _as_refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, HTTPException):
+        code = _CODES.get(error.status_code, "INVALID_ARGUMENT")
+        return Refusal(code, f"{error.detail}. /openapi.json lists the routes.", error.status_code)
+    if isinstance(error, RequestValidationError):
+        faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors()[:5]]
+        return Refusal("INVALID_ARGUMENT", " ".join(faults), 422)
+    return Refusal("INTERNAL", "The gateway failed. Its log has the cause.")

@@ -1,0 +1,85 @@
+"""`POST /api/<Service>/<Method>`: every RPC on Cortex's port that takes one request, as JSON."""
+
+import functools
+import importlib
+import json
+import pkgutil
+from collections.abc import AsyncIterator
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from google.protobuf import json_format
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
+
+import cortex.v1
+from cortex_common.errors import quoted, suggest
+
+from .link import AnyCaller, Stream
+from .refusals import Refusal
+from .streaming import Relayed
+
+NDJSON = "application/x-ndjson"
+router = APIRouter()
+
+
+@functools.cache
+def methods() -> dict[str, MethodDescriptor]:
+    """By "Service/Method". Found from the stubs, so that a new RPC needs no change here."""
+    modules = [m.name for m in pkgutil.iter_modules(cortex.v1.__path__) if m.name.endswith("_pb2")]
+    files = [importlib.import_module(f"cortex.v1.{name}").DESCRIPTOR for name in modules]
+    return {
+        f"{service.name}/{method.name}": method
+        for file in files
+        for service in file.services_by_name.values()
+        for method in service.methods
+        if service.name != "TalentRunnerService" and not method.client_streaming
+    }
+
+
+def to_json(message: Message) -> dict[str, Any]:
+    return json_format.MessageToDict(
+        message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
+    )
+
+
+def fill(message: Message, fields: object) -> None:
+    if not isinstance(fields, dict):
+        raise Refusal("INVALID_ARGUMENT", "The request must be a JSON object.")
+    try:
+        json_format.ParseDict(fields, message)
+    except (json_format.ParseError, TypeError, ValueError, OverflowError) as error:
+        raise Refusal("INVALID_ARGUMENT", str(error)[:1000]) from None
+
+
+def parse_json(text: str | bytes) -> object:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Refusal("INVALID_ARGUMENT", f"The request is not valid JSON: {error}.") from None
+
+
+@router.post("/api/{name:path}", include_in_schema=False)
+async def call(name: str, http: Request, caller: AnyCaller) -> Response:
+    method = methods().get(name)
+    if method is None:
+        raise Refusal("NOT_FOUND", f"There is no RPC {quoted(name)}.{suggest(name, methods())}")
+    request = GetMessageClass(method.input_type)()
+    fill(request, parse_json(await http.body() or b"{}"))
+    path = f"/{method.containing_service.full_name}/{method.name}"
+    codec = type(request).SerializeToString, GetMessageClass(method.output_type).FromString
+    channel = caller.link.channel
+    if not method.server_streaming:
+        return JSONResponse(to_json(await caller.ask(channel.unary_unary(path, *codec), request)))
+    stream = await caller.open(channel.unary_stream(path, *codec), request)
+    return Relayed(stream, _lines(stream), NDJSON)
+
+
+async def _lines(stream: Stream[Message]) -> AsyncIterator[str]:
+    try:
+        async for message in stream:
+            yield "\n" if message is None else json.dumps(to_json(message)) + "\n"
+    except Refusal as refusal:
+        yield json.dumps({"rpc_error": {"code": refusal.code, "detail": refusal.detail}}) + "\n"
