@@ -1,0 +1,45 @@
+import contextlib
+import sqlite3
+
+import numpy as np
+import pytest
+
+from cortex_memory import schema, vectors
+from cortex_memory.items import add_item
+from cortex_memory.vector_cache import VectorCache
+
+EAST, NORTH = np.eye(2, dtype=np.float32)
+COUNT = 3000
+ALL_BYTES = COUNT * EAST.nbytes
+
+
+@pytest.fixture
+def db():
+    with contextlib.closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
+        db.execute("PRAGMA foreign_keys = ON")
+        schema.migrate(db, "test")
+        for _ in range(COUNT):
+            add_item(db, "text", time=0, conversation=1)
+        vectors.save(db, ("model", dict.fromkeys(range(1, COUNT + 1), EAST)))
+        yield db
+
+
+@pytest.mark.parametrize("budget", [0, ALL_BYTES // 2, ALL_BYTES * 3 // 2])
+def test_the_cache_keeps_within_its_budget_and_misses_no_vector(db, budget):
+    cache = VectorCache(budget)
+    for user in ("ada", "bo", "ada"):
+        keys, cosines = cache.similarities(db, user, EAST)
+        assert len(keys) == cosines.sum() == COUNT
+        assert budget // 2 <= cache.size() <= budget
+    cache.drop("ada")
+    assert cache.size() == 0
+
+
+def test_the_cache_follows_deletions_and_a_change_of_model(db):
+    cache = VectorCache(ALL_BYTES)
+    cache.similarities(db, "ada", EAST)
+    db.execute("DELETE FROM items WHERE key = 7")
+    assert 7 not in cache.similarities(db, "ada", EAST)[0]
+    vectors.save(db, ("another", {6: NORTH, 7: NORTH}))
+    keys, cosines = cache.similarities(db, "ada", NORTH)
+    assert (keys.tolist(), cosines.tolist()) == ([6], [1])
