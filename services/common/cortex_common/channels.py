@@ -2,6 +2,10 @@
 
 import grpc
 
+from cortex._transport import open_aio_channel
+
+from . import own_secrets
+
 _OPTIONS = [
     # An assignment holds a whole session, images included.
     ("grpc.max_send_message_length", -1),
@@ -16,4 +20,5 @@ _OPTIONS = [
 
 
 def connect(address: str) -> grpc.aio.Channel:
-    return grpc.aio.insecure_channel(address, options=_OPTIONS)
+    """Each call carries the service token, unless it has an `authorization` of its own."""
+    return open_aio_channel(address, _OPTIONS, own_secrets.service_token())

@@ -16,6 +16,14 @@ class NotFound(CortexError):
     """The caller has no such thing."""
 
 
+class Unauthenticated(CortexError):
+    """The caller has not shown who it is."""
+
+
+class Forbidden(CortexError):
+    """The caller is known, and may not do this."""
+
+
 class NotReady(CortexError):
     """The request is well formed, but something else must change first."""
 
@@ -32,6 +40,8 @@ class Unavailable(CortexError):
 STATUS: dict[type[CortexError], str] = {
     InvalidInput: "INVALID_ARGUMENT",
     NotFound: "NOT_FOUND",
+    Unauthenticated: "UNAUTHENTICATED",
+    Forbidden: "PERMISSION_DENIED",
     NotReady: "FAILED_PRECONDITION",
     OverLimit: "RESOURCE_EXHAUSTED",
     Unavailable: "UNAVAILABLE",

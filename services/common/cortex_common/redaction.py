@@ -8,6 +8,8 @@ from typing import Any
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
+from . import own_secrets
+
 MASK = "[redacted]"
 # Masking anything shorter would garble every answer.
 MIN_SECRET_LENGTH = 4
@@ -35,7 +37,10 @@ def is_secret(name: str, value: str) -> bool:
 class Redactor:
     def __init__(self, secrets: Iterable[str]) -> None:
         self.secrets = sorted({value for value in secrets if len(value) >= MIN_SECRET_LENGTH})
-        forms = {form for value in self.secrets for form in _spellings(value)}
+        # Each service masks the mesh's own secrets itself, so they are not passed on in `secrets`.
+        own = [value for value in own_secrets.values() if len(value) >= MIN_SECRET_LENGTH]
+        self._masked = [*self.secrets, *own]
+        forms = {form for value in self._masked for form in _spellings(value)}
         self._forms = sorted(forms, key=len, reverse=True)
         self._encoded = [form.encode() for form in self._forms]
 
@@ -60,7 +65,7 @@ class Redactor:
     def holdback(self, text: str) -> int:
         """How many characters at the end of streamed `text` may be the start of a secret."""
         longest = 0
-        for secret in self.secrets:
+        for secret in self._masked:
             start = text.find(secret[0], max(0, len(text) - len(secret) + 1))
             while start != -1 and not secret.startswith(text[start:]):
                 start = text.find(secret[0], start + 1)

@@ -1,14 +1,14 @@
-"""Running a service: settings, signals, health, reflection and error mapping."""
+"""Running a service: settings, signals, health, reflection, sign-in and error mapping."""
 
 import asyncio
 import contextlib
-import ipaddress
 import os
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import grpc
@@ -18,8 +18,14 @@ import uvloop
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from cortex._transport import BadCredentials, channel_credentials, check_token, server_credentials
+
+from . import own_secrets
+from .auth.discretion import Discretion
+from .auth.gate import Gate
 from .errors import CortexError, InvalidInput, NotReady
-from .interceptor import ErrorMapper
+from .exposure import require_safe_host
+from .interceptor import Guard
 from .logs import configure_logging
 from .settings import DEFAULT_PORTS, Settings
 
@@ -48,6 +54,7 @@ def run_service(
     """The whole of a service's `__main__`."""
     try:
         settings = _read_settings(settings_class)
+        own_secrets.withdraw()
         configure_logging(name, settings.log_level, settings.log_format)
         if settings.supervised:
             threading.Thread(target=_exit_with_supervisor, daemon=True).start()
@@ -66,6 +73,7 @@ async def serving(
     *servicers: object,
     max_message_bytes: int = -1,
     drain: Callable[[], Awaitable[None]] | None = None,
+    private_dirs: Iterable[Path] = (),
 ) -> AsyncIterator[Service]:
     """Serve subclasses of generated servicers:
 
@@ -73,8 +81,11 @@ async def serving(
         await service.until_stopped()
 
     At the end, new calls are refused, and those under way may go on until `drain` returns.
+    Only admins learn where `private_dirs` are.
     """
-    server = grpc.aio.server(interceptors=[ErrorMapper()], options=_options(max_message_bytes))
+    require_safe_host(settings, name)
+    guard = Guard(Gate(name, settings), Discretion(private_dirs))
+    server = grpc.aio.server(interceptors=[guard], options=_options(max_message_bytes))
     names = [_register(servicer, server) for servicer in servicers]
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -123,19 +134,14 @@ def _register(servicer: object, server: grpc.aio.Server) -> str:
     return f"cortex.v1.{base.__name__.removesuffix('Servicer')}"
 
 
-def require_safe_host(settings: Settings) -> None:
-    if not settings.allow_remote and not _is_loopback(settings.host):
-        raise InvalidInput(
-            f"CORTEX_HOST={settings.host} would let other machines in, and nobody has to sign in. "
-            "Use 127.0.0.1, or set CORTEX_ALLOW_REMOTE=true on a network that you trust."
-        )
-
-
 def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
-    require_safe_host(settings)
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     try:
+        if tls := server_credentials():
+            return f"{host}:{server.add_secure_port(f'{host}:{port}', tls)}"
         return f"{host}:{server.add_insecure_port(f'{host}:{port}')}"
+    except BadCredentials as error:
+        raise InvalidInput(str(error)) from None
     except RuntimeError:
         raise NotReady(
             f"Cannot listen on {host}:{port}: the port is in use, or the address is not this "
@@ -143,16 +149,14 @@ def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
         ) from None
 
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
 def _read_settings(settings_class: type[SettingsT]) -> SettingsT:
     try:
-        return settings_class()
+        settings = settings_class()
+        check_token(settings.service_token.get_secret_value(), own_secrets.SERVICE_TOKEN)
+        channel_credentials()
+        return settings
+    except BadCredentials as error:
+        raise InvalidInput(str(error)) from None
     except pydantic.ValidationError as error:
         faults = [f"CORTEX_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
         raise InvalidInput(" ".join(faults)) from None

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 DEFAULT_PORTS = {
@@ -27,3 +27,22 @@ class Settings(BaseSettings):
     supervised: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "console"] | None = None
+
+    auth: Literal["none", "dev", "oidc"] = "none"
+    auth_secret: SecretStr = SecretStr("")
+    auth_token_seconds: int = Field(default=24 * 3600, ge=1, le=10**9)
+    auth_issuer: str | None = None
+    auth_audience: str | None = None
+    auth_jwks_url: str | None = None
+    auth_jwks_seconds: float = Field(default=600, gt=0)
+    owner_sub: str | None = None
+    service_token: SecretStr = SecretStr("")
+    # Unset, it depends on `auth`. 0 is no limit.
+    rate_per_second: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    rate_burst: int = Field(default=1000, ge=1)
+
+    @field_validator("auth_secret", "service_token")
+    @classmethod
+    def _trimmed(cls, secret: SecretStr) -> SecretStr:
+        """A secret that came from a file often ends in a newline."""
+        return SecretStr(secret.get_secret_value().strip())

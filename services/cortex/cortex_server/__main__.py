@@ -10,6 +10,7 @@ from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
 from cortex_common.channels import connect
 from cortex_common.serving import run_service, serving
 
+from .auth_servicer import AuthServicer
 from .config.file import ConfigFile
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
@@ -31,7 +32,7 @@ from .schedule.scheduler import Scheduler
 from .schedule.servicer import ScheduleServicer
 from .schedule.thinking import Means
 from .settings import MIB, CortexSettings
-from .talents.library import TalentLibrary
+from .talents.library import TalentLibrary, builtin_dir
 from .talents.servicer import TalentServicer
 from .tools.servicer import ToolServicer
 from .tools.tool import ToolContext
@@ -74,6 +75,7 @@ async def main(settings: CortexSettings) -> None:
         scheduler = Scheduler(means, settings)
         servicers = (
             CortexServicer(runs),
+            AuthServicer(settings),
             TalentServicer(library, root, config),
             JournalServicer(root, config),
             ScheduleServicer(means, scheduler),
@@ -84,10 +86,11 @@ async def main(settings: CortexSettings) -> None:
         )
         # Some way past the limit, so that the refusal can name it.
         ceiling = settings.max_request_bytes + 16 * MIB
-        async with (
-            serving("cortex", settings, *servicers, max_message_bytes=ceiling) as service,
-            asyncio.TaskGroup() as tasks,
-        ):
+        folders = (root.root, builtin_dir(), *settings.talent_dirs)
+        server = serving(
+            "cortex", settings, *servicers, max_message_bytes=ceiling, private_dirs=folders
+        )
+        async with server as service, asyncio.TaskGroup() as tasks:
             announce(service.address)
             opening = tasks.create_task(runs.open())
             scheduling = tasks.create_task(scheduler.run())

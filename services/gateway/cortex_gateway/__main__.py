@@ -12,7 +12,8 @@ import uvicorn
 
 from cortex_common.channels import connect
 from cortex_common.errors import NotReady
-from cortex_common.serving import require_safe_host, run_service
+from cortex_common.exposure import require_safe_host
+from cortex_common.serving import run_service
 from cortex_common.settings import DEFAULT_PORTS
 
 from .app import build

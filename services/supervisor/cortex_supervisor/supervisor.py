@@ -11,7 +11,7 @@ from types import FrameType
 from cortex.discovery import MeshInfo, ServiceInfo
 from cortex_common.errors import CortexError, Unavailable
 
-from . import lease, ports, report
+from . import credentials, lease, ports, report
 from .claim import Claim
 from .keeper import Keeper
 from .services import address_of, environment, sibling_variables, talent_folders, wanted_services
@@ -61,9 +61,11 @@ class Supervisor:
                 for service, port in zip(self._services, wanted, strict=True)
             }
             addresses = {s.name: address_of(s.host, port) for s, port in chosen.items()}
+            secrets = credentials.mesh_secrets(self._journal)
             for service, port in chosen.items():
                 env = environment(self._journal, self._talents, service.host, port)
                 env |= sibling_variables(addresses) | report.child_variables()
+                env |= credentials.share_of(service.name, secrets)
                 env["CORTEX_SUPERVISED"] = "1"
                 if self._private:
                     env["CORTEX_PRIVATE"] = "1"

@@ -6,7 +6,7 @@ import grpc
 
 from cortex.v1.settings_pb2 import DiagnoseRequest, DiagnoseResponse
 from cortex.v1.settings_pb2_grpc import SettingsServiceServicer
-from cortex_common.users import user_of
+from cortex_common.users import require_admin, user_of
 
 from .checks import Doctor
 
@@ -18,4 +18,5 @@ class SettingsServicer(SettingsServiceServicer):
     async def Diagnose(
         self, request: DiagnoseRequest, context: grpc.aio.ServicerContext[Any, Any]
     ) -> DiagnoseResponse:
+        require_admin(context)
         return DiagnoseResponse(findings=await self._doctor.diagnose(user_of(context)))

@@ -15,7 +15,7 @@ from cortex.v1.cortex_pb2_grpc import CortexServiceServicer
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
-from cortex_common.users import user_of
+from cortex_common.users import caller_of, user_of
 
 from ..journal.paths import check_day
 from .chat import Chat
@@ -89,7 +89,9 @@ class CortexServicer(CortexServiceServicer):
         user = await self._user(context)
         path = self._runs.archive.journal(user).blob(request.sha256)
         await self._runs.get(user, request.use_id)
-        held = {sha async for e in self._runs.so_far(user, request.use_id) for sha in blobs_of(e)}
+        events, admin = self._runs.so_far(user, request.use_id), caller_of(context).admin
+        # The blob of an error that was cut short holds its trace, which only admins may see.
+        held = {sha async for e in events if admin or not e.error.trace for sha in blobs_of(e)}
         if request.sha256 not in held or not path.is_file():
             raise NotFound(f"sha256: run {request.use_id} has no such blob.")
         with path.open("rb") as file:

@@ -11,6 +11,7 @@ from cortex.v1.talents_pb2 import (
     TalentInfo,
 )
 from cortex_common.text import scrub
+from cortex_common.users import require_admin
 
 from ..config.file import ConfigFile
 from ..journal.paths import Journal
@@ -34,6 +35,7 @@ class TalentServicer(talents_pb2_grpc.TalentServiceServicer):
     async def CreateTalent(
         self, request: CreateTalentRequest, context: object
     ) -> CreateTalentResponse:
+        require_admin(context)
         talent = create_talent(self._root, self._library, request.name, request.type)
         return CreateTalentResponse(talent=_info(talent))
 
