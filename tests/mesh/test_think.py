@@ -106,17 +106,18 @@ def test_again_tries_only_what_failed_and_refresh_redoes_all(own, client, models
 
 def test_a_group_sees_the_facets_that_an_earlier_group_wrote(own, client, models):
     (own.journal / "20260513/093000_300/facets.json").unlink()
-    sorter = models.script('[{"facet": "choir"}, {"facet": "garden"}, {"facet": "invented"}]')
+    muted, unknown = "choir", "invented"
+    sorter = models.script(json.dumps([{"facet": f} for f in ("work", "garden", muted, unknown)]))
     each = models.script(lambda seen: "Noted.")
     add(own, "facets", sorter, "segment", 90, output="json")
     add(own, "early", each, "segment", 10, multi_facet=True)
     add(own, "late", each, "segment", 95, multi_facet=True)
     steps = think(client, "facets", "early", "late", day="20260513", segment="093000_300")
     assert steps[0].skipped == "no_facets"
-    assert sorted(step.facet for step in steps[2:]) == ["choir", "garden"]
+    assert sorted(step.facet for step in steps[2:]) == ["garden", "work"]
     prompts = [seen.messages[0][1] for seen in each.requests]
     assert all("segment 093000_300" in prompt for prompt in prompts)
-    assert sum("Keep to the facet choir" in prompt for prompt in prompts) == 1
+    assert sum("Keep to the facet work" in prompt for prompt in prompts) == 1
 
 
 def test_a_run_that_waits_for_approval_holds_up_nothing(own, client, models):
@@ -194,7 +195,7 @@ def test_a_solstone_day_gets_outputs_where_solstone_expects_them(
         ("daily", "completed"),
         ("meetings", "reused"),
     ]
-    assert {seen.dialect for seen in script.requests} == {"gemini"}
+    assert {seen.dialect for seen in script.requests} == {"google"}
     *by_segment, whole = script.requests
     for folder in (day / "default").iterdir():
         said = json.loads((folder / "audio.jsonl").read_text().splitlines()[-1])["text"]

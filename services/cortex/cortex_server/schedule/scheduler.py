@@ -19,7 +19,7 @@ from .thinking import Means, Thinking
 from .timetable import Timetable
 
 # The share of a core that looking for new segments may take, however many there are.
-_SURVEY_SHARE = 0.004
+_SURVEY_SHARE = 0.002
 log = structlog.get_logger()
 
 
