@@ -67,7 +67,7 @@ def measure(histories: list[History], count: int, model: str, kept: Path) -> Non
     queries = [each["question"] for history in histories for each in history.questions]
     with services(model, CORTEX_MEMORY_DIR=kept) as running:
         running.store(messages)
-    for label, other_users in (("alone", []), ("beside another user", ["other"])):
+    for label, other_users in (("alone", []), ("beside another user", [32 * "a"])):
         with tempfile.TemporaryDirectory() as folder:
             for user, file in itertools.product(["owner", *other_users], kept.glob("owner.*")):
                 shutil.copy(file, Path(folder, user + file.suffix))

@@ -69,6 +69,11 @@ def test_what_is_told_soon_after_a_named_day_beats_other_times(talk):
     assert "Oslo" in ask("the concert on 1 March 1970")[0]
 
 
+def test_yesterday_in_a_message_counts_from_when_it_was_said(talk):
+    ask = talk(("me", "I swam yesterday.", 10), ("me", "Yesterday I swam.", 12))
+    assert ask("swim on 10 January 1970")[0] == "I swam yesterday."
+
+
 def test_a_question_of_when_favours_a_message_that_tells_it(talk):
     ask = talk(("me", "We moved house last week.", 0), ("me", "We moved house.", 9))
     assert ask("When did we move house?")[0] == "We moved house last week."
@@ -84,9 +89,10 @@ def test_a_workspace_filter_binds(running):
     assert contents(running, "heron", workspace_id="unknown") == []
 
 
-@pytest.mark.parametrize(("embeddings", "least"), [(True, 83), (False, 80)])
+@pytest.mark.parametrize(("embeddings", "least"), [(True, 84), (False, 75)])
 def test_recall_holds_on_a_long_conversation(test_data, embeddings, least):
-    history = read_history(test_data / "locomo" / "30.json")
+    """The file on which embeddings matter most. Each floor is two points under its figure."""
+    history = read_history(test_data / "locomo" / "26.json")
     with cortex(history, model_folder() if embeddings else "off") as ask:
         scores = [recall(each, ask(each["question"])) for each in history.questions]
     assert statistics.mean(scores) >= least

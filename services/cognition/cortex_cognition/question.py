@@ -63,6 +63,14 @@ class Question:
     def asks_when(self) -> bool:
         return bool(_ASKS_WHEN.match(self.words))
 
+    def shares_period(self, text: str, said: Timestamp) -> bool:
+        """Whether `text` names a time that the query does. Its "yesterday" counts from `said`."""
+        if self.periods:
+            with contextlib.suppress(ValueError, OverflowError):  # At the calendar's very ends.
+                _, named = take_periods(text, said.ToDatetime(self.zone).date())
+                return any(ours.within(theirs) for ours in self.periods for theirs in named)
+        return False
+
     def spans(self) -> list[Span]:
         spans = []
         for period in self.periods:

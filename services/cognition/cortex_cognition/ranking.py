@@ -20,9 +20,10 @@ class Weights:
     words_nearby: float = 4.5
     words: float = 0.5
     meaning_nearby: float = 4.0
-    meaning: float = 1.0
-    sender: float = 2.5
+    meaning: float = 2.0
+    sender: float = 3.0
     period: float = 2.5
+    names_period: float = 1.0
     tells_when: float = 2.0
     substance: float = 1.0
 
@@ -88,14 +89,17 @@ def rank(
         meaning, nearby = (each.meaning or 0) / best_meaning, each.meaning_nearby / best_meaning
         if embedded and each.meaning is None:  # Or what was just said would rank last.
             meaning, nearby = words, max(nearby, words_nearby)
+        timeliness = _timeliness(item, periods)
+        dated = (asks_when or timeliness > 0) and bool(_TELLS_WHEN.search(opening.lower()))
         item.score = (
             weights.words_nearby * words_nearby
             + weights.words * words
             + weights.meaning_nearby * nearby
             + weights.meaning * meaning
             + weights.sender * senders.get(item.sender_id, 0)
-            + weights.period * _timeliness(item, periods)
-            + weights.tells_when * bool(asks_when and _TELLS_WHEN.search(opening.lower()))
+            + weights.period * timeliness
+            + weights.names_period * (dated and question.shares_period(opening, item.timestamp))
+            + weights.tells_when * (dated and asks_when)
             + weights.substance * _substance(opening)
         )
         items.append(item)

@@ -20,7 +20,7 @@ from .vector_cache import VectorCache
 
 class MemorySettings(Settings):
     embeddings: str = "Xenova/all-MiniLM-L6-v2"
-    vector_cache_mb: int = Field(256, ge=0)
+    vector_cache_mb: int = Field(192, ge=0)
     memory_dir: Path | None = None
     memory_idle_connections: int = Field(32, ge=1)
     max_message_bytes: int = Field(TEXT_BYTES, ge=1, le=LARGEST_TEXT_BYTES)

@@ -6,7 +6,7 @@ Nothing here depends on how items are stored: that is behind `Index`.
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -41,8 +41,11 @@ class Index(Protocol):
     def passing(self, filters: pb.SearchRequest) -> Keys | None:
         """The items that pass the filters, or None if none is set."""
 
-    def similarities(self, text: str) -> tuple[Keys, NDArray[np.float32]]:
-        """The embedded items by key, and their cosines with `text`. None of either if no model."""
+    def nearest(self, text: str, scope: Keys | None, most: int) -> list[int]:
+        """The items in `scope` that are closest in meaning, best first. None without a model."""
+
+    def cosines(self, text: str, keys: Keys) -> dict[int, float]:
+        """Of those items that are embedded."""
 
     def surroundings(self, keys: Sequence[int], reach: int) -> Iterable[list[int]]:
         """For each message, itself amid up to `reach` on each side, in the order said."""
@@ -64,18 +67,19 @@ def gather(index: Index, request: pb.GatherRequest) -> pb.GatherResponse:
     total = index.count()
     rarities = [_rarity(len(keys), total) for keys in holders]
     by_words = _summed(holders, rarities)
-    by_meaning = index.similarities(_without(search.query, set(terms) - set(subject)))
+    text = _without(search.query, set(terms) - set(subject))
 
     allowed = index.passing(search)
     scopes = [allowed, *(_during(index, period, allowed) for period in request.periods)]
-    lists = [_best(*scored, scope, depth) for scope in scopes for scored in (by_words, by_meaning)]
+    lists = [best(*by_words, scope, depth) for scope in scopes]
+    lists += [index.nearest(text, scope, depth) for scope in scopes]
     seeds = [key for row in itertools.zip_longest(*lists) for key in row if key is not None]
     windows = list(index.surroundings(list(dict.fromkeys(seeds)), _REACH))
     keys = np.array(list(dict.fromkeys(itertools.chain(seeds, *windows))), np.int64)
     if allowed is not None:
         keys = keys[np.isin(keys, allowed)]
 
-    candidates = _candidates(index, keys, holders, _lookup(*by_meaning, keys))
+    candidates = _candidates(index, keys, holders, index.cosines(text, keys))
     response = pb.GatherResponse(rarities=rarities, senders=named)
     for run in _excerpts(list(candidates), windows):
         response.excerpts.add(candidates=[candidates[key] for key in run])
@@ -121,7 +125,7 @@ def _during(index: Index, period: pb.TimeRange, allowed: Keys | None) -> Keys | 
     return keys[np.isin(keys, allowed)]
 
 
-def _best(keys: Keys, scores: NDArray[np.float32], scope: Keys | None, most: int) -> list[int]:
+def best(keys: Keys, scores: NDArray[np.float32], scope: Keys | None, most: int) -> list[int]:
     """The keys in `scope` with the highest scores. Of equals, the later."""
     chosen = scores > 0 if scope is None else (scores > 0) & np.isin(keys, scope)
     keys, scores = keys[chosen], scores[chosen]
@@ -131,23 +135,18 @@ def _best(keys: Keys, scores: NDArray[np.float32], scope: Keys | None, most: int
     return [int(key) for key in keys[np.lexsort((-keys, -scores))[:most]]]
 
 
-def _lookup(keys: Keys, scores: NDArray[np.float32], wanted: Keys) -> Callable[[int], float | None]:
-    chosen = np.isin(keys, wanted)
-    return dict(zip(keys[chosen].tolist(), scores[chosen].tolist(), strict=True)).get
-
-
 def _candidates(
-    index: Index, keys: Keys, holders: list[Keys], similarity: Callable[[int], float | None]
+    index: Index, keys: Keys, holders: list[Keys], cosines: dict[int, float]
 ) -> dict[int, pb.Candidate]:
     """Items for which the answer has no room left are passed over."""
     terms: dict[int, list[int]] = {}
     for number, holding in enumerate(holders):
-        for key in keys[np.isin(keys, holding)].tolist():
+        for key in keys[np.isin(keys, holding, assume_unique=True)].tolist():
             terms.setdefault(key, []).append(number)
     candidates = {}
     room = limits.RESPONSE_BYTES
     for key, item in index.items(keys.tolist()):
-        candidate = pb.Candidate(item=item, terms=terms.get(key), similarity=similarity(key))
+        candidate = pb.Candidate(item=item, terms=terms.get(key), similarity=cosines.get(key))
         if (size := candidate.ByteSize() + 2 * limits.FRAMING_BYTES) <= room:
             room -= size
             candidates[key] = candidate

@@ -12,6 +12,7 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
 from . import search, vectors
+from .gathering import best
 from .vector_cache import VectorCache
 from .vectors import Keys, Vector
 
@@ -51,6 +52,7 @@ class SqliteIndex:
         self._user = user
         self._cache = cache
         self._encoder = encoder
+        self._scanned: dict[str, tuple[Keys, Vector]] = {}
 
     def count(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM items").fetchone()[0])
@@ -65,10 +67,15 @@ class SqliteIndex:
         where, values = search.conditions(filters)
         return self._keys(f"items WHERE {where}", values) if values else None
 
-    def similarities(self, text: str) -> tuple[Keys, Vector]:
-        if not self._encoder or not vectors.done_up_to(self._db, self._encoder.digest):
-            return np.empty(0, np.int64), np.empty(0, np.float32)
-        return self._cache.similarities(self._db, self._user, self._encoder.encode(text))
+    def nearest(self, text: str, scope: Keys | None, most: int) -> list[int]:
+        return best(*self._scan(text), scope, most)
+
+    def cosines(self, text: str, keys: Keys) -> dict[int, float]:
+        embedded, cosines = self._scan(text)
+        places = np.searchsorted(embedded, keys)
+        inside = places < len(embedded)
+        places = places[inside][embedded[places[inside]] == keys[inside]]
+        return dict(zip(embedded[places].tolist(), cosines[places].tolist(), strict=True))
 
     def surroundings(self, keys: Sequence[int], reach: int) -> Iterator[list[int]]:
         rows = self._db.execute(_SURROUNDINGS, {"keys": json.dumps(keys), "reach": reach})
@@ -80,6 +87,15 @@ class SqliteIndex:
         with contextlib.closing(self._db.execute(search.ITEMS, (json.dumps(keys),))) as rows:
             for row in rows:
                 yield row["key"], search.item_of(row)
+
+    def _scan(self, text: str) -> tuple[Keys, Vector]:
+        """Another model's vectors, which are about to be replaced, are not used."""
+        if not self._encoder or not vectors.done_up_to(self._db, self._encoder.digest):
+            return np.empty(0, np.int64), np.empty(0, np.float32)
+        if text not in self._scanned:
+            query = self._encoder.encode(text)
+            self._scanned[text] = self._cache.similarities(self._db, self._user, query)
+        return self._scanned[text]
 
     def _keys(self, source: str, values: dict[str, str | int]) -> Keys:
         """As one string, which is many times faster than a row for each."""

@@ -5,6 +5,7 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import vectors
 from .vectors import Keys, Vector
@@ -12,9 +13,17 @@ from .vectors import Keys, Vector
 
 @dataclass(frozen=True)
 class _Block:
+    """A byte a dimension: a scan is bound by the speed of RAM, so this halves its time."""
+
     version: int
     keys: Keys
-    matrix: Vector
+    matrix: NDArray[np.int8]
+    scales: Vector
+
+
+def _block(version: int, keys: Keys, matrix: Vector) -> _Block:
+    scales = np.maximum(np.abs(matrix).max(axis=1) / 127, np.finfo(np.float32).tiny)
+    return _Block(version, keys, np.rint(matrix / scales[:, None]).astype(np.int8), scales)
 
 
 class VectorCache:
@@ -35,9 +44,9 @@ class VectorCache:
         for first, version in sorted(vectors.block_versions(db).items()):
             block = cached.get(first)
             if block is None or block.version != version:
-                block = _Block(version, *vectors.read_block(db, first, len(query)))
+                block = _block(version, *vectors.read_block(db, first, len(query)))
             keys.append(block.keys)
-            cosines.append(block.matrix @ query)
+            cosines.append(block.matrix.astype(np.float32) @ query * block.scales)
             # What exceeds the whole budget is read from disk for every query.
             if (room := room - block.matrix.nbytes) >= 0:
                 kept[first] = block
