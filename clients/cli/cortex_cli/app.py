@@ -23,14 +23,17 @@ from cortex_cli.commands import (
     status,
     talents,
     think,
+    token,
     up,
     usage,
     watch,
 )
 from cortex_cli.options import Address, Journal, Json, Options, Talents
+from cortex_cli.token_option import TakesToken
 
 app = typer.Typer(
     name="cortex",
+    cls=TakesToken,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -56,6 +59,7 @@ app.add_typer(memory.app, name="memory")
 app.command()(batch.batch)
 app.command()(usage.usage)
 app.command()(doctor.doctor)
+app.command()(token.token)
 
 
 @app.callback(invoke_without_command=True)

@@ -35,7 +35,9 @@ from cortex._messages import (
 )
 from cortex._outcome import Outcome, Schema, generate_request
 from cortex._retry import BROKEN, Retry
+from cortex._transport import open_aio_channel
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
+from cortex.v1.auth_pb2 import LoginRequest, LoginResponse, WhoAmIRequest, WhoAmIResponse
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
@@ -52,10 +54,12 @@ class AsyncClient(AsyncJournalCalls):
         address: str | None = None,
         *,
         journal: str | os.PathLike[str] | None = None,
+        token: str | None = None,
+        tls: grpc.ChannelCredentials | None = None,
         retry_seconds: float = 30,
         deadline_seconds: float = 300,
     ) -> None:
-        self._link: Link[grpc.aio.Channel] = Link(address, journal, grpc.aio.insecure_channel)
+        self._link: Link[grpc.aio.Channel] = Link(address, journal, open_aio_channel, token, tls)
         self._patience = retry_seconds
         self._deadline = deadline_seconds
         self.memory: AsyncMemory = AsyncMemory(self._ask, self._link, retry_seconds)
@@ -75,6 +79,14 @@ class AsyncClient(AsyncJournalCalls):
         """End every open call. The runs go on."""
         for channel in self._link.release():
             await channel.close()
+
+    async def login(self, user: str) -> LoginResponse:
+        """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
+        return await self._ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+
+    async def whoami(self) -> WhoAmIResponse:
+        """Whom the mesh takes this client for."""
+        return await self._ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     async def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]

@@ -28,7 +28,9 @@ from cortex._messages import (
 )
 from cortex._outcome import Outcome, Schema, generate_request
 from cortex._retry import BROKEN, Retry
+from cortex._transport import open_channel
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
+from cortex.v1.auth_pb2 import LoginRequest, LoginResponse, WhoAmIRequest, WhoAmIResponse
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
@@ -41,6 +43,7 @@ class Client(JournalCalls):
     """A connection to a mesh, safe to share between threads.
 
     With no `address` it uses `CORTEX_ADDRESS`, or else the mesh that runs on `journal`.
+    `token` defaults to `CORTEX_TOKEN`, and `tls` to what the `CORTEX_TLS*` variables say.
     It waits `retry_seconds` for a mesh that went away, and `deadline_seconds` for one answer.
     """
 
@@ -49,10 +52,12 @@ class Client(JournalCalls):
         address: str | None = None,
         *,
         journal: str | os.PathLike[str] | None = None,
+        token: str | None = None,
+        tls: grpc.ChannelCredentials | None = None,
         retry_seconds: float = 30,
         deadline_seconds: float = 300,
     ) -> None:
-        self._link: Link[grpc.Channel] = Link(address, journal, grpc.insecure_channel)
+        self._link: Link[grpc.Channel] = Link(address, journal, open_channel, token, tls)
         self._patience = retry_seconds
         self._deadline = deadline_seconds
         self.memory: Memory = Memory(self._ask, self._link, retry_seconds)
@@ -72,6 +77,14 @@ class Client(JournalCalls):
         """End every open call. The runs go on."""
         for channel in self._link.release():
             channel.close()
+
+    def login(self, user: str) -> LoginResponse:
+        """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
+        return self._ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+
+    def whoami(self) -> WhoAmIResponse:
+        """Whom the mesh takes this client for."""
+        return self._ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]

@@ -3,13 +3,15 @@
 import ipaddress
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import grpc
 
 from cortex import discovery
 from cortex._errors import CortexError
+from cortex._transport import BadCredentials, Options, channel_credentials, check_token
+from cortex.v1.auth_pb2_grpc import AuthServiceStub
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
 from cortex.v1.journal_pb2_grpc import JournalServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
@@ -20,7 +22,6 @@ from cortex.v1.tools_pb2_grpc import ToolServiceStub
 from cortex.v1.usage_pb2_grpc import UsageServiceStub
 
 C = TypeVar("C", grpc.Channel, grpc.aio.Channel)
-Options = Sequence[tuple[str, Any]]
 
 CONNECT_SECONDS = 5
 
@@ -45,6 +46,7 @@ class Stubs:
 
     def __init__(self, channel: Any) -> None:
         self.cortex: CortexServiceStub = CortexServiceStub(channel)
+        self.auth: AuthServiceStub = AuthServiceStub(channel)
         self.journal: JournalServiceStub = JournalServiceStub(channel)
         self.talents: TalentServiceStub = TalentServiceStub(channel)
         self.schedule: ScheduleServiceStub = ScheduleServiceStub(channel)
@@ -61,8 +63,15 @@ class Link(Generic[C]):
         self,
         address: str | None,
         journal: str | os.PathLike[str] | None,
-        open_channel: Callable[[str, Options], C],
+        open_channel: Callable[[str, Options, str, grpc.ChannelCredentials | None], C],
+        token: str | None,
+        tls: grpc.ChannelCredentials | None,
     ) -> None:
+        try:
+            token = os.environ.get("CORTEX_TOKEN", "") if token is None else token
+            self._token, self._tls = check_token(token, "token"), tls or channel_credentials()
+        except BadCredentials as error:
+            raise CortexError(str(error), grpc.StatusCode.INVALID_ARGUMENT) from None
         address = address or os.environ.get("CORTEX_ADDRESS")
         self._journal = None if address else discovery.journal_dir(journal)
         address = address or self._discover()
@@ -76,7 +85,7 @@ class Link(Generic[C]):
         # Whether a mesh is known to have been there, so that it is worth waiting for.
         self.reached: bool = self._journal is not None
         self.closed: bool = False
-        self._open_channel: Callable[[str, Options], C] = open_channel
+        self._open_channel: Callable[..., C] = open_channel
         self._open: dict[str, tuple[C, Stubs]] = {}
         self._lock = threading.Lock()
 
@@ -87,7 +96,9 @@ class Link(Generic[C]):
                 raise CortexError("The client is closed.", grpc.StatusCode.CANCELLED)
             address = self.address
             if address not in self._open:
-                channel = self._open_channel(address, channel_options(address))
+                channel = self._open_channel(
+                    address, channel_options(address), self._token, self._tls
+                )
                 self._open[address] = channel, Stubs(channel)
             return self._open[address][1]
 

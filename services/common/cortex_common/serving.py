@@ -9,16 +9,15 @@ import threading
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import grpc
-import pydantic
 import structlog
 import uvloop
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from cortex._transport import BadCredentials, channel_credentials, check_token, server_credentials
+from cortex._transport import BadCredentials, server_credentials
 
 from . import own_secrets
 from .auth.discretion import Discretion
@@ -27,9 +26,8 @@ from .errors import CortexError, InvalidInput, NotReady
 from .exposure import require_safe_host
 from .interceptor import Guard
 from .logs import configure_logging
-from .settings import DEFAULT_PORTS, Settings
+from .settings import DEFAULT_PORTS, Settings, SettingsT, read_settings
 
-SettingsT = TypeVar("SettingsT", bound=Settings)
 log = structlog.get_logger()
 _LONGEST_GRACE_SECONDS = 24 * 3600
 
@@ -53,7 +51,7 @@ def run_service(
 ) -> None:
     """The whole of a service's `__main__`."""
     try:
-        settings = _read_settings(settings_class)
+        settings = read_settings(settings_class)
         own_secrets.withdraw()
         configure_logging(name, settings.log_level, settings.log_format)
         if settings.supervised:
@@ -147,19 +145,6 @@ def _bind(server: grpc.aio.Server, settings: Settings, port: int) -> str:
             f"Cannot listen on {host}:{port}: the port is in use, or the address is not this "
             "machine's. Stop the other server, or choose another port with --port."
         ) from None
-
-
-def _read_settings(settings_class: type[SettingsT]) -> SettingsT:
-    try:
-        settings = settings_class()
-        check_token(settings.service_token.get_secret_value(), own_secrets.SERVICE_TOKEN)
-        channel_credentials()
-        return settings
-    except BadCredentials as error:
-        raise InvalidInput(str(error)) from None
-    except pydantic.ValidationError as error:
-        faults = [f"CORTEX_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
-        raise InvalidInput(" ".join(faults)) from None
 
 
 def _exit_with_supervisor() -> None:

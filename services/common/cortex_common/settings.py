@@ -1,9 +1,14 @@
 """Deployment settings that every service reads from `CORTEX_*` variables."""
 
-from typing import Literal
+from typing import Literal, TypeVar
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from cortex._transport import BadCredentials, channel_credentials, check_token
+
+from .errors import InvalidInput
+from .own_secrets import SERVICE_TOKEN
 
 DEFAULT_PORTS = {
     "cortex": 50051,
@@ -46,3 +51,19 @@ class Settings(BaseSettings):
     def _trimmed(cls, secret: SecretStr) -> SecretStr:
         """A secret that came from a file often ends in a newline."""
         return SecretStr(secret.get_secret_value().strip())
+
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+def read_settings(settings_class: type[SettingsT]) -> SettingsT:
+    try:
+        settings = settings_class()
+        check_token(settings.service_token.get_secret_value(), SERVICE_TOKEN)
+        channel_credentials()
+        return settings
+    except BadCredentials as error:
+        raise InvalidInput(str(error)) from None
+    except ValidationError as error:
+        faults = [f"CORTEX_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
+        raise InvalidInput(" ".join(faults)) from None

@@ -32,10 +32,10 @@ async def main(settings: MemorySettings) -> None:
         embeddings = Embeddings(settings.embeddings, databases)
         cache = VectorCache(settings.vector_cache_mb * MIB)
         memory = Memory(databases, embeddings, cache, settings.max_message_bytes)
-        async with (
-            serving("memory", settings, memory, max_message_bytes=REQUEST_BYTES) as service,
-            asyncio.TaskGroup() as tasks,
-        ):
+        server = serving(
+            "memory", settings, memory, max_message_bytes=REQUEST_BYTES, private_dirs=[folder]
+        )
+        async with server as service, asyncio.TaskGroup() as tasks:
             embedding = tasks.create_task(embeddings.run(databases.users()))
             await service.until_stopped()
             embedding.cancel()

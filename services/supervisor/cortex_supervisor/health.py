@@ -6,6 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import grpc
+
+from cortex._transport import BadCredentials, check_token, open_channel
+from cortex_common.errors import InvalidInput
+
 # A proxy in the user's environment is for the internet, and would make every service look dead.
 # A channel of its own has no reconnection backoff left over from an earlier probe.
 CHANNEL_OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
@@ -17,12 +22,18 @@ class Health(enum.Enum):
     SILENT = enum.auto()
 
 
+def connect(address: str, token: str = "") -> grpc.Channel:
+    try:
+        return open_channel(address, CHANNEL_OPTIONS, check_token(token, "token"))
+    except BadCredentials as error:
+        raise InvalidInput(str(error)) from None
+
+
 def check(address: str, timeout: float) -> Health:
-    # Imported here so that the services are already starting while gRPC loads.
-    import grpc
+    # Imported here so that the services are already starting while it loads.
     from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-    with grpc.insecure_channel(address, CHANNEL_OPTIONS) as channel:
+    with connect(address) as channel:
         try:
             stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
             reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)

@@ -1,5 +1,6 @@
 """`cortex status`."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
     service = services.get("memory") or services["cortex"]  # Cortex relays the call.
     if not service["healthy"]:
         return None
-    with grpc.insecure_channel(service["address"], health.CHANNEL_OPTIONS) as channel:
+    with health.connect(service["address"], os.environ.get("CORTEX_TOKEN", "")) as channel:
         try:
             answer = MemoryServiceStub(channel).GetStatus(GetStatusRequest(), timeout=CHECK_SECONDS)
         except grpc.RpcError:

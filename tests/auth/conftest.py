@@ -1,0 +1,20 @@
+import pytest
+
+from tests.auth.calling import OWNER_SUB, SERVICE_TOKEN
+from tests.support.issuer import Issuer
+from tests.support.mesh import Mesh
+
+
+@pytest.fixture(scope="session")
+def issuer():
+    with Issuer() as issuer:
+        yield issuer
+
+
+@pytest.fixture(scope="session")
+def oidc(issuer, models, tmp_path_factory):
+    """A mesh that takes `issuer`'s tokens. Each test signs in users of its own."""
+    env = issuer.env() | models.env() | {"CORTEX_SCHEDULES": "off", "CORTEX_GATEWAY": "on"}
+    env |= {"CORTEX_OWNER_SUB": OWNER_SUB, "CORTEX_SERVICE_TOKEN": SERVICE_TOKEN}
+    with Mesh(tmp_path_factory.mktemp("oidc"), env) as mesh:
+        yield mesh
