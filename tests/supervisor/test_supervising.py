@@ -76,7 +76,8 @@ def test_status_of_an_address_checks_that_cortex_alone(impatient, tmp_path):
 
 def test_status_without_a_mesh_is_unhealthy_and_creates_nothing(tmp_path):
     services = status(tmp_path / "journal", None)["services"]
-    assert services == {name: {"address": None, "pid": None, "healthy": False} for name in NAMES}
+    down = {"address": None, "pid": None, "healthy": False}
+    assert services == dict.fromkeys([*NAMES, "gateway"], down)
     assert list(tmp_path.iterdir()) == []
 
 
@@ -152,8 +153,9 @@ def test_the_mesh_is_found_again_after_its_state_folder_is_deleted(start_mesh, t
 
 
 def test_ports_are_the_defaults_or_follow_the_given_one():
-    assert dict(zip(NAMES, wanted_ports(SERVICES, None), strict=True)) == DEFAULT_PORTS
-    assert wanted_ports(SERVICES, 7000) == [7000, 7001, 7002, 7003]
+    names = [*NAMES, "gateway"]
+    assert dict(zip(names, wanted_ports(SERVICES, None), strict=True)) == DEFAULT_PORTS
+    assert wanted_ports(SERVICES, 7000) == [7000, 7001, 7002, 7003, 7004]
 
 
 def test_a_port_that_another_program_holds_is_refused(tmp_path):

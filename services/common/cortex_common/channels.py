@@ -22,3 +22,8 @@ _OPTIONS = [
 def connect(address: str) -> grpc.aio.Channel:
     """Each call carries the service token, unless it has an `authorization` of its own."""
     return open_aio_channel(address, _OPTIONS, own_secrets.service_token())
+
+
+def connect_unsigned(address: str) -> grpc.aio.Channel:
+    """For passing on strangers' calls, which must never gain the service token."""
+    return open_aio_channel(address, _OPTIONS)

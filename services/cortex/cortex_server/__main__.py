@@ -12,6 +12,7 @@ from cortex_common.serving import run_service, serving
 
 from .auth_servicer import AuthServicer
 from .config.file import ConfigFile
+from .discovery_files import advertised
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
 from .indexing import JournalSearch
@@ -58,7 +59,11 @@ async def main(settings: CortexSettings) -> None:
         return ToolContext(journal, timezone(journal), facet, search, link)
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
-    with exclusive(root) as announce, contextlib.closing(Archive(root, timezone)) as archive:
+    with (
+        exclusive(root) as announce,
+        advertised(root, "" if settings.private else settings.gateway_url),
+        contextlib.closing(Archive(root, timezone)) as archive,
+    ):
         host = Host(
             settings=settings,
             planner=Planner(library, config),

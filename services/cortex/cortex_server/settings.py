@@ -12,6 +12,7 @@ MIB = 2**20
 
 class CortexSettings(Settings):
     talents: str = ""
+    gateway_url: str = ""
 
     max_prompt_bytes: PositiveInt = MIB
     max_request_bytes: PositiveInt = 24 * MIB

@@ -5,13 +5,17 @@ import contextlib
 import logging
 import signal
 import socket
+import ssl
 from collections.abc import Iterator
+from os.path import expanduser
+from typing import Any
 
 import structlog
 import uvicorn
 
-from cortex_common.channels import connect
-from cortex_common.errors import NotReady
+from cortex._transport import BadCredentials, server_credentials
+from cortex_common.channels import connect_unsigned
+from cortex_common.errors import InvalidInput, NotReady
 from cortex_common.exposure import require_safe_host
 from cortex_common.serving import run_service
 from cortex_common.settings import DEFAULT_PORTS
@@ -38,7 +42,7 @@ class _ToOurLog(logging.Handler):
 async def main(settings: GatewaySettings) -> None:
     # Below this level uvicorn logs each address, whose query may hold a token.
     logging.basicConfig(level=logging.WARNING, handlers=[_ToOurLog()])
-    async with connect(settings.address) as channel:
+    async with connect_unsigned(settings.address) as channel:
         link = Link(channel, settings)
         config = uvicorn.Config(
             build(link),
@@ -51,6 +55,7 @@ async def main(settings: GatewaySettings) -> None:
             ws_max_size=settings.max_body_bytes,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=1,
+            **_tls_options(settings),
         )
         server = _Server(config)
 
@@ -64,6 +69,22 @@ async def main(settings: GatewaySettings) -> None:
         with _listen(settings) as listener:
             log.info("listening", address=f"{settings.host}:{listener.getsockname()[1]}")
             await server.serve([listener])
+
+
+def _tls_options(settings: GatewaySettings) -> dict[str, Any]:
+    """Clients need a certificate if Cortex's do, or the gateway would be a way round that."""
+    if not (settings.tls_cert or settings.tls_client_ca):
+        return {}
+    try:
+        server_credentials()
+    except BadCredentials as error:
+        raise InvalidInput(str(error)) from None
+    return {
+        "ssl_certfile": expanduser(settings.tls_cert),
+        "ssl_keyfile": expanduser(settings.tls_key),
+        "ssl_ca_certs": expanduser(settings.tls_client_ca) or None,
+        "ssl_cert_reqs": ssl.CERT_REQUIRED if settings.tls_client_ca else ssl.CERT_NONE,
+    }
 
 
 def _listen(settings: GatewaySettings) -> socket.socket:

@@ -8,10 +8,10 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
-from . import bridge
+from . import agent_socket, bridge, conversations, identity, mcp_route, openapi, output
 from .guard import Allowlist, Guard
 from .link import Link
-from .refusals import Refusal
+from .refusals import Refusal, describe_faults
 from .static import console_routes
 
 _CODES = {404: "NOT_FOUND", 405: "UNIMPLEMENTED"}
@@ -23,8 +23,11 @@ def build(link: Link) -> ASGIApp:
     # No docs pages: FastAPI's load their scripts from a CDN.
     app = FastAPI(openapi_url=None, redirect_slashes=False, routes=console_routes())
     app.state.link = link
-    app.add_api_route("/health", health)
-    app.include_router(bridge.router)
+    app.add_api_route("/health", health, openapi_extra={"security": []})
+    for module in (bridge, identity, conversations, output, agent_socket, mcp_route, openapi):
+        app.include_router(module.router)
+    if settings.auth == "dev":
+        app.include_router(identity.dev_router)
 
     async def refuse(connection: HTTPConnection, error: Exception) -> Response:
         return _as_refusal(error).response(settings.auth)
@@ -32,7 +35,11 @@ def build(link: Link) -> ASGIApp:
     for kind in (Refusal, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, refuse)
     shared = CORSMiddleware(
-        app, sorted(allowlist.origins), allow_methods=["GET", "POST", "DELETE"], allow_headers=["*"]
+        app,
+        sorted(allowlist.origins),
+        allow_methods=["GET", "POST", "DELETE"],
+        allow_headers=["*"],
+        expose_headers=[conversations.USE_ID_HEADER],
     )
     return Guard(shared, allowlist, settings)
 
@@ -49,6 +56,5 @@ def _as_refusal(error: Exception) -> Refusal:
         code = _CODES.get(error.status_code, "INVALID_ARGUMENT")
         return Refusal(code, f"{error.detail}. /openapi.json lists the routes.", error.status_code)
     if isinstance(error, RequestValidationError):
-        faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors()[:5]]
-        return Refusal("INVALID_ARGUMENT", " ".join(faults), 422)
+        return Refusal("INVALID_ARGUMENT", describe_faults(error.errors()), 422)
     return Refusal("INTERNAL", "The gateway failed. Its log has the cause.")

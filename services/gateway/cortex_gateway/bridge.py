@@ -5,11 +5,9 @@ import importlib
 import json
 import pkgutil
 from collections.abc import AsyncIterator
-from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
-from google.protobuf import json_format
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
@@ -17,11 +15,14 @@ from google.protobuf.message_factory import GetMessageClass
 import cortex.v1
 from cortex_common.errors import quoted, suggest
 
+from .identity import identify
 from .link import AnyCaller, Stream
+from .messages import build, parse_json, to_json
 from .refusals import Refusal
 from .streaming import Relayed
 
 NDJSON = "application/x-ndjson"
+LOGIN = "AuthService/Login"
 router = APIRouter()
 
 
@@ -39,35 +40,18 @@ def methods() -> dict[str, MethodDescriptor]:
     }
 
 
-def to_json(message: Message) -> dict[str, Any]:
-    return json_format.MessageToDict(
-        message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
-    )
-
-
-def fill(message: Message, fields: object) -> None:
-    if not isinstance(fields, dict):
-        raise Refusal("INVALID_ARGUMENT", "The request must be a JSON object.")
-    try:
-        json_format.ParseDict(fields, message)
-    except (json_format.ParseError, TypeError, ValueError, OverflowError) as error:
-        raise Refusal("INVALID_ARGUMENT", str(error)[:1000]) from None
-
-
-def parse_json(text: str | bytes) -> object:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Refusal("INVALID_ARGUMENT", f"The request is not valid JSON: {error}.") from None
-
-
 @router.post("/api/{name:path}", include_in_schema=False)
 async def call(name: str, http: Request, caller: AnyCaller) -> Response:
     method = methods().get(name)
     if method is None:
+        await identify(caller)
         raise Refusal("NOT_FOUND", f"There is no RPC {quoted(name)}.{suggest(name, methods())}")
-    request = GetMessageClass(method.input_type)()
-    fill(request, parse_json(await http.body() or b"{}"))
+    try:
+        request = build(GetMessageClass(method.input_type), parse_json(await http.body() or "{}"))
+    except Refusal:
+        if name != LOGIN:
+            await identify(caller)  # A missing token is the first thing to put right.
+        raise
     path = f"/{method.containing_service.full_name}/{method.name}"
     codec = type(request).SerializeToString, GetMessageClass(method.output_type).FromString
     channel = caller.link.channel

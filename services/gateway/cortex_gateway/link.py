@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -9,8 +10,11 @@ import grpc
 from fastapi import Depends
 from starlette.requests import HTTPConnection
 
-from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
+from cortex.lines import from_dict
+from cortex.v1.auth_pb2_grpc import AuthServiceStub
+from cortex.v1.cortex_pb2 import GetBlobRequest
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
+from cortex.v1.event_pb2 import Event
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex.v1.tools_pb2_grpc import ToolServiceStub
@@ -29,7 +33,7 @@ class Link:
         self.settings = settings
         self.runs = CortexServiceStub(channel)
         self.memory = MemoryServiceStub(channel)
-        self.cognition = CognitionServiceStub(channel)
+        self.auth = AuthServiceStub(channel)
         self.talents = TalentServiceStub(channel)
         self.tools = ToolServiceStub(channel)
         #: Done when the gateway is to stop, which ends every stream.
@@ -94,6 +98,35 @@ class Caller:
             return await method(request, metadata=self._metadata, timeout=timeout)
         except grpc.aio.AioRpcError as error:
             raise _refusal(error) from None
+
+    async def ask_all(
+        self, method: Callable[..., Awaitable[Any]], request: Any, field: str
+    ) -> list[Any]:
+        """The items of every page."""
+        items = []
+        while True:
+            page = await self.ask(method, request)
+            items += getattr(page, field)
+            if not page.next_page_token:
+                return items
+            request.page_token = page.next_page_token
+
+    @contextlib.asynccontextmanager
+    async def events(
+        self, method: "Callable[..., grpc.aio.UnaryStreamCall[Any, Event]]", request: object
+    ) -> AsyncIterator[AsyncIterator[Event]]:
+        """Whole events, without heartbeats."""
+        with contextlib.closing(await self.open(method, request)) as stream:
+            yield (await self.whole(event) async for event in stream if event is not None)
+
+    async def whole(self, event: Event) -> Event:
+        """An event with the long texts that Cortex cut short in order to send it."""
+        if not event.HasField("full"):
+            return event
+        request = GetBlobRequest(use_id=event.use_id, sha256=event.full.sha256)
+        with contextlib.closing(await self.open(self.link.runs.GetBlob, request)) as stream:
+            chunks = [chunk.data async for chunk in stream if chunk is not None]
+        return from_dict(json.loads(b"".join(chunks)))
 
     async def open(
         self, method: "Callable[..., grpc.aio.UnaryStreamCall[Any, T]]", request: object

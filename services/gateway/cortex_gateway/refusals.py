@@ -1,5 +1,8 @@
 """An error on its way to the caller, and the one table from gRPC's codes to HTTP's."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from starlette.responses import JSONResponse
 
 HTTP_STATUS = {
@@ -34,3 +37,10 @@ class Refusal(Exception):
         if self.status == 401:
             return JSONResponse(body | {"auth": auth_mode}, 401, {"WWW-Authenticate": "Bearer"})
         return JSONResponse(body, self.status)
+
+
+def describe_faults(faults: Sequence[Mapping[str, Any]]) -> str:
+    """pydantic's errors, as sentences."""
+    if any(isinstance(fault.get("input"), bytes) for fault in faults):
+        return "Send JSON, with the header Content-Type: application/json."
+    return " ".join(f"{'.'.join(map(str, f['loc']))}: {f['msg']}." for f in faults[:5])

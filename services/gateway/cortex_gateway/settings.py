@@ -6,7 +6,6 @@ from cortex_common.settings import DEFAULT_PORTS, Settings
 
 
 class GatewaySettings(Settings):
-    auth: str = "none"
     address: str = f"127.0.0.1:{DEFAULT_PORTS['cortex']}"
     # Both are comma-separated.
     allowed_hosts: str = ""
@@ -15,3 +14,6 @@ class GatewaySettings(Settings):
     max_body_bytes: PositiveInt = 36 * 2**20
     heartbeat_seconds: PositiveFloat = 15
     call_timeout_seconds: PositiveFloat = 300
+    tls_cert: str = ""
+    tls_key: str = ""
+    tls_client_ca: str = ""

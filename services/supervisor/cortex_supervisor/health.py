@@ -1,7 +1,9 @@
 """Asks a service how it is, and the kernel whether a silent one is at work."""
 
 import enum
+import os
 import socket
+import ssl
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -47,12 +49,25 @@ def check_http(address: str, timeout: float) -> Health:
     import http.client
 
     try:
-        with closing(http.client.HTTPConnection(address, timeout=timeout)) as connection:
+        connection = http.client.HTTPConnection(address, timeout=timeout)
+        if certificate := os.environ.get("CORTEX_TLS_CERT"):
+            tls = _probe_tls(certificate, os.environ.get("CORTEX_TLS_KEY", ""))
+            connection = http.client.HTTPSConnection(address, timeout=timeout, context=tls)
+        with closing(connection):
             connection.request("GET", "/health")
             status = connection.getresponse().status
     except (OSError, http.client.HTTPException):
         return Health.SILENT
     return Health.SERVING if status == 200 else Health.NOT_SERVING
+
+
+def _probe_tls(certificate: str, key: str) -> ssl.SSLContext:
+    """It trusts the very certificate that the gateway was given, whatever names it bears."""
+    tls = ssl.create_default_context(cafile=os.path.expanduser(certificate))
+    tls.check_hostname = False
+    tls.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+    tls.load_cert_chain(os.path.expanduser(certificate), os.path.expanduser(key), password="")
+    return tls
 
 
 def is_listening(address: str) -> bool:

@@ -71,7 +71,7 @@ def address_of(host: str, port: int) -> str:
 
 
 def url_of(address: str) -> str:
-    return f"http://{address}"
+    return f"{'https' if os.environ.get('CORTEX_TLS_CERT') else 'http'}://{address}"
 
 
 def talent_folders(talents: Sequence[Path]) -> tuple[str, ...]:

@@ -1,0 +1,49 @@
+"""Signing in, and asking who is calling. Cortex decides both."""
+
+import time
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends
+from pydantic import AliasChoices, BaseModel, Field
+
+from cortex.v1.auth_pb2 import LoginRequest, WhoAmIRequest, WhoAmIResponse
+
+from .link import AnyCaller, Caller
+from .messages import build, to_json
+
+router = APIRouter(tags=["auth"])
+dev_router = APIRouter(tags=["auth"])
+
+
+async def identify(caller: AnyCaller) -> WhoAmIResponse:
+    return await caller.ask(caller.link.auth.WhoAmI, WhoAmIRequest())
+
+
+Identity = Annotated[WhoAmIResponse, Depends(identify)]
+
+
+def seconds_left(expires_at: int) -> float | None:
+    return max(0, expires_at - time.time()) if expires_at else None
+
+
+class Credentials(BaseModel):
+    user: str = Field(validation_alias=AliasChoices("user", "email", "username"), min_length=1)
+
+
+@dev_router.post("/auth/login", openapi_extra={"security": []})
+async def login(credentials: Credentials, caller: AnyCaller) -> dict[str, Any]:
+    """A token for any `user`, `email` or `username`. No password is checked."""
+    # Without the caller's old token, which may be why it is signing in again.
+    nobody = Caller(caller.link, "")
+    answer = await nobody.ask(caller.link.auth.Login, build(LoginRequest, credentials.model_dump()))
+    return {
+        "access_token": answer.token,
+        "token_type": "bearer",
+        "expires_in": round(seconds_left(answer.expires_at) or 0),
+    }
+
+
+@router.get("/auth/verify")
+async def verify(identity: Identity) -> dict[str, Any]:
+    """Whose token this is."""
+    return to_json(identity) | {"user_id": identity.sub}

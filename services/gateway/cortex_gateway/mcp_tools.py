@@ -1,0 +1,169 @@
+"""The MCP tools that are not built-in tools of Cortex. A docstring is what the model reads."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from cortex.v1 import memory_pb2 as memory
+from cortex.v1.cognition_pb2 import GetContextRequest
+from cortex.v1.cortex_pb2 import WatchRequest
+from cortex.v1.request_pb2 import Request
+from cortex.v1.talents_pb2 import ListTalentsRequest
+from cortex_common.errors import quoted
+
+from .link import Caller
+from .messages import build, from_labels, to_json, to_labels
+from .refusals import Refusal
+
+
+class Call(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    user_id: str | None = Field(
+        default=None, description="Not needed. If given, it must be the caller's."
+    )
+
+    async def answer(self, caller: Caller, sub: str) -> dict[str, Any]:
+        if self.user_id not in (None, "", sub):
+            detail = f"user_id: you are signed in as {quoted(sub)}. Use that, or leave it out."
+            raise Refusal("PERMISSION_DENIED", detail)
+        return await self._perform(caller, sub) | {"user_id": sub}
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class InputData(BaseModel):
+    """A message. Other keys are kept in its metadata."""
+
+    model_config = ConfigDict(extra="allow")
+
+    content: str = Field(validation_alias=AliasChoices("content", "message"))
+    id: str | None = None
+    conversation_id: str | None = None
+    role: str | None = None
+    sender_id: str | None = None
+    timestamp: datetime | None = Field(
+        default=None, description="Default: now. UTC if it has no offset."
+    )
+    metadata: dict[str, Any] | None = None
+
+
+class StoreInput(Call):
+    """Stores a message in the user's memory, without answering it."""
+
+    input_data: InputData
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        data = self.input_data
+        when = data.timestamp or datetime.now(UTC)
+        timestamp = when.replace(tzinfo=when.tzinfo or UTC).isoformat()
+        message = data.model_dump(include=set(InputData.model_fields)) | {
+            "timestamp": timestamp,
+            "metadata": to_labels((data.model_extra or {}) | (data.metadata or {})),
+        }
+        request = build(memory.StoreMessagesRequest, {"messages": [message]})
+        [stored] = (await caller.ask(caller.link.memory.StoreMessages, request)).ids
+        return {"status": "stored", "id": stored, "message_id": stored, "timestamp": timestamp}
+
+
+class GetHistory(Call):
+    """The latest messages of one conversation or of all, oldest first."""
+
+    conversation_id: str | None = None
+    limit: int = Field(default=100, ge=1, le=1000)
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        found: list[memory.Message] = []
+        more = False
+        for conversation in await self._conversations(caller):
+            latest = conversation.last_active_at.ToNanoseconds()
+            if more and len(found) == self.limit and latest < _time_of(found[0]):
+                break
+            fields = {"conversation_id": conversation.id, "limit": self.limit}
+            request = build(memory.GetHistoryRequest, fields)
+            page = await caller.ask(caller.link.memory.GetHistory, request)
+            found = sorted([*page.messages, *found], key=_time_of)
+            more = more or bool(page.next_page_token) or len(found) > self.limit
+            found = found[-self.limit :]
+        history = [to_json(m) | {"metadata": from_labels(m.metadata)} for m in found]
+        return {"history": history, "has_more": more}
+
+    async def _conversations(self, caller: Caller) -> list[memory.Conversation]:
+        if self.conversation_id:
+            return [build(memory.Conversation, {"id": self.conversation_id})]
+        request = memory.ListConversationsRequest(page_size=10_000)
+        found = await caller.ask_all(caller.link.memory.ListConversations, request, "conversations")
+        return sorted(found, key=lambda c: c.last_active_at.ToNanoseconds(), reverse=True)
+
+
+class GetContext(Call):
+    """The messages and journal passages that best fit a query, or else the most recent."""
+
+    query: str | None = None
+    limit: int | None = Field(default=10, ge=1, le=200)
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        request = build(GetContextRequest, {"query": self.query, "limit": self.limit})
+        found = await caller.ask(caller.link.tools.SearchJournal, request)
+        if found.error and not found.items:
+            raise Refusal("UNAVAILABLE", found.error)
+        return {"context": [to_json(item) for item in found.items], "count": len(found.items)}
+
+
+class ListTalents(Call):
+    """The talents that run_talent can run."""
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        found = await caller.ask(caller.link.talents.ListTalents, ListTalentsRequest())
+        return {"talents": [{"name": t.name, "description": t.description} for t in found.talents]}
+
+
+class RunTalent(Call):
+    """Runs a talent and any that it hands off to, and gives the last one's result.
+
+    If a tool call needs a person's approval, it answers at once with the status "waiting".
+    """
+
+    name: str | None = Field(default=None, description='The talent. Default: "default".')
+    prompt: str | None = Field(default=None, description="The message. A generator needs none.")
+    day: str | None = Field(default=None, description='YYYYMMDD, "today" or "yesterday".')
+    segment: str | None = None
+    facet: str | None = None
+    session_id: str | None = Field(
+        default=None, description="Continues an earlier answer's session."
+    )
+    provider: str | None = None
+    model: str | None = None
+
+    async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
+        runs = caller.link.runs
+        run = await caller.ask(runs.Spawn, build(Request, self.model_dump(exclude={"user_id"})))
+        return await self._outcome(caller, run.use_id)
+
+    async def _outcome(self, caller: Caller, use_id: str) -> dict[str, Any]:
+        async with caller.events(caller.link.runs.Watch, WatchRequest(use_id=use_id)) as events:
+            async for event in events:
+                if event.HasField("approval_requested"):
+                    tool = event.approval_requested.tool
+                    return {"status": "waiting", "use_id": use_id, "tool": tool}
+                if event.HasField("error"):
+                    raise Refusal("ABORTED", f"Run {use_id} failed: {event.error.error}")
+        if event.finish.handoff.use_id:
+            return await self._outcome(caller, event.finish.handoff.use_id)
+        return {"status": "completed", "use_id": use_id, **to_json(event.finish)}
+
+
+TOOLS: dict[str, type[Call]] = {
+    "store_input": StoreInput,
+    "get_history": GetHistory,
+    "get_context": GetContext,
+    "list_talents": ListTalents,
+    "run_talent": RunTalent,
+}
+READ_ONLY = (GetHistory, GetContext, ListTalents)
+
+
+def _time_of(message: memory.Message) -> int:
+    return message.timestamp.ToNanoseconds()

@@ -1,0 +1,107 @@
+"""`GET /output/stream`: the answers in the caller's conversations, as server-sent events."""
+
+import json
+import time
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Header, Response
+
+from cortex.lines import TERMINAL, kind_of
+from cortex.v1.cortex_pb2 import GetRunRequest, SubscribeRequest
+from cortex.v1.event_pb2 import Event
+
+from .answer import Answer
+from .cursor import Cursor
+from .identity import identify
+from .link import Caller, Stream, browser_of
+from .refusals import Refusal
+from .streaming import Relayed
+
+router = APIRouter(tags=["conversations"])
+_KINDS = ("start", "delta", "turn", *TERMINAL)
+_ENDED_KEPT = 10_000
+
+
+class EventStream(Response):
+    """Names the media type in the OpenAPI document."""
+
+    media_type = "text/event-stream"
+
+
+@router.get("/output/stream", response_class=EventStream)
+async def follow(
+    caller: Annotated[Caller, Depends(browser_of)],
+    conversation_id: str = "",
+    last_event_id: str = "",
+    resumed_at: Annotated[str, Header(alias="Last-Event-ID")] = "",
+) -> Response:
+    """`output` events while an answer is written, then `done`."""
+    who = await identify(caller)
+    request = SubscribeRequest(chat_id=conversation_id, kinds=_KINDS)
+    # The header wins: a browser that reconnects sends it along with the address it began with.
+    if place := resumed_at or last_event_id:
+        cursor = Cursor.parse(place)
+        request.since_ts = cursor.since_ts
+    else:
+        cursor = Cursor(time.time_ns() // 1_000_000)
+    stream = await caller.open(caller.link.runs.Subscribe, request)
+    return Relayed(stream, _Output(caller, who.sub, cursor).frames(stream), EventStream.media_type)
+
+
+class _Output:
+    def __init__(self, caller: Caller, user_id: str, cursor: Cursor) -> None:
+        self._caller, self._user_id, self._cursor = caller, user_id, cursor
+        self._answers: dict[str, Answer] = {}
+        # A run that ends during the replay comes twice, maybe after the cursor has dropped it.
+        self._ended: dict[str, None] = {}
+
+    async def frames(self, stream: Stream[Event]) -> AsyncIterator[str]:
+        # So that a client which is cut off before its first answer can resume too.
+        yield f"id: {self._cursor}\n\n"
+        try:
+            async for event in stream:
+                if event is None:
+                    yield ": heartbeat\n\n"
+                elif text := await self._frames_of(event):
+                    yield text
+        except Refusal as refusal:
+            yield _data({"type": "error", "code": refusal.code, "detail": refusal.detail})
+
+    async def _frames_of(self, event: Event) -> str:
+        if event.use_id in self._ended or self._cursor.has(event.use_id):
+            return ""
+        answer = await self._answer_of(event)
+        ends = kind_of(event) in TERMINAL
+        if ends:
+            del self._answers[event.use_id]
+            self._ended[event.use_id] = None
+            if len(self._ended) > _ENDED_KEPT:
+                del self._ended[next(iter(self._ended))]
+        if not answer.conversation_id:
+            return ""
+        if not ends:
+            return "".join(map(_data, answer.pieces(event)))
+        *rest, done = answer.pieces(await self._caller.whole(event))
+        self._cursor.add(event.use_id, event.ts)
+        return "".join([*map(_data, rest), f"id: {self._cursor}\n", _data(done)])
+
+    async def _answer_of(self, event: Event) -> Answer:
+        if event.use_id not in self._answers:
+            chat_id = event.start.chat_id
+            if not event.HasField("start"):
+                request = GetRunRequest(use_id=event.use_id)
+                try:
+                    chat_id = (
+                        await self._caller.ask(self._caller.link.runs.GetRun, request)
+                    ).chat_id
+                except Refusal as refusal:
+                    if refusal.code != "NOT_FOUND":  # Its log has been deleted since.
+                        raise
+            self._answers[event.use_id] = Answer(self._user_id, chat_id)
+        return self._answers[event.use_id]
+
+
+def _data(piece: dict[str, Any]) -> str:
+    # All ASCII, so nothing in the text can pass for the end of a line.
+    return f"data: {json.dumps(piece)}\n\n"
