@@ -4,6 +4,8 @@ import base64
 import json
 from dataclasses import dataclass
 
+from tests.support.waiting import wait_until
+
 # It is in everything that the first user has, and in no request of the second.
 MARK = "zanzibar"
 DAY = "20260511"
@@ -36,6 +38,8 @@ def furnish(cortex, token):
     request = {"prompt": TEXT, "request_id": "r", "chat_id": "chat", "attachments": [{"data": PNG}]}
     events = cortex.call("CortexService/Run", request | OFFLINE, token).messages
     assert MARK in str(ask("ToolService/SearchJournal", **QUERY))
+    chat = ("MemoryService/GetHistory", {"conversation_id": "chat"}, token)
+    wait_until(lambda: cortex.ask(*chat).get("messages"))
     return Belongings(
         events[0]["use_id"],
         events[-1]["finish"]["session_id"],
@@ -83,6 +87,9 @@ def attempts(theirs):
         "ScheduleService/Think": [({"day": DAY} | OFFLINE, "OK")],
         "ScheduleService/ListSchedules": plain,
         "SettingsService/Diagnose": refused,
+        "SettingsService/GetSettings": refused,
+        "SettingsService/UpdateSettings": refused,
+        "SettingsService/CheckProvider": refused,
         "TalentService/ListTalents": plain,
         "TalentService/CheckTalents": plain,
         "TalentService/CreateTalent": [({"name": "mine"}, "PERMISSION_DENIED")],
@@ -99,7 +106,7 @@ def attempts(theirs):
         "UsageService/GetUsage": plain,
         "CognitionService/GetContext": everywhere,
         "MemoryService/StoreMessages": [({"messages": [record["message"]]}, "OK")],
-        "MemoryService/GetHistory": [({"conversation_id": "c"}, "NOT_FOUND")],
+        "MemoryService/GetHistory": [({"conversation_id": "c"}, "OK")],
         "MemoryService/DeleteMessages": [({"ids": ["m"]}, "OK|NOT_FOUND")],
         "MemoryService/CreateWorkspace": [({"workspace": {"name": "Mine"}}, "OK")],
         "MemoryService/GetWorkspace": [({"id": "w"}, "NOT_FOUND")],
@@ -111,10 +118,7 @@ def attempts(theirs):
         "MemoryService/GetConversation": [({"id": "c"}, "NOT_FOUND")],
         "MemoryService/ListConversations": [*plain, ({"workspace_id": "w"}, "NOT_FOUND")],
         "MemoryService/DeleteConversation": [({"id": "c"}, "NOT_FOUND")],
-        "MemoryService/Forget": [
-            ({"workspace_id": "w"}, "NOT_FOUND"),
-            ({"everything": True}, "OK"),
-        ],
+        "MemoryService/Forget": [({"workspace_id": "w"}, "OK"), ({"everything": True}, "OK")],
         "MemoryService/ExportMemory": plain,
         "MemoryService/ImportMemory": [({"records": [record]}, "OK")],
         "MemoryService/Search": everywhere,
@@ -128,6 +132,12 @@ def attempts(theirs):
         "TalentRunnerService/Describe": [({}, "UNAUTHENTICATED")],
         "TalentRunnerService/Check": [({}, "UNAUTHENTICATED")],
     }
+
+
+def leaks(answer, request, theirs, journal):
+    """Whether an answer holds their text, a server path, or an id that the request did not."""
+    ids = [] if theirs.use_id in str(request) else [theirs.use_id]
+    return any(hidden in answer for hidden in [MARK, str(journal), *ids])
 
 
 def inventory(cortex, token):

@@ -14,7 +14,7 @@ def issuer():
 @pytest.fixture(scope="session")
 def oidc(issuer, models, tmp_path_factory):
     """A mesh that takes `issuer`'s tokens. Each test signs in users of its own."""
-    env = issuer.env() | models.env() | {"CORTEX_SCHEDULES": "off", "CORTEX_GATEWAY": "on"}
+    env = issuer.env() | models.env() | {"CORTEX_SCHEDULES": "off"}
     env |= {"CORTEX_OWNER_SUB": OWNER_SUB, "CORTEX_SERVICE_TOKEN": SERVICE_TOKEN}
-    with Mesh(tmp_path_factory.mktemp("oidc"), env) as mesh:
+    with Mesh(tmp_path_factory.mktemp("oidc"), env, gateway=True) as mesh:
         yield mesh

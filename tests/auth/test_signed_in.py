@@ -70,7 +70,10 @@ def test_only_admins_see_a_trace_in_a_stream_or_a_blob(oidc, cortex, issuer):
     error = head | {"event": "error", "seq": 2, "error": f"No {home}/a.md", "trace": "Traceback"}
     blob = json.dumps(error).encode()
     full = {"sha256": hashlib.sha256(blob).hexdigest(), "size": len(blob)}
-    lines = [head | {"event": "request", "seq": 1, "request_id": "old"}, error | {"full": full}]
+    lines = [
+        head | {"event": "request", "cortex_format": 1, "request_id": "old"},
+        error | {"full": full},
+    ]
     files = {
         f"blobs/{full['sha256']}": blob.decode(),
         f"talents/default/{use_id}.jsonl": "".join(json.dumps(line) + "\n" for line in lines),

@@ -5,9 +5,8 @@ import uuid
 
 import pytest
 
-from tests.auth.attempts import DAY, MARK, OFFLINE, attempts, furnish, inventory
+from tests.auth.attempts import DAY, OFFLINE, attempts, furnish, inventory, leaks
 from tests.auth.calling import OWNER_SUB, SERVICE_TOKEN, Port, finish, key
-from tests.support.waiting import wait_until
 
 SERVICES = ("cortex", "talent_runner", "memory", "cognition")
 
@@ -45,8 +44,6 @@ def test_no_rpc_shows_or_changes_another_users_things(oidc, ports, issuer, first
     assert {name for port in ports.values() for name in port.methods} == table.keys(), (
         "Add to `attempts` how a user would ask a new RPC for another user's things."
     )
-    chat = ("MemoryService/GetHistory", {"conversation_id": "chat"}, token)
-    wait_until(lambda: cortex.call(*chat).code == "OK")
     before = inventory(cortex, token)
     assert cortex.ask("UsageService/GetUsage", {}, intruder) != before["UsageService/GetUsage"]
     assert DAY not in str(cortex.ask("JournalService/ListDays", {}, intruder))
@@ -56,10 +53,8 @@ def test_no_rpc_shows_or_changes_another_users_things(oidc, ports, issuer, first
         for name in port.methods:
             for fields, codes in table[name]:
                 answer = _attempt(port, name, fields, intruder, claim)
-                hidden = [MARK, str(oidc.journal), theirs.use_id]
-                if theirs.use_id in str(fields):
-                    hidden.pop()
-                if answer.code not in codes.split("|") or any(s in answer.text for s in hidden):
+                shown = leaks(answer.text, fields, theirs, oidc.journal)
+                if answer.code not in codes.split("|") or shown:
                     wrong.append((name, fields, answer))
     assert not wrong, "\n".join(map(str, wrong))
     assert inventory(cortex, token) == before
