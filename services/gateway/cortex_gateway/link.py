@@ -45,7 +45,7 @@ class Stream(Generic[T]):
 
     def __init__(self, call: "grpc.aio.UnaryStreamCall[Any, T]", link: Link) -> None:
         self._call, self._link = call, link
-        self._next = asyncio.ensure_future(call.read())
+        self._next: asyncio.Future[Any] = asyncio.ensure_future(call.read())
 
     async def opened(self) -> None:
         """Wait for Cortex to take the call, so that a refusal can still be an HTTP status."""
@@ -72,7 +72,7 @@ class Stream(Generic[T]):
                 raise Refusal("UNAVAILABLE", "The gateway is stopping. Connect again.")
             if not self._next.done():
                 yield None
-            elif (message := self._arrived()) is grpc.aio.EOF:  # type: ignore[attr-defined]
+            elif (message := self._arrived()) is grpc.aio.EOF:
                 return
             else:
                 self._next = asyncio.ensure_future(self._call.read())
