@@ -87,7 +87,7 @@ async def main(settings: CortexSettings) -> None:
             ToolServicer(tool_context),
             *relays(settings),
             UsageServicer(root, timezone),
-            SettingsServicer(Doctor(settings, config, library, host.runner)),
+            SettingsServicer(Doctor(settings, config, library, host.runner), config),
         )
         # Some way past the limit, so that the refusal can name it.
         ceiling = settings.max_request_bytes + 16 * MIB

@@ -92,3 +92,291 @@ class Finding(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Finding: _TypeAlias = Finding  # noqa: Y015
+
+@_typing.final
+class GetSettingsRequest(_message.Message):
+    """Takes no options."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSettingsRequest: _TypeAlias = GetSettingsRequest  # noqa: Y015
+
+@_typing.final
+class ProviderSettings(_message.Message):
+    """The providers, and how one is chosen."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROVIDERS_FIELD_NUMBER: _builtins.int
+    CHOICES_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    problem: _builtins.str
+    """What is wrong with the file, if the rest comes from its last good version."""
+    @_builtins.property
+    def providers(self) -> _containers.RepeatedCompositeFieldContainer[Global___ProviderSetup]:
+        """The built-in providers, then the configured endpoints."""
+
+    @_builtins.property
+    def choices(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutingChoice]:
+        """One for each of "default", "cogitate" and "generate"."""
+
+    def __init__(
+        self,
+        *,
+        providers: _abc.Iterable[Global___ProviderSetup] | None = ...,
+        choices: _abc.Iterable[Global___RoutingChoice] | None = ...,
+        problem: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices", "problem", b"problem", "providers", b"providers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ProviderSettings: _TypeAlias = ProviderSettings  # noqa: Y015
+
+@_typing.final
+class ProviderSetup(_message.Message):
+    """How one provider is set up."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    IS_ENDPOINT_FIELD_NUMBER: _builtins.int
+    KEY_VARIABLE_FIELD_NUMBER: _builtins.int
+    KEY_SOURCE_FIELD_NUMBER: _builtins.int
+    TIERS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The name to put in a request."""
+    is_endpoint: _builtins.bool
+    """It is one of `providers.endpoints`."""
+    key_variable: _builtins.str
+    """The variable that holds its key, or would. Empty if it takes none. Providers may share one."""
+    key_source: _builtins.str
+    """Where the key is: "config", "environment", or empty if there is none."""
+    @_builtins.property
+    def tiers(self) -> _containers.RepeatedCompositeFieldContainer[Global___TierModel]:
+        """Tiers 1 to 3."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        is_endpoint: _builtins.bool = ...,
+        key_variable: _builtins.str = ...,
+        key_source: _builtins.str = ...,
+        tiers: _abc.Iterable[Global___TierModel] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_endpoint", b"is_endpoint", "key_source", b"key_source", "key_variable", b"key_variable", "name", b"name", "tiers", b"tiers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ProviderSetup: _TypeAlias = ProviderSetup  # noqa: Y015
+
+@_typing.final
+class TierModel(_message.Message):
+    """The model for one tier of a provider."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    DEFAULT_MODEL_FIELD_NUMBER: _builtins.int
+    tier: _builtins.int
+    """1 pro, 2 flash, 3 lite."""
+    model: _builtins.str
+    """The configured model. Empty if none is."""
+    default_model: _builtins.str
+    """The model that is used when none is configured. May be empty for an endpoint."""
+    def __init__(
+        self,
+        *,
+        tier: _builtins.int = ...,
+        model: _builtins.str = ...,
+        default_model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default_model", b"default_model", "model", b"model", "tier", b"tier"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TierModel: _TypeAlias = TierModel  # noqa: Y015
+
+@_typing.final
+class RoutingChoice(_message.Message):
+    """What one kind of talent gets, unless the request, its context or its frontmatter says otherwise."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    TIER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    BACKUP_FIELD_NUMBER: _builtins.int
+    kind: _builtins.str
+    """"cogitate", "generate", or "default" for what those two leave unset."""
+    provider: _builtins.str
+    """The provider. Empty leaves it open."""
+    tier: _builtins.int
+    """1 pro, 2 flash, 3 lite. 0 leaves it open."""
+    model: _builtins.str
+    """A model to use in place of the tier's. Empty leaves it open."""
+    backup: _builtins.str
+    """The provider that takes over when the first keeps failing. Empty leaves it open."""
+    def __init__(
+        self,
+        *,
+        kind: _builtins.str = ...,
+        provider: _builtins.str | None = ...,
+        tier: _builtins.int | None = ...,
+        model: _builtins.str | None = ...,
+        backup: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_backup", b"_backup", "_model", b"_model", "_provider", b"_provider", "_tier", b"_tier", "backup", b"backup", "model", b"model", "provider", b"provider", "tier", b"tier"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_backup", b"_backup", "_model", b"_model", "_provider", b"_provider", "_tier", b"_tier", "backup", b"backup", "kind", b"kind", "model", b"model", "provider", b"provider", "tier", b"tier"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__backup: _TypeAlias = _typing.Literal["backup"]  # noqa: Y015
+    _WhichOneofArgType__backup: _TypeAlias = _typing.Literal["_backup", b"_backup"]  # noqa: Y015
+    _WhichOneofReturnType__model: _TypeAlias = _typing.Literal["model"]  # noqa: Y015
+    _WhichOneofArgType__model: _TypeAlias = _typing.Literal["_model", b"_model"]  # noqa: Y015
+    _WhichOneofReturnType__provider: _TypeAlias = _typing.Literal["provider"]  # noqa: Y015
+    _WhichOneofArgType__provider: _TypeAlias = _typing.Literal["_provider", b"_provider"]  # noqa: Y015
+    _WhichOneofReturnType__tier: _TypeAlias = _typing.Literal["tier"]  # noqa: Y015
+    _WhichOneofArgType__tier: _TypeAlias = _typing.Literal["_tier", b"_tier"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__backup) -> _WhichOneofReturnType__backup | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__model) -> _WhichOneofReturnType__model | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__provider) -> _WhichOneofReturnType__provider | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tier) -> _WhichOneofReturnType__tier | None: ...
+
+Global___RoutingChoice: _TypeAlias = RoutingChoice  # noqa: Y015
+
+@_typing.final
+class UpdateSettingsRequest(_message.Message):
+    """What to change. All else stays as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KEYS_FIELD_NUMBER: _builtins.int
+    TIERS_FIELD_NUMBER: _builtins.int
+    CHOICES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def keys(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeyChange]:
+        """Keys to set or remove."""
+
+    @_builtins.property
+    def tiers(self) -> _containers.RepeatedCompositeFieldContainer[Global___TierChange]:
+        """Tier models to set or remove."""
+
+    @_builtins.property
+    def choices(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutingChoice]:
+        """Choices to change. An unset field stays as it is."""
+
+    def __init__(
+        self,
+        *,
+        keys: _abc.Iterable[Global___KeyChange] | None = ...,
+        tiers: _abc.Iterable[Global___TierChange] | None = ...,
+        choices: _abc.Iterable[Global___RoutingChoice] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices", "keys", b"keys", "tiers", b"tiers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateSettingsRequest: _TypeAlias = UpdateSettingsRequest  # noqa: Y015
+
+@_typing.final
+class KeyChange(_message.Message):
+    """A provider's new key."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    provider: _builtins.str
+    """The provider."""
+    key: _builtins.str
+    """The key. Empty removes it from the file, though not from the environment."""
+    def __init__(
+        self,
+        *,
+        provider: _builtins.str = ...,
+        key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "provider", b"provider"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___KeyChange: _TypeAlias = KeyChange  # noqa: Y015
+
+@_typing.final
+class TierChange(_message.Message):
+    """A tier's new model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    TIER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    provider: _builtins.str
+    """The provider."""
+    tier: _builtins.int
+    """1 pro, 2 flash, 3 lite."""
+    model: _builtins.str
+    """The model's id. Empty goes back to the default."""
+    def __init__(
+        self,
+        *,
+        provider: _builtins.str = ...,
+        tier: _builtins.int = ...,
+        model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "provider", b"provider", "tier", b"tier"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TierChange: _TypeAlias = TierChange  # noqa: Y015
+
+@_typing.final
+class CheckProviderRequest(_message.Message):
+    """Which provider to try."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    provider: _builtins.str
+    """The provider. Its model for tier 2 is looked up with the key that is set."""
+    def __init__(
+        self,
+        *,
+        provider: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["provider", b"provider"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckProviderRequest: _TypeAlias = CheckProviderRequest  # noqa: Y015

@@ -40,6 +40,21 @@ class SettingsServiceStub:
                 request_serializer=cortex_dot_v1_dot_settings__pb2.DiagnoseRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_settings__pb2.DiagnoseResponse.FromString,
                 _registered_method=True)
+        self.GetSettings = channel.unary_unary(
+                '/cortex.v1.SettingsService/GetSettings',
+                request_serializer=cortex_dot_v1_dot_settings__pb2.GetSettingsRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_settings__pb2.ProviderSettings.FromString,
+                _registered_method=True)
+        self.UpdateSettings = channel.unary_unary(
+                '/cortex.v1.SettingsService/UpdateSettings',
+                request_serializer=cortex_dot_v1_dot_settings__pb2.UpdateSettingsRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_settings__pb2.ProviderSettings.FromString,
+                _registered_method=True)
+        self.CheckProvider = channel.unary_unary(
+                '/cortex.v1.SettingsService/CheckProvider',
+                request_serializer=cortex_dot_v1_dot_settings__pb2.CheckProviderRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_settings__pb2.Finding.FromString,
+                _registered_method=True)
 
 
 class SettingsServiceServicer:
@@ -54,6 +69,29 @@ class SettingsServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetSettings(self, request, context):
+        """Describes the providers and how one is chosen. It holds no key. For admins.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateSettings(self, request, context):
+        """Makes all of the changes in `config/journal.json`, or none. The next run uses them.
+        FAILED_PRECONDITION if the file is broken, or if saving would drop its comments. For admins.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CheckProvider(self, request, context):
+        """Tries a provider's address and key. It calls no model. A failed check is a finding, not an
+        error of the call. Allow it a minute. For admins.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SettingsServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -61,6 +99,21 @@ def add_SettingsServiceServicer_to_server(servicer, server):
                     servicer.Diagnose,
                     request_deserializer=cortex_dot_v1_dot_settings__pb2.DiagnoseRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_settings__pb2.DiagnoseResponse.SerializeToString,
+            ),
+            'GetSettings': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetSettings,
+                    request_deserializer=cortex_dot_v1_dot_settings__pb2.GetSettingsRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_settings__pb2.ProviderSettings.SerializeToString,
+            ),
+            'UpdateSettings': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateSettings,
+                    request_deserializer=cortex_dot_v1_dot_settings__pb2.UpdateSettingsRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_settings__pb2.ProviderSettings.SerializeToString,
+            ),
+            'CheckProvider': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckProvider,
+                    request_deserializer=cortex_dot_v1_dot_settings__pb2.CheckProviderRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_settings__pb2.Finding.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -91,6 +144,87 @@ class SettingsService:
             '/cortex.v1.SettingsService/Diagnose',
             cortex_dot_v1_dot_settings__pb2.DiagnoseRequest.SerializeToString,
             cortex_dot_v1_dot_settings__pb2.DiagnoseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetSettings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.SettingsService/GetSettings',
+            cortex_dot_v1_dot_settings__pb2.GetSettingsRequest.SerializeToString,
+            cortex_dot_v1_dot_settings__pb2.ProviderSettings.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateSettings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.SettingsService/UpdateSettings',
+            cortex_dot_v1_dot_settings__pb2.UpdateSettingsRequest.SerializeToString,
+            cortex_dot_v1_dot_settings__pb2.ProviderSettings.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckProvider(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.SettingsService/CheckProvider',
+            cortex_dot_v1_dot_settings__pb2.CheckProviderRequest.SerializeToString,
+            cortex_dot_v1_dot_settings__pb2.Finding.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,16 @@ class SettingsServiceStub:
     """Checks the configuration, services, providers, MCP servers and talents. It calls no model.
     A failed check is a finding, not an error of the call. Allow it a minute.
     """
+    GetSettings: _grpc.UnaryUnaryMultiCallable[_settings_pb2.GetSettingsRequest, _settings_pb2.ProviderSettings]
+    """Describes the providers and how one is chosen. It holds no key. For admins."""
+    UpdateSettings: _grpc.UnaryUnaryMultiCallable[_settings_pb2.UpdateSettingsRequest, _settings_pb2.ProviderSettings]
+    """Makes all of the changes in `config/journal.json`, or none. The next run uses them.
+    FAILED_PRECONDITION if the file is broken, or if saving would drop its comments. For admins.
+    """
+    CheckProvider: _grpc.UnaryUnaryMultiCallable[_settings_pb2.CheckProviderRequest, _settings_pb2.Finding]
+    """Tries a provider's address and key. It calls no model. A failed check is a finding, not an
+    error of the call. Allow it a minute. For admins.
+    """
 
 @_typing.type_check_only
 class SettingsServiceAsyncStub(SettingsServiceStub):
@@ -46,6 +56,16 @@ class SettingsServiceAsyncStub(SettingsServiceStub):
     Diagnose: _aio.UnaryUnaryMultiCallable[_settings_pb2.DiagnoseRequest, _settings_pb2.DiagnoseResponse]  # type: ignore[assignment]
     """Checks the configuration, services, providers, MCP servers and talents. It calls no model.
     A failed check is a finding, not an error of the call. Allow it a minute.
+    """
+    GetSettings: _aio.UnaryUnaryMultiCallable[_settings_pb2.GetSettingsRequest, _settings_pb2.ProviderSettings]  # type: ignore[assignment]
+    """Describes the providers and how one is chosen. It holds no key. For admins."""
+    UpdateSettings: _aio.UnaryUnaryMultiCallable[_settings_pb2.UpdateSettingsRequest, _settings_pb2.ProviderSettings]  # type: ignore[assignment]
+    """Makes all of the changes in `config/journal.json`, or none. The next run uses them.
+    FAILED_PRECONDITION if the file is broken, or if saving would drop its comments. For admins.
+    """
+    CheckProvider: _aio.UnaryUnaryMultiCallable[_settings_pb2.CheckProviderRequest, _settings_pb2.Finding]  # type: ignore[assignment]
+    """Tries a provider's address and key. It calls no model. A failed check is a finding, not an
+    error of the call. Allow it a minute. For admins.
     """
 
 class SettingsServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -59,6 +79,34 @@ class SettingsServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_settings_pb2.DiagnoseResponse, _abc.Awaitable[_settings_pb2.DiagnoseResponse]]:
         """Checks the configuration, services, providers, MCP servers and talents. It calls no model.
         A failed check is a finding, not an error of the call. Allow it a minute.
+        """
+
+    @_abc_1.abstractmethod
+    def GetSettings(
+        self,
+        request: _settings_pb2.GetSettingsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_settings_pb2.ProviderSettings, _abc.Awaitable[_settings_pb2.ProviderSettings]]:
+        """Describes the providers and how one is chosen. It holds no key. For admins."""
+
+    @_abc_1.abstractmethod
+    def UpdateSettings(
+        self,
+        request: _settings_pb2.UpdateSettingsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_settings_pb2.ProviderSettings, _abc.Awaitable[_settings_pb2.ProviderSettings]]:
+        """Makes all of the changes in `config/journal.json`, or none. The next run uses them.
+        FAILED_PRECONDITION if the file is broken, or if saving would drop its comments. For admins.
+        """
+
+    @_abc_1.abstractmethod
+    def CheckProvider(
+        self,
+        request: _settings_pb2.CheckProviderRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_settings_pb2.Finding, _abc.Awaitable[_settings_pb2.Finding]]:
+        """Tries a provider's address and key. It calls no model. A failed check is a finding, not an
+        error of the call. Allow it a minute. For admins.
         """
 
 def add_SettingsServiceServicer_to_server(servicer: SettingsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

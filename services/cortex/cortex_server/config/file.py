@@ -55,6 +55,10 @@ class ConfigFile:
             return ZoneInfo("UTC")
 
     @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
     def problems(self) -> tuple[Problem, ...]:
         self._refresh()
         return self._problems

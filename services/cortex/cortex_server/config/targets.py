@@ -28,7 +28,7 @@ def target(
 ) -> Target:
     """`env` may give the key. Only `trusted_env` may give the address, or any request or talent
     could have the deployment's key sent to a server of its own."""
-    entry = _entry(provider, config)
+    entry = provider_entry(provider, config)
     key_variable = _key_variable(entry, env)
     if entry.key_variables and not key_variable:
         wanted = entry.key_variables[0]
@@ -60,7 +60,7 @@ def target(
 
 def model_for(provider: str, tier: int, config: Config) -> str:
     """The configured model for a tier, else the built-in one, else the nearest configured tier."""
-    built_in = _entry(provider, config).tiers
+    built_in = provider_entry(provider, config).tiers
     configured = {t: m for t, m in config.providers.models.get(provider, {}).items() if m}
     if model := configured.get(tier) or built_in.get(str(tier)):
         return model.removeprefix(OLLAMA_PREFIX)
@@ -98,7 +98,7 @@ def _entries(config: Config) -> Mapping[str, catalog.Provider]:
     return {**catalog.providers(), **endpoints}
 
 
-def _entry(provider: str, config: Config) -> catalog.Provider:
+def provider_entry(provider: str, config: Config) -> catalog.Provider:
     entries = _entries(config)
     if provider not in entries:
         raise InvalidInput(

@@ -17,7 +17,7 @@ from cortex_common.users import on_behalf_of
 
 from ..config.file import ConfigFile
 from ..config.model import Config
-from ..config.targets import key_variables
+from ..config.targets import key_variables, provider_entry
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
@@ -72,6 +72,13 @@ class Doctor:
         for finding in findings:
             finding.message = redactor.text(finding.message)
         return sorted(findings, key=lambda finding: _AREAS.index(finding.area))
+
+    async def check_provider(self, name: str, user: str) -> Finding:
+        config = self._config.current()
+        provider_entry(name, config)
+        finding = await self._provider(Survey(config, [], os.environ).trial_of(name), user)
+        finding.message = Redactor(_secrets(config, [])).text(finding.message)
+        return finding
 
     async def _provider(self, trial: Trial, user: str) -> Finding:
         problem = trial.refusal or await self._ask_runner(CheckRequest(target=trial.target), user)

@@ -54,11 +54,15 @@ class Survey:
         tried = {trial.provider for trial in self._trials.values()}
         for name in provider_names(config):
             if name not in tried and self._is_set_up(name):
-                self._trial(name, self._usual_model(name), self._trusted)
+                self.trial_of(name)
 
     @property
     def trials(self) -> list[Trial]:
         return list(self._trials.values())
+
+    def trial_of(self, provider: str) -> Trial:
+        """A provider's usual model, with the deployment's key."""
+        return self._trial(provider, self._usual_model(provider), self._trusted)
 
     def findings(self) -> Iterator[Finding]:
         """What is wrong with the routing itself."""
