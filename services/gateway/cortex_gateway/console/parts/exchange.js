@@ -1,0 +1,123 @@
+// One run in a chat: what was asked, the work, the answer and its sources.
+
+import { fill, h, route } from "../dom.js";
+import { duration, joined, parsed, spent } from "../format.js";
+import { Prose } from "./markdown.js";
+import { noteOf } from "./notes.js";
+import { found, recalled, sourceLink } from "./sources.js";
+import { ToolCalls } from "./tool-call.js";
+
+export class Exchange {
+  #flow = h("div.flow");
+  #pending = h("div.flow");
+  #foot = h("footer", h("span.working", { role: "img", "aria-label": "Working" }));
+  node = h("article.exchange", { "aria-busy": "true" }, this.#flow, this.#pending, this.#foot);
+  #tools = new ToolCalls((node) => this.#add(node));
+  #sources = new Map();
+  #heard = [];
+  // The turn that is being written.
+  #live = null;
+
+  constructor(use_id) {
+    this.use_id = use_id;
+    // Steering is journaled only at the model's next turn, so until then a reload needs it here.
+    this.steers = parsed(sessionStorage.getItem(`cortex.steers.${use_id}`)) ?? [];
+    this.#showUnheard();
+  }
+
+  steered(text) {
+    this.steers.push(text);
+    sessionStorage.setItem(`cortex.steers.${this.use_id}`, JSON.stringify(this.steers));
+    this.#showUnheard();
+  }
+
+  get unheard() {
+    return this.steers.slice(this.#heard.length);
+  }
+
+  take(event) {
+    this.#tools.take(event);
+    if (event.request) this.#open(event);
+    if (event.start) this.model = event.start.model;
+    if (event.delta) this.#grow(event.delta);
+    if (event.turn) this.#turn(event.turn);
+    if (event.tool_end) this.#cite(found(event.tool_end));
+    if (event.error) this.#settle(event.error.partial_text || this.#live?.text);
+    if (event.finish && !this.answered) this.#settle(event.finish.result);
+    this.#add(noteOf(event));
+    if (event.finish || event.error) this.#close(event);
+  }
+
+  /** A turn's thinking is journaled after its text began, but belongs before it. */
+  #add(node) {
+    if (node) this.#flow.insertBefore(node, this.#live?.prose.node ?? null);
+  }
+
+  #open({ request, name, ts }) {
+    this.began = ts;
+    if (request.handoff_from) return this.#add(h("p.divider", `Handed off to ${name}`));
+    const original = request.fork_from && { href: route("runs", request.fork_from.use_id) };
+    if (original) this.#add(h("p.divider", h("a", original, "Forked from an earlier run")));
+    if (request.prompt) this.#add(h("p.said", request.prompt));
+  }
+
+  #begin() {
+    this.#live = { prose: new Prose(), text: "", frame: 0 };
+    this.#flow.append(this.#live.prose.node);
+    return this.#live;
+  }
+
+  #grow({ text, replace }) {
+    const live = this.#live ?? this.#begin();
+    live.text = replace ? text : live.text + text;
+    live.frame ||= requestAnimationFrame(() => {
+      live.frame = 0;
+      live.prose.show(live.text, { growing: true });
+    });
+  }
+
+  #settle(text = "") {
+    const { prose, frame } = this.#live ?? this.#begin();
+    cancelAnimationFrame(frame);
+    this.#live = null;
+    if (text) prose.show(text);
+    else prose.node.remove();
+  }
+
+  #turn({ role, text, context, purpose, model }) {
+    if (role === "assistant") {
+      this.answered = true;
+      this.model = model || this.model;
+      return this.#settle(text);
+    }
+    this.#cite(recalled(context));
+    if (purpose !== "steer") return;
+    this.#add(h("p.said", text));
+    this.#heard.push(text);
+    this.#showUnheard();
+  }
+
+  #showUnheard() {
+    const waiting = (text) => h("p.said.unheard", text, h("small", "Waits for the next turn"));
+    fill(this.#pending, this.unheard.map(waiting));
+  }
+
+  #cite(items) {
+    for (const { source, text } of items) {
+      if (!this.#sources.has(source)) this.#sources.set(source, `${text ?? ""}`.slice(0, 300));
+    }
+  }
+
+  #close({ finish, error, ts }) {
+    sessionStorage.removeItem(`cortex.steers.${this.use_id}`);
+    const chips = Array.from(this.#sources, ([source, title]) => h("li", { title }, sourceLink(source)));
+    const facts = joined(this.model, duration(ts - this.began), spent((finish ?? error).usage));
+    fill(this.#pending);
+    fill(
+      this.#foot,
+      chips.length > 0 && h("ul.sources", { "aria-label": "Sources" }, h("li", "Sources"), chips),
+      h("a.facts", { href: route("runs", this.use_id), title: "Open this run" }, facts),
+    );
+    this.node.ariaBusy = "false";
+  }
+}

@@ -1,0 +1,125 @@
+// Providers, their keys and tiers, and which of them each kind of talent gets.
+
+import { call } from "../api.js";
+import { attempt, badge, button, empty, field, fill, fold, h, page } from "../dom.js";
+import { problem, select, submitting } from "../dom.js";
+
+const TIERS = { 1: "Pro", 2: "Flash", 3: "Lite" };
+const KINDS = {
+  default: ["Default", "For whatever the next two leave open"],
+  cogitate: ["Cogitate", "Chat, and talents that use tools"],
+  generate: ["Generate", "Summaries, and other single calls"],
+};
+const KEY_STATES = {
+  config: ["key saved", "completed"],
+  environment: ["key from environment", "completed"],
+  "": ["no key", "queued"],
+};
+const good = (message) => h("p.good", { role: "status" }, message);
+
+function routingForm({ choices, providers }, update) {
+  const outcome = h("div.spacer");
+  const names = providers.map(({ name }) => name);
+  const row = ({ kind, provider, tier, model, backup }) => {
+    const open = (label, value = "") => [value, kind === "default" ? label : "As default"];
+    const named = (name) => ({ name: `${kind}.${name}` });
+    const [title, purpose] = KINDS[kind];
+    return h(
+      "div.choice",
+      { role: "group", "aria-label": title },
+      h("div", h("strong", title), h("small", purpose)),
+      field("Provider", select(named("provider"), [open("First with a key"), ...names], provider)),
+      field("Tier", select(named("tier"), [open("Usual (Flash)", 0), ...Object.entries(TIERS)], tier)),
+      field("Model", h("input", { ...named("model"), value: model, placeholder: "The tier’s" })),
+      field("Backup", select(named("backup"), [open("None"), ...names], backup)),
+    );
+  };
+  const onsubmit = submitting(outcome, async (values) => {
+    const changed = ({ kind }) => {
+      const of = (name) => values[`${kind}.${name}`];
+      return { kind, provider: of("provider"), tier: +of("tier"), model: of("model"), backup: of("backup") };
+    };
+    await update({ choices: choices.map(changed) });
+    fill(outcome, good("Saved."));
+  });
+  const save = h("div.row", outcome, h("button.primary", "Save routing"));
+  return h("form.card.stack", { onsubmit, "aria-label": "Routing" }, choices.map(row), save);
+}
+
+function tierForm({ name: provider, tiers }, update, outcome) {
+  const onsubmit = submitting(outcome, async (models) => {
+    await update({ tiers: tiers.map(({ tier }) => ({ provider, tier, model: models[tier] })) });
+    fill(outcome, good("Saved."));
+  });
+  const input = ({ tier, model, default_model }) =>
+    field(TIERS[tier], h("input", { name: tier, value: model, placeholder: default_model }));
+  return h("form.stack", { onsubmit }, tiers.map(input), h("div", h("button.plain", "Save models")));
+}
+
+/** `show` redraws only the state of the key, so that what is being typed elsewhere stays. */
+function providerCard(setup, update, signal) {
+  const { name: provider, key_variable } = setup;
+  const [state, outcome] = [h("span"), h("div")];
+  const about = { type: "password", autocomplete: "off", "aria-label": `Key for ${provider}` };
+  const key = h("input", { ...about, required: true, pattern: ".*\\S.*" });
+
+  async function check() {
+    fill(outcome, h("p.note", "Checking…"));
+    const { status, message } = await call("SettingsService/CheckProvider", { provider }, signal);
+    fill(outcome, status === "ok" ? good(message) : problem(message));
+  }
+
+  const onsubmit = submitting(outcome, async () => {
+    await update({ keys: [{ provider, key: key.value }] });
+    key.value = "";
+    await check();
+  });
+  const remove = button("Remove key", () => {
+    if (!confirm(`Remove the key for ${provider}? It cannot be shown or brought back.`)) return;
+    attempt(outcome, () => update({ keys: [{ provider, key: "" }] }));
+  }, "quiet");
+
+  function show({ key_source, key_variable }) {
+    fill(state, key_variable ? badge(...KEY_STATES[key_source]) : badge("needs no key", "queued"));
+    key.placeholder = key_source ? `Replace ${key_variable}` : key_variable;
+    remove.hidden = key_source !== "config";
+  }
+
+  show(setup);
+  const node = h(
+    "section.card.stack",
+    { "aria-label": provider },
+    h("div.row", h("h3.spacer", provider), setup.is_endpoint && badge("endpoint", "facet"), state),
+    key_variable && h("form.row.key", { onsubmit }, key, h("button.plain", "Save key")),
+    fold("Models by tier", () => tierForm(setup, update, outcome)),
+    h("div.row", button("Check", () => attempt(outcome, check)), remove),
+    outcome,
+  );
+  return { node, show };
+}
+
+export async function settings(root, { signal }) {
+  let current;
+  try {
+    current = await call("SettingsService/GetSettings", {}, signal);
+  } catch (error) {
+    if (error.code !== "PERMISSION_DENIED") throw error;
+    return fill(root, page("Settings", null, empty("For admins only", error.message)));
+  }
+  const cards = new Map(current.providers.map((p) => [p.name, providerCard(p, update, signal)]));
+
+  async function update(changes) {
+    const { providers } = await call("SettingsService/UpdateSettings", changes);
+    for (const setup of providers) cards.get(setup.name)?.show(setup);
+  }
+
+  const content = [
+    current.problem && problem(current.problem),
+    h("h2", "Providers"),
+    h("p.note", "A key is saved in the journal’s configuration, and is never shown again."),
+    h("div.cards.uneven", Array.from(cards.values(), ({ node }) => node)),
+    h("h2", "Routing"),
+    routingForm(current, update),
+  ];
+  fill(root, page("Settings", null, content));
+}
