@@ -46,7 +46,7 @@ class Chat:
         headers = {"Last-Event-ID": after.last_id} if after else {}
         path = f"/output/stream?conversation_id={self.id}"
         with self._http.stream("GET", path, headers=headers) as answer:
-            yield Listener(answer.iter_lines())
+            yield Listener(answer.iter_lines(max_line_length=2**24))
 
 
 @pytest.fixture
