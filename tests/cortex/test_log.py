@@ -8,11 +8,13 @@ import pytest
 
 from cortex.v1.event_pb2 import Delta, Event
 from cortex_common.errors import OverLimit
-from cortex_common.redaction import Redactor
 from cortex_server.journal.paths import Journal
 from cortex_server.journal.writing import Syncer
+from cortex_server.runs.archive import Archive
+from cortex_server.runs.deployment import Deployment
 from cortex_server.runs.feed import Subscription
-from cortex_server.runs.log import Outlets, RunLog
+from cortex_server.runs.log import RunLog
+from cortex_server.runs.sqlite_index import SqliteIndex
 
 
 class HeldSyncer(Syncer):
@@ -27,8 +29,10 @@ class HeldSyncer(Syncer):
 
 
 def new_log(folder, syncer):
-    outlets = Outlets(syncer, lambda log, events: None)
-    return RunLog(Journal(folder), "default", "1700000000000", UTC, Redactor([]), outlets)
+    index = SqliteIndex(folder / "runs.sqlite")
+    deployment = Deployment(Archive(Journal(folder), lambda _: UTC, index, shared=False))
+    deployment.syncer = syncer
+    return RunLog(Journal(folder), "default", "1700000000000", UTC, deployment)
 
 
 async def test_the_terminal_event_is_shown_only_after_it_is_flushed(tmp_path):

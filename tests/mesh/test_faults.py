@@ -1,100 +1,26 @@
-"""Services are killed at random while runs with side effects and handoffs are under way.
+"""The fault test on one machine."""
 
-CORTEX_FAULT_RUNS, CORTEX_FAULT_KILLS and CORTEX_FAULT_SEED make a longer or another storm.
-"""
-
-import asyncio
-import json
-import os
-import random
-import re
 import signal
-from collections import Counter
 
 import pytest
 
 from cortex import AsyncClient
-from cortex.lines import TERMINAL, to_dict
 from tests.support.marks import Marks
-from tests.support.model_server import Call, Reply
-
-RUNS = int(os.environ.get("CORTEX_FAULT_RUNS", 40))
-KILLS = int(os.environ.get("CORTEX_FAULT_KILLS", 5))
-SEED = int(os.environ.get("CORTEX_FAULT_SEED", 1))
-VICTIMS = ["cortex", "talent_runner", "everything", "cortex", "talent_runner"]
-PROVIDERS = ["ollama", "anthropic", "openai", "google"]
+from tests.support.storm import KILLS, storm
 
 
-def model(seen):
-    """Marks twice, under keys that no other turn uses, and then answers."""
-    job = re.search(r"job\d+", seen.text)[0]
-    if seen.turns == 2:
-        return Reply(f"Finished {job}.", chunk=2, pace=0.01)
-    key = f"{job}-{'second' if 'Second.' in seen.system else 'first'}-{seen.turns}"
-    return Reply("Marking.", [Call("mark", {"key": key})], "Hmm.", chunk=2, pace=0.01)
-
-
-@pytest.mark.timeout(120 + 15 * KILLS)
+@pytest.mark.timeout(200 + 15 * KILLS)
 async def test_no_run_is_lost_and_no_side_effect_repeats(start_mesh, models, tmp_path):
     backoff = {"CORTEX_BACKOFF_SECONDS": 0.01, "CORTEX_MAX_BACKOFF_SECONDS": 0.01}
-    mesh, marks = start_mesh({**models.env(), **backoff}), Marks(tmp_path)
-    script, pick = models.script(model), random.Random(SEED)
-    mesh.configure({"commands": marks.commands()})
-    mesh.write_talent("first", f"First. {script.tag}", tools=["mark"], handoff={"name": "second"})
-    mesh.write_talent("second", f"Second. {script.tag}", tools=["mark"])
-    watched, progress = {}, asyncio.Queue()
+    mesh = start_mesh({**models.env(), **backoff})
 
-    async def follow(client, number):
-        spawned = await client.spawn(f"job{number}", name="first", provider=PROVIDERS[number % 4])
-        use_id = spawned.use_id
-        while use_id:
-            watched[use_id] = []
-            async for event in client.watch(use_id):
-                if event.seq:
-                    watched[event.use_id].append(to_dict(event))
-                    progress.put_nowait(number)
-            use_id = event.finish.handoff.use_id
+    def kill(service):
+        return lambda: (mesh.kill(service), mesh.wait_healthy())
 
-    def kill(victim):
-        if victim == "everything":
-            mesh.stop(signal.SIGKILL)
-            mesh.start()
-        else:
-            mesh.kill(victim)
-            mesh.wait_healthy()
+    def kill_everything():
+        mesh.stop(signal.SIGKILL)
+        mesh.start()
 
-    async with (
-        AsyncClient(journal=mesh.journal, retry_seconds=120) as client,
-        asyncio.TaskGroup() as tasks,
-    ):
-        for wave in range(KILLS):
-            numbers = range(RUNS * wave // KILLS, RUNS * (wave + 1) // KILLS)
-            for number in numbers:
-                tasks.create_task(follow(client, number))
-            # A chain has about 26 events, so the kill comes while this wave is under way.
-            for _ in range(pick.randrange(1, 20 * len(numbers))):
-                while await progress.get() not in numbers:
-                    pass
-            await asyncio.to_thread(kill, VICTIMS[wave % len(VICTIMS)])
-
-    logs = {path.stem: path for path in mesh.journal.glob("talents/*/*.jsonl")}
-    assert logs.keys() == watched.keys()
-    outcomes, ended_well = Counter(), set()
-    for use_id, path in logs.items():
-        lines = [json.loads(line) for line in path.read_bytes().splitlines()]
-        assert lines == watched[use_id]
-        assert [line["seq"] for line in lines] == list(range(1, len(lines) + 1))
-        assert [line for line in lines if line["event"] in TERMINAL] == lines[-1:]
-        outcomes[lines[0]["name"], lines[-1].get("code", "finish")] += 1
-        outcomes["resumptions"] += sum("goes on" in line.get("message", "") for line in lines)
-        for call in (line for line in lines if line["event"] == "tool_end"):
-            outcomes["interrupted tools"] += call["is_error"]
-            ended_well |= set() if call["is_error"] else {call["args"]["key"]}
-    print(f"{RUNS} chains, {KILLS} kills, {len(marks.counts())} side effects: {dict(outcomes)}")
-    assert set(marks.counts().values()) == {1}
-    assert ended_well <= marks.counts().keys()
-    assert outcomes["first", "finish"] + outcomes["first", "runner_lost"] == RUNS
-    seconds = outcomes["second", "finish"] + outcomes["second", "runner_lost"]
-    assert seconds == outcomes["first", "finish"]
-    assert outcomes["resumptions"] >= KILLS
-    assert script.rejections == []
+    client = AsyncClient(journal=mesh.journal, retry_seconds=120)
+    faults = [kill("cortex"), kill("talent_runner"), kill_everything]
+    await storm(mesh, client, models, Marks(tmp_path), faults)

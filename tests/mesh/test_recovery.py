@@ -159,3 +159,14 @@ def test_a_log_cut_at_any_byte_goes_on_with_a_history_that_providers_accept(star
         assert counts == [3, 2, 1]
         assert ending(mesh, events[-1].finish.handoff.use_id).HasField("finish")
     assert script.rejections == []
+
+
+def test_a_private_mesh_resumes_only_the_runs_that_its_command_waits_for(start_mesh, models):
+    mesh, gate = start_mesh(models.env()), Gate()
+    script = models.script(Reply("Held", hold=gate), "Resumed.")
+    use_id = spawn(mesh, script.tag, provider="ollama")
+    gate.wait_reached()
+    mesh.stop(signal.SIGKILL)
+    assert use_id in mesh.cli("runs").stdout
+    assert len(script.requests) == 1
+    assert mesh.cli("watch", use_id).stdout.strip() == "Resumed."

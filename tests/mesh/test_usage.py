@@ -6,7 +6,7 @@ import pytest
 
 from cortex import Client
 from cortex_server.journal.paths import Journal
-from cortex_server.usage.totals import add_up, day_total
+from cortex_server.usage.totals import add_up
 from tests.support.model_server import Reply
 
 
@@ -25,11 +25,11 @@ def test_a_days_total_tells_unknown_from_free_and_belongs_to_one_user(tmp_path):
     journal = Journal(tmp_path)
     save(tmp_path, "20200101", row(cost_usd=0.25), row(cost_usd=0), row())
     save(tmp_path, "20200102", row())
-    mixed, unknown = day_total(journal, "20200101"), day_total(journal, "20200102")
+    mixed, unknown = (add_up(journal, [day], ()).total for day in ("20200101", "20200102"))
     assert (mixed.calls, mixed.unpriced_calls, mixed.usage.cost_usd) == (3, 1, 0.25)
     assert mixed.usage.total_tokens == 330
     assert (unknown.calls, unknown.usage.HasField("cost_usd")) == (1, False)
-    assert day_total(journal.for_user("a" * 32), "20200101").calls == 0
+    assert add_up(journal.for_user("a" * 32), ["20200101"], ()).total.calls == 0
 
 
 def test_another_programs_rows_are_named_by_their_context(tmp_path):

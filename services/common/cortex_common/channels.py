@@ -16,6 +16,14 @@ _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     # Retries would keep a copy of everything sent. Callers retry from the log instead.
     ("grpc.enable_retries", 0),
+    # Spread calls over every replica that the name resolves to.
+    ("grpc.lb_policy_name", "round_robin"),
+    ("grpc.dns_min_time_between_resolutions_ms", 1000),
+    # A machine that vanishes closes no connection.
+    ("grpc.keepalive_time_ms", 20_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.ping_timeout_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
 ]
 
 

@@ -56,7 +56,10 @@ def run_service(
         configure_logging(name, settings.log_level, settings.log_format)
         if settings.supervised:
             threading.Thread(target=_exit_with_supervisor, daemon=True).start()
-        uvloop.run(main(settings))
+        try:
+            uvloop.run(main(settings))
+        except ExceptionGroup as group:
+            raise (group.exceptions[0] if group.subgroup(CortexError) else group) from None
     except CortexError as error:
         print(f"{name}: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidInput) else 1)
@@ -83,7 +86,7 @@ async def serving(
     """
     require_safe_host(settings, name)
     guard = Guard(Gate(name, settings), Discretion(private_dirs))
-    server = grpc.aio.server(interceptors=[guard], options=_options(max_message_bytes))
+    server = grpc.aio.server(interceptors=[guard], options=_options(settings, max_message_bytes))
     names = [_register(servicer, server) for servicer in servicers]
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -111,8 +114,11 @@ async def serving(
             await server.stop(grace=0.5)
 
 
-def _options(max_message_bytes: int) -> list[tuple[str, int]]:
+def _options(settings: Settings, max_message_bytes: int) -> list[tuple[str, int]]:
+    age = settings.connection_age_seconds
     return [
+        # Calls under way keep an aged connection for as long as they need it.
+        *([("grpc.max_connection_age_ms", int(age * 1000))] if age else []),
         # On by default, which would let a second server share the port in silence.
         ("grpc.so_reuseport", 0),
         ("grpc.max_receive_message_length", max_message_bytes),

@@ -29,6 +29,8 @@ class Settings(BaseSettings):
     runner_address: str = f"127.0.0.1:{DEFAULT_PORTS['talent_runner']}"
     memory_address: str = f"127.0.0.1:{DEFAULT_PORTS['memory']}"
     cognition_address: str = f"127.0.0.1:{DEFAULT_PORTS['cognition']}"
+    # Callers look a service's name up again when a connection ends, and so find new replicas.
+    connection_age_seconds: float | None = Field(default=None, gt=0)
     supervised: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "console"] | None = None

@@ -2,12 +2,16 @@
 
 import asyncio
 import contextlib
+from collections.abc import AsyncIterator, Callable
+from datetime import tzinfo
 
 from cortex.discovery import journal_dir
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
 from cortex_common.channels import connect
+from cortex_common.errors import InvalidInput
+from cortex_common.postgres import require_drivers
 from cortex_common.serving import run_service, serving
 
 from .auth_servicer import AuthServicer
@@ -23,12 +27,14 @@ from .memory.link import MemoryLink
 from .memory.runs import RunMemory
 from .memory_relay import relays
 from .runs.archive import Archive
+from .runs.deployment import Deployment
 from .runs.history import Histories
 from .runs.host import Host
 from .runs.planning import Planner
 from .runs.registry import Runs
 from .runs.servicer import CortexServicer
 from .runs.slots import Slots
+from .runs.sqlite_index import SqliteIndex
 from .schedule.scheduler import Scheduler
 from .schedule.servicer import ScheduleServicer
 from .schedule.thinking import Means
@@ -59,11 +65,8 @@ async def main(settings: CortexSettings) -> None:
         return ToolContext(journal, timezone(journal), facet, search, link)
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
-    with (
-        exclusive(root) as announce,
-        advertised(root, "" if settings.private else settings.gateway_url),
-        contextlib.closing(Archive(root, timezone)) as archive,
-    ):
+    async with _deployment(settings, root, timezone) as (deployment, announce):
+        archive = deployment.archive
         host = Host(
             settings=settings,
             planner=Planner(library, config),
@@ -75,7 +78,7 @@ async def main(settings: CortexSettings) -> None:
             runner=runner,
             tool_context=tool_context,
         )
-        runs = Runs(host, archive)
+        runs = Runs(host, deployment)
         means = Means(runs, host.planner, search, settings.think_concurrency)
         scheduler = Scheduler(means, settings)
         servicers = (
@@ -97,7 +100,7 @@ async def main(settings: CortexSettings) -> None:
         )
         async with server as service, asyncio.TaskGroup() as tasks:
             announce(service.address)
-            opening = tasks.create_task(runs.open())
+            carrying = tasks.create_task(runs.serve())
             scheduling = tasks.create_task(scheduler.run())
             upkeep = [tasks.create_task(link.deliver(root))]
             if not settings.private:
@@ -106,8 +109,38 @@ async def main(settings: CortexSettings) -> None:
             for task in upkeep:
                 task.cancel()
             scheduling.cancel()
-            opening.cancel()
-            await runs.close()
+            if runs.opened.is_set():
+                await runs.drain()
+            carrying.cancel()
+
+
+@contextlib.asynccontextmanager
+async def _deployment(
+    settings: CortexSettings, root: Journal, timezone: Callable[[Journal], tzinfo]
+) -> AsyncIterator[tuple[Deployment, Callable[[str], None]]]:
+    """One machine or a cluster, and the means to tell local clients the address."""
+    if settings.database_url:
+        require_drivers()
+        from .cluster.database import Database
+        from .cluster.replica import Replica
+
+        root.root.mkdir(parents=True, exist_ok=True)
+        db = Database(settings.database_url, settings.database_connections, settings.lease_seconds)
+        replica = Replica(Archive(root, timezone, db, shared=True), db, settings)
+        try:
+            yield replica, lambda address: None
+        finally:
+            await replica.close()
+        return
+    if settings.nats_url:
+        raise InvalidInput("CORTEX_NATS_URL is for a cluster. Set CORTEX_DATABASE_URL as well.")
+    index_file = root.state_dir / "runs.sqlite"
+    with (
+        exclusive(root) as announce,
+        advertised(root, "" if settings.private else settings.gateway_url),
+        contextlib.closing(SqliteIndex(index_file)) as index,
+    ):
+        yield Deployment(Archive(root, timezone, index, shared=False)), announce
 
 
 if __name__ == "__main__":

@@ -42,6 +42,11 @@ class CortexSettings(Settings):
     recall_timeout_seconds: PositiveFloat = 2
     watch_files: bool = True
 
+    database_url: str = Field(default="", repr=False)
+    database_connections: PositiveInt = 8
+    nats_url: str = Field(default="", repr=False)
+    lease_seconds: float = Field(default=10, ge=1)
+
     daily_max_tokens: NonNegativeInt | None = None
     daily_max_cost_usd: NonNegativeFloat | None = None
 

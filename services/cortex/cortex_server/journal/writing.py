@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import fcntl
 import hashlib
 import json
 import os
 import secrets
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -26,14 +28,28 @@ def write_at(path: Path, offset: int, data: bytes) -> None:
     else:
         # An empty log left by a crash could not be told from another program's, nor cleaned up.
         draft = path.with_name(".new")
-        _write(draft, os.O_CREAT | os.O_TRUNC, 0, data)
+        try:
+            _write(draft, os.O_CREAT | os.O_TRUNC, 0, data)
+        except OSError:
+            draft.unlink(missing_ok=True)
+            raise
         draft.rename(path)
+
+
+def overwrite_at(path: Path, offset: int, data: bytes) -> None:
+    """Write bytes whose place is settled, whatever others have written. Offset 0 may create it."""
+    descriptor = _open(path, os.O_WRONLY | (0 if offset else os.O_CREAT))
+    try:
+        _write_all(descriptor, offset, data)
+    finally:
+        os.close(descriptor)
 
 
 def append_row(path: Path, row: Mapping[str, Any]) -> None:
     """Add a line to a JSONL file, which a crash or another program may have left unterminated."""
     descriptor = _open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
     try:
+        _lock_briefly(descriptor)
         size = os.fstat(descriptor).st_size
         torn = size > 0 and os.pread(descriptor, 1, size - 1) != b"\n"
         _write_whole(descriptor, size, b"\n" * torn + json.dumps(row).encode() + b"\n")
@@ -141,9 +157,25 @@ def _make_folder(folder: Path) -> None:
 
 def _write_whole(descriptor: int, offset: int, data: bytes) -> None:
     try:
-        written = 0
-        while written < len(data):
-            written += os.pwrite(descriptor, data[written:], offset + written)
+        _write_all(descriptor, offset, data)
     except OSError:
         os.ftruncate(descriptor, offset)
         raise
+
+
+def _write_all(descriptor: int, offset: int, data: bytes) -> None:
+    written = 0
+    while written < len(data):
+        written += os.pwrite(descriptor, data[written:], offset + written)
+
+
+def _lock_briefly(descriptor: int) -> None:
+    """Appends from several machines are not atomic. A holder that is paused is not waited for."""
+    for _ in range(50):
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.001)
+        except OSError:
+            break
+    return None

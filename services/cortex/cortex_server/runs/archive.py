@@ -10,24 +10,25 @@ from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Event
 from cortex_common.errors import NotFound, quoted, suggest
 
-from ..journal.paths import Journal
+from ..journal.paths import ACTIVE_SUFFIX, Journal
 from .index import RunIndex
 from .oversize import whole
 from .reading import LogFile
 from .scan import restore_day_indexes, scan
 from .summary import summarise
 
-_FLUSH_SECONDS = 0.5
-
 
 class Archive:
-    def __init__(self, root: Journal, timezone: Callable[[Journal], tzinfo]) -> None:
+    def __init__(
+        self, root: Journal, timezone: Callable[[Journal], tzinfo], index: RunIndex, *, shared: bool
+    ) -> None:
+        """A `shared` journal has other writers, whose logs are in the index without a scan."""
         self.root, self._timezone = root, timezone
-        self.index = RunIndex(root.state_dir / "runs.sqlite")
+        self.index = index
+        self._shared = shared
         # Folders that this process writes to. It knows their logs, so it never scans them again.
         self._own_folders: defaultdict[str, set[str]] = defaultdict(set)
         self._scanning = asyncio.Lock()
-        self._flush: asyncio.TimerHandle | None = None
 
     def journal(self, user: str) -> Journal:
         return self.root.for_user(user)
@@ -43,25 +44,15 @@ class Archive:
             await restore_day_indexes(self.index, journal)
         return journals
 
-    def close(self) -> None:
-        if self._flush:
-            self._flush.cancel()
-        self.index.close()
-
     def writes_in(self, journal: Journal, folder: Path) -> None:
         self._own_folders[journal.user].add(journal.relative(folder))
-
-    def record(self, user: str, info: RunInfo) -> None:
-        self.index.put(user, info)
-        if self._flush is None:
-            self._flush = asyncio.get_running_loop().call_later(_FLUSH_SECONDS, self._save)
 
     async def newest(
         self, user: str, filters: Mapping[str, str], limit: int, before: tuple[int, str] | None
     ) -> list[RunInfo]:
-        if before is None:
+        if before is None and not self._shared:
             await self._scan(self.journal(user))
-        return self.index.newest(user, filters, limit, before)
+        return await self.index.newest(user, filters, limit, before)
 
     async def describe(self, user: str, use_id: str) -> RunInfo:
         path = await self._path(user, use_id)
@@ -83,13 +74,15 @@ class Archive:
     async def _path(self, user: str, use_id: str, field: str = "use_id") -> Path:
         journal = self.journal(user)
         for scanned in (False, True):
-            if info := self.index.get(user, use_id):
-                if (path := journal.root / info.log_path).is_file():
-                    return path
-                self.index.forget(user, [info.log_path])
-            if not scanned:
+            if info := await self.index.get(user, use_id):
+                # Another replica may have renamed it since.
+                for name in (info.log_path, info.log_path.replace(ACTIVE_SUFFIX, ".jsonl")):
+                    if (path := journal.root / name).is_file():
+                        return path
+                await self.index.forget(user, [info.log_path])
+            if not (scanned or self._shared):
                 await self._scan(journal)
-        latest = [info.use_id for info in self.index.newest(user, {}, 5)]
+        latest = [info.use_id for info in await self.index.newest(user, {}, 5, None)]
         hint = suggest(use_id, latest) or " No run has been made yet."
         raise NotFound(f"{field}: there is no run {quoted(use_id)}.{hint}")
 
@@ -98,7 +91,3 @@ class Archive:
             await scan(
                 self.index, journal, self._timezone(journal), self._own_folders[journal.user]
             )
-
-    def _save(self) -> None:
-        self._flush = None
-        self.index.flush()

@@ -10,7 +10,7 @@ from cortex.lines import kind_of
 from cortex.v1.event_pb2 import Event
 from cortex_common.errors import OverLimit
 
-from .log import RunLog
+from .live_log import LiveLog
 
 _BACKLOG_BYTES = 16 * 2**20
 # What an event costs in memory beyond its content.
@@ -28,7 +28,7 @@ class Subscription:
     def wants(self, event: Event) -> bool:
         return not self._kinds or kind_of(event) in self._kinds
 
-    def offer(self, log: RunLog, events: Sequence[Event]) -> None:
+    def offer(self, log: LiveLog, events: Sequence[Event]) -> None:
         if self._overflowed or any(getattr(log.info, k) != v for k, v in self._filters.items()):
             return
         for event in filter(self.wants, events):
@@ -56,9 +56,13 @@ class Feed:
     def __init__(self) -> None:
         self._subscriptions: dict[Subscription, str] = {}
 
-    def publish(self, log: RunLog, events: Sequence[Event]) -> None:
+    @property
+    def has_subscribers(self) -> bool:
+        return bool(self._subscriptions)
+
+    def publish(self, log: LiveLog, events: Sequence[Event]) -> None:
         for subscription, user in self._subscriptions.items():
-            if user == log.journal.user:
+            if user == log.user:
                 subscription.offer(log, events)
 
     @contextlib.contextmanager

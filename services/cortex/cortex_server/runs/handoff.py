@@ -16,6 +16,10 @@ TOOL = "handoff"
 REQUEST_PREFIX = "handoff:"
 
 
+def is_handoff(request: Request) -> bool:
+    return request.request_id.startswith(REQUEST_PREFIX)
+
+
 def tool_spec(choices: Sequence[str]) -> ToolSpec:
     properties = {
         "talent": {"type": "string", "enum": list(choices), "description": "Who takes over."},

@@ -72,7 +72,7 @@ class Histories:
         covered, history, size = self._cache.get(key, ("", History(), 0))
         if covered >= use_id:
             covered, history, size = "", History(), 0
-        for earlier in self._archive.index.session_between(*key, covered, use_id):
+        for earlier in await self._archive.index.session_between(*key, covered, use_id):
             events = await self._archive.events(user, earlier)
             if events[0].request.HasField("fork_from"):
                 history = await self._fork_base(user, events[0].request)

@@ -6,11 +6,12 @@ A new run, one that was parked for approval and one that a crash interrupted all
 import asyncio
 import sys
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 
 import structlog
 
-from cortex.v1.event_pb2 import Delta, Error, Event, Finish, Info, TalentUpdated, Turn
+from cortex.v1.cortex_pb2 import ApproveRequest
+from cortex.v1.event_pb2 import Approval, Delta, Error, Event, Finish, Info, TalentUpdated, Turn
 from cortex.v1.request_pb2 import Handoff, Request
 from cortex.v1.runner_pb2 import Outcome
 from cortex_common.errors import CortexError, NotReady, OverLimit
@@ -37,12 +38,14 @@ _RECONNECT_SECONDS = 0.2
 
 
 class Run:
-    def __init__(self, host: Host, job: Job, run_log: RunLog) -> None:
+    def __init__(self, host: Host, job: Job, run_log: RunLog, resumed: bool) -> None:
         self._host, self.job, self.log = host, job, run_log
         self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
         # It holds a slot or is writing its end, so a shutdown should wait for it.
         self.busy = False
-        self.done = asyncio.Event()
+        self.wanted, self.done = asyncio.Event(), asyncio.Event()
+        self._was_cut_off = resumed and run_log.info.status == "running"
+        self._deciding = asyncio.Lock()
         self._generation = Generation(host, job, run_log) if job.is_generator else None
         self._steers: list[str] = []
         self._answered = False
@@ -54,16 +57,26 @@ class Run:
             raise OverLimit(f"text: {_MAX_STEERS} messages already wait for the model's next turn.")
         self._steers.append(text)
 
+    async def decide(self, request: ApproveRequest) -> None:
+        """Journal the decision, unless the call has been decided meanwhile."""
+        async with self._deciding:
+            if request.call_id in self.log.info.waiting_call_ids:
+                made = Approval(call_id=request.call_id, allow=request.allow, reason=request.reason)
+                await self.log.append(Event(approval=made), durable=True)
+
     async def live(
-        self, earlier: Sequence[asyncio.Event], spawn: Callable[[Request], Awaitable[str]]
+        self, its_turn: Callable[[], Awaitable[None]], spawn: Callable[[Request], Awaitable[str]]
     ) -> None:
         """Whatever goes wrong, the log gets exactly one terminal event."""
         began = time.monotonic()
         ending: Finish | Error
         try:
             async with self.clock.watching():
-                for done in earlier:
-                    await done.wait()
+                await its_turn()
+                if self._was_cut_off:
+                    await self._say(
+                        "Cortex restarted. The run goes on from its last finished step."
+                    )
                 ending = await self._answer()
             self._answered = self.busy = True
             generated = not (ending.skipped or ending.output_path)

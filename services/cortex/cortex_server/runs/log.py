@@ -1,14 +1,13 @@
-"""The log of a run that has not ended: events are appended, and any number of watchers pull."""
+"""Writes the log of a run that this process carries."""
 
 import asyncio
 import contextlib
 import time
-from collections import deque
-from collections.abc import AsyncGenerator, Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import tzinfo
-from itertools import accumulate, islice
+from itertools import accumulate
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cortex.lines import FORMAT, TERMINAL, kind_of, to_line
 from cortex.v1.cortex_pb2 import RunInfo
@@ -17,58 +16,38 @@ from cortex_common.errors import NotReady
 from cortex_common.redaction import Redactor
 
 from ..journal.paths import Journal
-from ..journal.writing import Syncer, append_row, store_blob, write_at
+from ..journal.writing import append_row, store_blob
+from .live_log import LiveLog
 from .oversize import cut_short, is_oversize, whole
 from .reading import LogFile, read_batch, repair
-from .summary import ENDED, index_row, note
+from .summary import index_row, note
 
-_TAIL_BYTES = 128 * 1024
-_DELTA_CHARACTERS = 256 * 1024
-
-
-@dataclass(frozen=True)
-class Outlets:
-    """What all logs share."""
-
-    syncer: Syncer
-    on_published: Callable[["RunLog", Sequence[Event]], None]
+if TYPE_CHECKING:
+    from .deployment import Deployment
 
 
-class RunLog:
+class NotWritten(OSError):
+    """A write failed and left no trace, so other lines may take its place."""
+
+
+class RunLog(LiveLog):
     def __init__(
-        self,
-        journal: Journal,
-        name: str,
-        use_id: str,
-        timezone: tzinfo,
-        redactor: Redactor,
-        outlets: Outlets,
+        self, journal: Journal, name: str, use_id: str, timezone: tzinfo, deployment: "Deployment"
     ) -> None:
-        self.journal, self.name, self.use_id, self.redactor = journal, name, use_id, redactor
         self.path = journal.log_file(name, use_id, active=True)
-        # `info` describes the published events alone, which are all that a watcher may see.
-        self.info = RunInfo(use_id=use_id, name=name, log_path=journal.relative(self.path))
-        # What the model has written of its current turn.
-        self.text = ""
-        self.watchers = 0
+        info = RunInfo(use_id=use_id, name=name, log_path=journal.relative(self.path))
+        super().__init__(journal.user, info)
+        self.journal, self.redactor = journal, Redactor([])
         # How many model turns and good tool results it holds.
         self.turns = self.results = 0
-        self._timezone, self._outlets = timezone, outlets
+        self._timezone, self._deployment = timezone, deployment
         # Line n lies between offsets n - 1 and n.
         self._offsets = [0]
+        # A line is numbered, then stored, then published. A cancel may come between any two.
+        self._unstored: list[bytes] = []
         self._unpublished: list[Event] = []
-        self._tail: deque[Event] = deque()
-        self._changed = asyncio.Event()
         self._writing = asyncio.Lock()
         self._indexed = False
-
-    @property
-    def ended(self) -> bool:
-        return self.info.status in ENDED
-
-    @property
-    def _closing(self) -> bool:
-        return bool(self._unpublished) and kind_of(self._unpublished[-1]) in TERMINAL
 
     async def append(self, *events: Event, durable: bool = False) -> None:
         """Write events, flush them to disk if `durable`, and only then show them."""
@@ -78,35 +57,34 @@ class RunLog:
                 raise NotReady(f"use_id: run {self.use_id} has ended.")
             await self._write(events)
             if durable:
-                await self._outlets.syncer.sync(self.path, *[self.path.parent] * created)
+                await self._deployment.syncer.sync(self.path, *[self.path.parent] * created)
             self._publish()
 
     def stream(self, delta: Delta) -> None:
         self.text = delta.text if delta.replace else self.text + delta.text
-        self._wake(self.deltas(delta.text, delta.replace))
+        self._wake()
+        self._deployment.streamed(self, delta)
 
     async def close(self, terminal: Event) -> None:
         """End the log. After a failure, call it again: finished steps are not repeated."""
         async with self._writing:
-            if not self._closing:
-                await self._write([terminal])
-        await self._outlets.syncer.sync(self.path)
+            await self._write([] if self._closing else [terminal])
+        await self._deployment.syncer.sync(self.path)
+        final = self.upcoming_info(with_end=True)
         if not self._indexed:
-            final = RunInfo()
-            final.CopyFrom(self.info)
-            for event in self._unpublished:
-                note(final, event, self._timezone)
             append_row(self.journal.day_index(final.day), index_row(final))
             self._indexed = True
         self.path = self.path.rename(self.journal.log_file(self.name, self.use_id, active=False))
-        self.info.log_path = self.journal.relative(self.path)
-        self.text = ""
+        final.log_path = self.journal.relative(self.path)
+        await self._deployment.closed(self, final)
+        self.info.log_path = final.log_path
         self._publish()
 
     async def reopen(self, path: Path) -> list[Event]:
-        """Take over a log that an earlier process left active."""
+        """Take over a log that another process left active."""
         self.path = path
         self.info.log_path = self.journal.relative(path)
+        await self._deployment.restore(self)
         events, sizes = await asyncio.to_thread(repair, path)
         self._offsets += accumulate(sizes)
         self._unpublished = [event for event in events[-1:] if kind_of(event) in TERMINAL]
@@ -124,81 +102,52 @@ class RunLog:
             self.path.unlink()
 
     def abandon(self) -> None:
-        """Release the watchers of a log that somebody has deleted."""
+        """Give up a log that somebody has deleted, and release its watchers."""
+        self._deployment.lost(self)
         error = Error(code="storage", error=f"{self.info.log_path} was deleted during the run.")
         if self._closing:
             self._unpublished[-1].error.CopyFrom(error)
         else:
             self._unpublished.append(Event(error=error))
             self._stamp(self._unpublished[-1:])
-            self._offsets.append(self._offsets[-1])
         self._publish()
 
-    async def until(self, condition: Callable[[], bool]) -> None:
-        while not condition():
-            await self._changed.wait()
+    def upcoming_info(self, *, with_end: bool) -> RunInfo:
+        """`info` as it will be once what is written has been published."""
+        info = RunInfo()
+        info.CopyFrom(self.info)
+        for event in self._unpublished:
+            if with_end or kind_of(event) not in TERMINAL:
+                note(info, event, self._timezone)
+        return info
 
     async def whole_events(self) -> list[Event]:
         return [whole(self.journal, event) for event in await self.published()]
 
-    async def published(self) -> list[Event]:
-        events: list[Event] = []
-        while len(events) < self.info.last_seq:
-            events += await self._read_after(len(events))
-        return events
-
-    async def follow(self, after_seq: int = 0) -> AsyncGenerator[Event, None]:
-        """Events after `after_seq`, then live text and events, to the end of the run.
-
-        Nothing is queued for a watcher. It asks for what follows its `seq`, and for what
-        `text` holds beyond what it was shown, so a slow one just gets longer deltas.
-        """
-        seq, live_from, shown = after_seq, self.info.last_seq, ""
-        # A watcher that comes back may hold part of a turn that has since started again.
-        restart = after_seq > 0 or bool(self.text)
-
-        def catch_up(text: str) -> list[Event]:
-            nonlocal shown, restart
-            if text == shown:
-                return []
-            replace = restart or not text.startswith(shown)
-            deltas = self.deltas(text if replace else text[len(shown) :], replace)
-            shown, restart = text, False
-            return deltas
-
-        self.watchers += 1
-        try:
-            while True:
-                if seq < self.info.last_seq:
-                    for event in await self._read_after(seq):
-                        if event.seq > live_from and event.turn.role == "assistant":
-                            cut = event.HasField("full")
-                            for delta in [] if cut else catch_up(event.turn.text):
-                                yield delta
-                            shown = ""
-                        yield event
-                        seq = event.seq
-                elif self.ended:
-                    return
-                elif deltas := catch_up(self.text):
-                    for delta in deltas:
-                        yield delta
-                else:
-                    await self._changed.wait()
-        finally:
-            self.watchers -= 1
+    @property
+    def _closing(self) -> bool:
+        return bool(self._unpublished) and kind_of(self._unpublished[-1]) in TERMINAL
 
     async def _write(self, events: Sequence[Event]) -> None:
-        stored, lines = [], []
         self._stamp(events)
+        kept = []
         for event in events:
             self.redactor.message(event)
-            stored.append(await self._spill(event) if is_oversize(event) else event)
-            lines.append(to_line(stored[-1]))
-        write_at(self.path, self._offsets[-1], b"".join(lines))
-        for line in lines:
+            kept.append(await self._spill(event) if is_oversize(event) else event)
+        for line in map(to_line, kept):
+            self._unstored.append(line)
             self._offsets.append(self._offsets[-1] + len(line))
-        self._unpublished += stored
+        self._unpublished += kept
+        if not (count := len(self._unstored)):
+            return
+        first = len(self._offsets) - count
+        try:
+            await self._deployment.store(self, first, self._offsets[first - 1], self._unstored)
+        except NotWritten:
+            del self._offsets[-count:], self._unpublished[-count:]
+            self._unstored = []
+            raise
+        self._unstored = []
 
     def _stamp(self, events: Sequence[Event]) -> None:
         ts = max(time.time_ns() // 1_000_000, self.info.last_ts)
@@ -215,44 +164,19 @@ class RunLog:
         events, self._unpublished = self._unpublished, []
         for event in events:
             self._note(event)
-        self._tail += events
-        end = self.info.last_seq
-        while self._offsets[end] - self._offsets[end - len(self._tail)] > _TAIL_BYTES:
-            self._tail.popleft()
-        self._wake(events)
+        self._show(events)
+        self._deployment.published(self, events)
 
     def _note(self, event: Event) -> None:
         note(self.info, event, self._timezone)
-        if event.turn.role == "assistant":
-            self.text = ""
-            self.turns += 1
+        self.turns += event.turn.role == "assistant"
         self.results += event.HasField("tool_end") and not event.tool_end.is_error
 
-    def _wake(self, events: Sequence[Event]) -> None:
-        self._changed.set()
-        self._changed.clear()
-        self._outlets.on_published(self, events)
-
-    async def _read_after(self, seq: int) -> list[Event]:
-        published = self.info.last_seq
-        if (skip := seq - (published - len(self._tail))) >= 0:
-            return list(islice(self._tail, skip, None))
+    async def _load_after(self, seq: int) -> list[Event]:
         # Opened here rather than in the thread, so that the final rename cannot come between.
         with self.path.open("rb") as file:
             lines = await asyncio.to_thread(read_batch, file, self._offsets[seq])
         if not lines:
             raise OSError(f"{self.info.log_path} was cut short by another program")
         source = LogFile(self.path, self.use_id, self.name, FORMAT)
-        return [source.event(n, line) for n, line in enumerate(lines[: published - seq], seq + 1)]
-
-    def deltas(self, text: str, replace: bool) -> list[Event]:
-        ts = time.time_ns() // 1_000_000
-        return [
-            Event(
-                use_id=self.use_id,
-                name=self.name,
-                ts=ts,
-                delta=Delta(text=text[at : at + _DELTA_CHARACTERS], replace=replace and at == 0),
-            )
-            for at in range(0, len(text) or 1, _DELTA_CHARACTERS)
-        ]
+        return [source.event(number, line) for number, line in enumerate(lines, seq + 1)]

@@ -28,11 +28,11 @@ async def scan(
     index: RunIndex, journal: Journal, timezone: tzinfo, skip: Collection[str] = ()
 ) -> None:
     """Read the logs that are new or still active in folders that changed since the last scan."""
-    scanned = index.folders(journal.user)
+    scanned = await index.folders(journal.user)
     for folder, mtime in (dict.fromkeys(scanned, 0) | _folders(journal)).items():
         if scanned.get(folder) == mtime or folder in skip:
             continue
-        known = index.paths_in(journal.user, folder)
+        known = await index.paths_in(journal.user, folder)
         present = await asyncio.to_thread(_logs_in, journal, folder)
         active = {path for path in present if path.endswith(ACTIVE_SUFFIX)}
         wanted = sorted(present - known | active)
@@ -42,19 +42,17 @@ async def scan(
             )
             if folder in skip:
                 break
-            for info, ours in found:
-                index.put(journal.user, info, ours)
-            index.flush()
-        index.forget(journal.user, known - present)
+            await index.add_found(journal.user, found)
+        await index.forget(journal.user, list(known - present))
         settled = not active and folder not in skip and time.time_ns() - mtime > _SETTLING_NS
-        index.mark_scanned(journal.user, folder, mtime if settled else -1)
+        await index.mark_scanned(journal.user, folder, mtime if settled else -1)
 
 
 async def restore_day_indexes(index: RunIndex, journal: Journal) -> None:
     """Write again any day's index that has been deleted."""
-    for day in filter(DAY.fullmatch, index.days(journal.user)):
+    for day in filter(DAY.fullmatch, await index.days(journal.user)):
         path = journal.day_index(day)
-        if not path.exists() and (runs := index.ended_on(journal.user, day)):
+        if not path.exists() and (runs := await index.ended_on(journal.user, day)):
             text = "".join(json.dumps(index_row(info)) + "\n" for info in runs)
             try:
                 await asyncio.to_thread(replace_file, path, text.encode())
@@ -95,7 +93,7 @@ def _read(journal: Journal, paths: list[str], timezone: tzinfo) -> list[tuple[Ru
             continue
         if file.is_ours and file.is_active and info.status in ENDED:
             # A crash came between the last line and the rename, which recovery will finish.
-            info.status = "running"
+            info.status, info.last_seq = "running", info.last_seq - 1
         # With no whole first line, nobody was ever told that the run was accepted.
         if not (file.is_active and file.is_blank):
             found.append((without_result(info), file.is_ours))

@@ -113,8 +113,7 @@ class CortexServicer(CortexServiceServicer):
         return api.ListRunsResponse(runs=runs[:size], next_page_token=token)
 
     async def _user(self, context: Context) -> str:
-        # Health is served while a large journal is first indexed; calls wait for it.
-        await self._runs.opened.wait()
+        await self._runs.ready()
         return user_of(context)
 
     def _filters(

@@ -13,21 +13,21 @@ _NOT_FORKED = (
 )
 
 
-def join_session(request: Request, user: str, index: RunIndex) -> None:
+async def join_session(request: Request, user: str, index: RunIndex) -> None:
     """Name the session that the request continues, with its talent, provider and model."""
     if request.continue_chat and not request.session_id:
         if not request.chat_id:
             raise InvalidInput("chat_id: continue_chat needs one. Name the chat to continue.")
-        request.session_id = index.session_of_chat(user, request.chat_id)
+        request.session_id = await index.session_of_chat(user, request.chat_id)
     if not request.session_id:
         return
     session = quoted(request.session_id)
     if request.HasField("fork_from"):
         raise InvalidInput("fork_from: a fork starts a session of its own. Drop session_id.")
-    latest, ours = index.latest_in_session(user, request.session_id)
+    latest, ours = await index.latest_in_session(user, request.session_id)
     if latest is None:
         hint = "Use the session_id of a finish event"
-        if run := index.get(user, request.session_id):
+        if run := await index.get(user, request.session_id):
             hint = f"That is a run, whose session is {run.session_id!r}"
         raise NotFound(f"session_id: there is no session {session}. {hint}.")
     if not ours:

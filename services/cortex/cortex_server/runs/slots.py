@@ -33,6 +33,15 @@ class Slots:
     def leave(self, user: str) -> None:
         self._admitted -= Counter({user: 1})
 
+    @contextlib.contextmanager
+    def admitted(self, user: str) -> Iterator[None]:
+        """Holds a place for a request while it is being stored."""
+        self.admit(user)
+        try:
+            yield
+        finally:
+            self.leave(user)
+
     def close(self) -> None:
         """Give no more slots."""
         self._closed = True

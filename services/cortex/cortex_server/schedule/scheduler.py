@@ -59,6 +59,11 @@ class Scheduler:
         planner, last_failure = self._means.planner, ""
         while True:
             pause = self._settings.schedule_poll_seconds
+            if not self._means.runs.deployment.leads:
+                # The leading replica moves the saved state on, so it is read again later.
+                self._timetables.pop(journal.user, None)
+                await asyncio.sleep(pause)
+                continue
             try:
                 timetable, zone = self._timetable(journal), planner.config.of(journal).timezone
                 talents = [t for t in planner.library.all() if t.schedule and not t.refusal]
@@ -66,7 +71,7 @@ class Scheduler:
                     await timetable.tend_cron(talents, zone)
                 else:
                     await timetable.tend_days(talents, zone)
-                    share = _SURVEY_SHARE / len(self._timetables)
+                    share = _SURVEY_SHARE / max(1, len(self._timetables))
                     pause = max(pause, timetable.survey_seconds / share)
                 last_failure = ""
             except Exception as error:

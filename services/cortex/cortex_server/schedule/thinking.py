@@ -106,7 +106,7 @@ class Thinking:
         output = self._means.planner.job(journal, request, ()).output_file
         path = journal.relative(output) if output else ""
         while True:
-            attempts, latest = self._latest(duty)
+            attempts, latest = await self._latest(duty)
             has_output = has_content(output) if output else None
             move = next_move(duty, latest, has_output, self._began_ts)
             if move == "reuse":
@@ -125,10 +125,10 @@ class Thinking:
             if step.status == "waiting" or duty.changed_ts is None or not is_outdated(duty, latest):
                 return step
 
-    def _latest(self, duty: Duty) -> tuple[int, RunInfo | None]:
+    async def _latest(self, duty: Duty) -> tuple[int, RunInfo | None]:
         """How many attempts there have been, and the last of them."""
         index, count, latest = self._means.runs.archive.index, 0, None
-        while found := index.by_request_id(self._journal.user, duty.request_id(count + 1)):
+        while found := await index.by_request_id(self._journal.user, duty.request_id(count + 1)):
             count, latest = count + 1, found
         return count, latest
 

@@ -1,5 +1,8 @@
 """Writes the token log, and keeps today's totals at hand for the daily budget."""
 
+import contextlib
+import itertools
+import json
 import time
 from datetime import datetime, tzinfo
 
@@ -9,13 +12,13 @@ from cortex.v1.event_pb2 import Event, Finish, Usage
 from ..journal.paths import Journal
 from ..journal.writing import append_row
 from ..talents.talent import Talent
-from .totals import day_total
+from .token_log import parse_call
 
 
 class Ledger:
     def __init__(self) -> None:
-        # By user, once asked for: a day and what it has used.
-        self._totals: dict[str, tuple[str, Usage]] = {}
+        # By user, once asked for: a day, how much of its log is read, and what that adds up to.
+        self._totals: dict[str, tuple[str, int, Usage]] = {}
 
     def record(self, journal: Journal, timezone: tzinfo, talent: Talent, event: Event) -> None:
         """Count the model call that made this `turn`."""
@@ -31,18 +34,26 @@ class Ledger:
             "use_id": event.use_id,
         }
         append_row(journal.token_log(today), row)
-        day, total = self._totals.get(journal.user, ("", Usage()))
-        if day == today:
-            total.total_tokens += turn.usage.total_tokens
-            total.cost_usd += turn.usage.cost_usd
 
     def today(self, journal: Journal, timezone: tzinfo) -> Usage:
-        """Today's `total_tokens`, and the `cost_usd` of the calls whose price is known."""
+        """Today's `total_tokens`, and the `cost_usd` of the calls whose price is known.
+
+        Only the rows added since the last call are read, whichever replica wrote them.
+        """
         today = _today(timezone)
-        if self._totals.get(journal.user, ("",))[0] != today:
-            # Once a day, and on the event loop so that no row is written during the count.
-            self._totals[journal.user] = today, day_total(journal, today).usage
-        return self._totals[journal.user][1]
+        day, offset, total = self._totals.get(journal.user, ("", 0, Usage()))
+        if day != today:
+            offset, total = 0, Usage()
+        with contextlib.suppress(FileNotFoundError), journal.token_log(today).open("rb") as file:
+            file.seek(offset)
+            for line in itertools.takewhile(lambda line: line.endswith(b"\n"), file):
+                offset += len(line)
+                with contextlib.suppress(ValueError, RecursionError):
+                    call = parse_call(json.loads(line))
+                    total.total_tokens += call.counts["total_tokens"]
+                    total.cost_usd += call.cost_usd or 0
+        self._totals[journal.user] = today, offset, total
+        return total
 
 
 def _today(timezone: tzinfo) -> str:

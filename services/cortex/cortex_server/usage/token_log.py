@@ -40,14 +40,14 @@ def read_calls(path: Path) -> Iterator[tuple[int, ModelCall | None]]:
             if not (text := line.strip().strip("\0")):
                 continue
             try:
-                yield number, _call(json.loads(text))
+                yield number, parse_call(json.loads(text))
             except (ValueError, RecursionError):
                 # A last line with no newline may be one that is being written.
                 if line.endswith("\n"):
                     yield number, None
 
 
-def _call(row: Any) -> ModelCall:
+def parse_call(row: Any) -> ModelCall:
     if not isinstance(row, dict) or not isinstance(usage := row.get("usage"), dict):
         raise ValueError("no usage")
     counts = {name: int(_number(usage, *keys) or 0) for name, keys in COUNTS.items()}

@@ -14,11 +14,6 @@ from .token_log import ModelCall, read_calls
 GROUPINGS = ("day", "talent", "model")
 
 
-def day_total(journal: Journal, day: str) -> UsageGroup:
-    """All of one user's calls on a day, given as YYYYMMDD."""
-    return add_up(journal, [day], ()).total
-
-
 def logged_days(journal: Journal, first: str = "", last: str = "") -> list[str]:
     """The days that have a token log, from `first` to `last`. An empty end is open."""
     pattern = journal.token_log("*")
