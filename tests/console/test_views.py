@@ -185,3 +185,10 @@ def test_no_view_scrolls_sideways_on_a_phone_and_the_theme_follows_the_device(co
     expect(page.locator("body")).not_to_have_css("background-color", light)
     page.get_by_label("Theme").select_option("light")
     expect(page.locator("body")).to_have_css("background-color", light)
+
+
+def test_without_sign_in_the_console_opens_at_once(browser, mesh):
+    with browser.new_page() as page:
+        page.goto(f"http://{mesh.address_of('gateway')}/#/settings")
+        expect(page.get_by_role("region", name="compat")).to_contain_text("key from environment")
+        expect(page.get_by_role("button", name="Sign out")).to_have_count(0)

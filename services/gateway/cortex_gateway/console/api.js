@@ -62,7 +62,7 @@ export async function list(method, key, body, wanted, signal) {
 
 async function* messages(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ; ) {
+  for (let rest = ""; ;) {
     const { value, done } = await reader.read().catch(unreachable);
     if (done) return;
     const lines = value.split("\n");

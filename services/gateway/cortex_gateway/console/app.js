@@ -66,13 +66,23 @@ function frame(caller) {
   const nav = h("nav", { "aria-label": "Views" }, links);
   const theme = select(
     { "aria-label": "Theme", onchange: () => applyTheme(theme.value) },
-    ["auto", "light", "dark"].map((name) => [name, titleOf(name)]),
+    [
+      ["auto", "Device theme"],
+      ["light", "Light"],
+      ["dark", "Dark"],
+    ],
     document.documentElement.dataset.theme,
   );
   const account = caller.mode !== "none" && [h("span", caller.sub), button("Sign out", signOut)];
   const brand = h("span.brand", h("img", { src: "/console/icon.svg", alt: "" }), "Cortex");
   const skip = button("Skip to content", () => main.focus(), "skip");
-  fill(document.body, skip, h("header.bar", brand, nav, h("div.account", theme, account)), link, main);
+  fill(
+    document.body,
+    skip,
+    h("header.bar", brand, nav, h("div.account", theme, account)),
+    link,
+    main,
+  );
   onhashchange = () => show(main, nav);
   show(main, nav);
 }
@@ -94,7 +104,10 @@ function start() {
 }
 
 session.addEventListener("refused", ({ detail }) => turnAway(detail));
-session.addEventListener("link", ({ detail }) => (link.textContent = detail ? "" : "Reconnecting…"));
+session.addEventListener(
+  "link",
+  ({ detail }) => (link.textContent = detail ? "" : "Reconnecting…"),
+);
 onTokenChange(start);
 applyTheme();
 start();

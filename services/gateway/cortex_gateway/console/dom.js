@@ -4,7 +4,7 @@
 export function h(spec, ...children) {
   const [tag, ...classes] = spec.split(".");
   const node = document.createElement(tag);
-  node.classList.add(...classes);
+  if (classes.length) node.classList.add(...classes);
   const attributes = children[0]?.constructor === Object ? children.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
@@ -43,7 +43,11 @@ export const page = (title, tools, ...content) =>
 export function select(attributes, options, value = "") {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
   if (!pairs.some(([known]) => `${known}` === `${value}`)) pairs.push([value, value]);
-  const node = h("select", attributes, pairs.map(([v, label]) => h("option", { value: v }, label)));
+  const node = h(
+    "select",
+    attributes,
+    pairs.map(([v, label]) => h("option", { value: v }, label)),
+  );
   node.value = value;
   return node;
 }

@@ -110,7 +110,9 @@ export class Exchange {
 
   #close({ finish, error, ts }) {
     sessionStorage.removeItem(`cortex.steers.${this.use_id}`);
-    const chips = Array.from(this.#sources, ([source, title]) => h("li", { title }, sourceLink(source)));
+    const chips = Array.from(this.#sources, ([source, title]) =>
+      h("li", { title }, sourceLink(source)),
+    );
     const facts = joined(this.model, duration(ts - this.began), spent((finish ?? error).usage));
     fill(this.#pending);
     fill(

@@ -23,7 +23,11 @@ const SPAN = new RegExp(
 
 function link(target, label) {
   if (!/^(https?:\/\/|mailto:)/i.test(target)) return label;
-  return h("a", { href: target, title: target, target: "_blank", rel: "noopener noreferrer" }, label);
+  return h(
+    "a",
+    { href: target, title: target, target: "_blank", rel: "noopener noreferrer" },
+    label,
+  );
 }
 
 function span(found, depth) {

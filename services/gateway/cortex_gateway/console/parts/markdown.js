@@ -60,7 +60,13 @@ function heading([line]) {
 }
 
 function quote(lines, depth) {
-  return h("blockquote", nested(lines.map((line) => line.replace(QUOTE, "")), depth));
+  return h(
+    "blockquote",
+    nested(
+      lines.map((line) => line.replace(QUOTE, "")),
+      depth,
+    ),
+  );
 }
 
 function list(lines, depth) {
@@ -79,17 +85,25 @@ function list(lines, depth) {
 }
 
 function table([head, divider, ...rows]) {
-  const cells = (line) => line.trim().replace(/^\||(?<!\\)\|$/g, "").split(/(?<!\\)\|/);
+  const cells = (line) =>
+    line
+      .trim()
+      .replace(/^\||(?<!\\)\|$/g, "")
+      .split(/(?<!\\)\|/);
   const sides = cells(divider).map((rule) => rule.trim());
   const side = (rule = "") => rule.endsWith(":") && (rule.startsWith(":") ? "center" : "right");
-  const cell = (tag) => (text, at) => h(tag, { "data-align": side(sides[at]) }, inline(text.trim()));
+  const cell = (tag) => (text, at) =>
+    h(tag, { "data-align": side(sides[at]) }, inline(text.trim()));
   const row = (tag, line) => h("tr", cells(line).map(cell(tag)));
-  const body = h("tbody", rows.map((line) => row("td", line)));
+  const body = h(
+    "tbody",
+    rows.map((line) => row("td", line)),
+  );
   return h("div.scrolls", { tabindex: 0 }, h("table", h("thead", row("th", head)), body));
 }
 
 function* blocks(lines) {
-  for (let at = 0; (at = endOf(lines, at, (line) => !line.trim())) < lines.length; ) {
+  for (let at = 0; (at = endOf(lines, at, (line) => !line.trim())) < lines.length;) {
     const [end, build] = blockAt(lines, at);
     yield [lines.slice(at, end), build];
     at = end;
@@ -118,7 +132,9 @@ export class Prose {
   #sources = [];
 
   show(text, { growing = false } = {}) {
-    const lines = text.split(/\r\n?|\n/).map((line) => line.replace(/^\t+/, (tabs) => "    ".repeat(tabs.length)));
+    const lines = text
+      .split(/\r\n?|\n/)
+      .map((line) => line.replace(/^\t+/, (tabs) => "    ".repeat(tabs.length)));
     const sources = [];
     for (const [own, build] of blocks(growing ? steadied(lines) : lines)) {
       const at = sources.push(own.join("\n").trimEnd()) - 1;

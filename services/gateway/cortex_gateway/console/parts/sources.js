@@ -24,7 +24,10 @@ export function sourceLink(source) {
   if (conversation) return h("a", { href: route("chat", conversation[1]) }, "Earlier chat");
   const day = /(?:^|\/)(\d{8})(?=[/.])/.exec(source)?.[1];
   const time = /\/(\d\d)(\d\d)\d\d_\d+\//.exec(source)?.slice(1).join(":");
-  const name = source.split("/").at(-1).replace(/\.\w+$/, "");
+  const name = source
+    .split("/")
+    .at(-1)
+    .replace(/\.\w+$/, "");
   const label = day ? joined(dayName(day), time, !["audio", day].includes(name) && name) : source;
   const query = new URLSearchParams({ source });
   return h("a", { href: `${route("journal", day ?? "")}?${query}` }, label);

@@ -42,10 +42,15 @@ export class Timeline {
   #turn({ role, text, context, purpose, model, usage }) {
     const isModel = role === "assistant";
     const build = () => (isModel ? markdown(text) : plain(text));
-    const body = text.length > LONG_TEXT ? fold(plural(text.length, "character"), build) : text && build();
+    const body =
+      text.length > LONG_TEXT ? fold(plural(text.length, "character"), build) : text && build();
     const given = context && fold("Context", () => plain(context));
     if (!isModel) return this.#step(PURPOSES[purpose] ?? "Input", "", body, given);
-    return this.#step("Model turn", joined(model, duration(this.now - this.ready), spent(usage)), body);
+    return this.#step(
+      "Model turn",
+      joined(model, duration(this.now - this.ready), spent(usage)),
+      body,
+    );
   }
 
   #end(finish, error, note) {

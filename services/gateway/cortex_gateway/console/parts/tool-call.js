@@ -6,7 +6,10 @@ import { duration, indented, parsed } from "../format.js";
 
 function gist(args_json) {
   const values = Object.values(parsed(args_json) ?? {});
-  return values.filter((value) => typeof value === "string").join(", ").slice(0, 200);
+  return values
+    .filter((value) => typeof value === "string")
+    .join(", ")
+    .slice(0, 200);
 }
 
 const listing = (title, json) => [h("h4", title), h("pre", { tabindex: 0 }, indented(json))];

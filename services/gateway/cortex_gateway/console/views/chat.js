@@ -7,7 +7,11 @@ import { Composer } from "../parts/composer.js";
 import { Exchange } from "../parts/exchange.js";
 
 const RUNS_A_STEP = 30;
-const OPENERS = ["What did I do yesterday?", "What did I promise to do?", "What was decided lately?"];
+const OPENERS = [
+  "What did I do yesterday?",
+  "What did I promise to do?",
+  "What was decided lately?",
+];
 
 /** Keeps the end in view as it grows, unless the reader has scrolled up. */
 function pinToEnd(scroller, content, signal) {
@@ -54,7 +58,10 @@ class Chat {
       this.composer.focus();
     };
     const advice = "Answers come from what you said, heard and saw, and link back to it.";
-    const openers = h("div.row", OPENERS.map((text) => button(text, offer(text))));
+    const openers = h(
+      "div.row",
+      OPENERS.map((text) => button(text, offer(text))),
+    );
     fill(this.thread, h("div.welcome", empty("Ask your journal", advice), openers));
     const [{ talents }, { facets }] = await Promise.all([
       call("TalentService/ListTalents", {}, this.signal),
@@ -73,7 +80,13 @@ class Chat {
 
   async replay(wanted) {
     const filter = { chat_id: this.id };
-    const { items, more } = await list("CortexService/ListRuns", "runs", filter, wanted, this.signal);
+    const { items, more } = await list(
+      "CortexService/ListRuns",
+      "runs",
+      filter,
+      wanted,
+      this.signal,
+    );
     const earlier = { href: `${route("chat", this.id)}?runs=${wanted + RUNS_A_STEP}` };
     if (more) this.thread.prepend(h("p.divider", h("a", earlier, "Show earlier messages")));
     if (!items.length) {

@@ -30,7 +30,14 @@ function transcript(text) {
     const [, time, words] = /^(?:\[(\d\d:\d\d:\d\d)\] )?(.*)/s.exec(said);
     return h("p", h("time", time), h("span", words));
   };
-  return h("div.transcript", text.replace(/^## .*\n/, "").split("\n").filter(Boolean).map(line));
+  return h(
+    "div.transcript",
+    text
+      .replace(/^## .*\n/, "")
+      .split("\n")
+      .filter(Boolean)
+      .map(line),
+  );
 }
 
 function card(node, { open, cited }) {
@@ -43,7 +50,10 @@ function card(node, { open, cited }) {
 async function dayPage(root, day, source, signal) {
   const { outputs, segments, day: named } = await call("JournalService/GetDay", { day }, signal);
   const output = ({ name, facet, path }, open) =>
-    card(fold(joined(name, facet), () => outputText(path, signal)), { open, cited: path === source });
+    card(
+      fold(joined(name, facet), () => outputText(path, signal)),
+      { open, cited: path === source },
+    );
   const segment = ({ segment, stream, path, start, end, facets, outputs }) => {
     const span = joined(`${start.slice(0, 5)} – ${end.slice(0, 5)}`, stream);
     const title = [h("span.spacer", span), facets.map((facet) => badge(facet, "facet"))];
@@ -69,19 +79,30 @@ async function dayPage(root, day, source, signal) {
   root.querySelector(".cited")?.scrollIntoView({ block: "center" });
 }
 
-function marked(text, query) {
+/** Marks the query's words in the text under `node`. */
+function marked(node, query) {
   const words = new Set(query.toLowerCase().match(/[\p{L}\p{N}]{3,}/gu));
-  const pieces = text.split(/([\p{L}\p{N}]+)/u);
-  return pieces.map((piece) => (words.has(piece.toLowerCase()) ? h("mark", piece) : piece));
+  const mark = (piece) => (words.has(piece.toLowerCase()) ? h("mark", piece) : piece);
+  for (const child of [...node.childNodes]) {
+    if (child instanceof Text)
+      child.replaceWith(h("span", child.data.split(/([\p{L}\p{N}]+)/u).map(mark)));
+    else marked(child, query);
+  }
+  return node;
 }
 
 async function searchPage(root, query, signal) {
   fill(root, h("p.note", "Searching…"));
   const { items, error } = await call("ToolService/SearchJournal", { query, limit: 30 }, signal);
   if (error) throw new Error(error);
-  const hit = ({ source, content, facets }) => {
-    const head = h("div.row", sourceLink(source), facets.map((facet) => badge(facet, "facet")));
-    return h("article.card", head, h("p.verbatim", marked(content, query)));
+  const hit = ({ source, content, facets, kind }) => {
+    const head = h(
+      "div.row",
+      sourceLink(source),
+      facets.map((facet) => badge(facet, "facet")),
+    );
+    const body = kind === "transcript" ? transcript(content) : markdown(content);
+    return h("article.card", head, marked(body, query));
   };
   if (items.length) fill(root, h("h1", `Results for “${query}”`), items.map(hit));
   else fill(root, empty("Nothing found", "Try fewer words, or a name alone."));
@@ -92,7 +113,12 @@ async function listDays(root, current, wanted, signal) {
   const entry = ({ day, segment_count }, at) => {
     const isShown = current === "" ? at === 0 : day === current;
     const attributes = { href: route("journal", day), "aria-current": isShown && "page" };
-    return h("a", attributes, h("span", dayName(day)), h("small", plural(segment_count, "segment")));
+    return h(
+      "a",
+      attributes,
+      h("span", dayName(day)),
+      h("small", plural(segment_count, "segment")),
+    );
   };
   const older = () => attempt(root, () => listDays(root, current, wanted + STEP, signal));
   fill(root, items.map(entry), more && button("Older days", older));

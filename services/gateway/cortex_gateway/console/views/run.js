@@ -16,7 +16,8 @@ function facts(info) {
     Accepted: moment(info.ts),
     Model: joined(info.provider, info.model),
     Time: runtime_seconds !== undefined && duration(runtime_seconds * 1000),
-    Tokens: hasTokens(usage) && `${count(usage.input_tokens)} in, ${count(usage.output_tokens)} out`,
+    Tokens:
+      hasTokens(usage) && `${count(usage.input_tokens)} in, ${count(usage.output_tokens)} out`,
     Cost: hasTokens(usage) && dollars(usage.cost_usd),
     Facet: info.facet,
     Output: info.output_path && sourceLink(info.output_path),
@@ -43,7 +44,12 @@ function askToFork(root, { use_id, chat_id, provider, model }, after_seq) {
     field("Provider", h("input", { name: "provider", placeholder: provider })),
     field("Model", h("input", { name: "model", placeholder: model })),
     trouble,
-    h("div.row", h("span.spacer"), button("Cancel", () => dialog.close()), h("button.primary", "Fork")),
+    h(
+      "div.row",
+      h("span.spacer"),
+      button("Cancel", () => dialog.close()),
+      h("button.primary", "Fork"),
+    ),
   );
   const dialog = h("dialog", { "aria-label": "Fork", onclose: () => dialog.remove() }, form);
   root.append(dialog);
@@ -55,7 +61,9 @@ const withoutBlanks = (_, value) => (value === "" || value?.length === 0 ? undef
 export async function run(root, { id: use_id, signal }) {
   const [summary, trouble, where] = [h("dl.summary.card"), h("div"), h("p.note")];
   const log = h("pre.log", { tabindex: 0 });
-  const stop = button("Stop", () => attempt(trouble, () => call("CortexService/Cancel", { use_id })));
+  const stop = button("Stop", () =>
+    attempt(trouble, () => call("CortexService/Cancel", { use_id })),
+  );
   let info = null;
 
   async function describe() {

@@ -6,7 +6,15 @@ import { count, dollars, duration, hasTokens, joined, moment } from "../format.j
 
 const STEP = 50;
 const STATUSES = ["queued", "running", "waiting", "completed", "error"];
-const KINDS = ["request", "start", "approval_requested", "approval", "tool_start", "finish", "error"];
+const KINDS = [
+  "request",
+  "start",
+  "approval_requested",
+  "approval",
+  "tool_start",
+  "finish",
+  "error",
+];
 const REPLAY_MS = 60_000;
 const PAUSE_MS = 300;
 
@@ -43,8 +51,16 @@ async function filterForm(query, signal) {
     "form.filters",
     { onsubmit: (event) => event.preventDefault() },
     choice("Status", "status", STATUSES),
-    choice("Talent", "name", talents.map(({ name }) => name)),
-    choice("Facet", "facet", facets.map(({ slug }) => slug)),
+    choice(
+      "Talent",
+      "name",
+      talents.map(({ name }) => name),
+    ),
+    choice(
+      "Facet",
+      "facet",
+      facets.map(({ slug }) => slug),
+    ),
     field("Day", h("input", { type: "date", name: "day", value: query.get("day") })),
   );
 }
@@ -68,7 +84,7 @@ export async function runs(root, { query, signal }) {
   async function refresh() {
     stale = true;
     if (loading) return;
-    for (loading = true; stale && !signal.aborted; ) {
+    for (loading = true; stale && !signal.aborted;) {
       stale = false;
       await attempt(trouble, load);
       await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));

@@ -1,8 +1,20 @@
 // Providers, their keys and tiers, and which of them each kind of talent gets.
 
 import { call } from "../api.js";
-import { attempt, badge, button, empty, field, fill, fold, h, page } from "../dom.js";
-import { problem, select, submitting } from "../dom.js";
+import {
+  attempt,
+  badge,
+  button,
+  empty,
+  field,
+  fill,
+  fold,
+  h,
+  page,
+  problem,
+  select,
+  submitting,
+} from "../dom.js";
 
 const TIERS = { 1: "Pro", 2: "Flash", 3: "Lite" };
 const KINDS = {
@@ -29,7 +41,10 @@ function routingForm({ choices, providers }, update) {
       { role: "group", "aria-label": title },
       h("div", h("strong", title), h("small", purpose)),
       field("Provider", select(named("provider"), [open("First with a key"), ...names], provider)),
-      field("Tier", select(named("tier"), [open("Usual (Flash)", 0), ...Object.entries(TIERS)], tier)),
+      field(
+        "Tier",
+        select(named("tier"), [open("Usual (Flash)", 0), ...Object.entries(TIERS)], tier),
+      ),
       field("Model", h("input", { ...named("model"), value: model, placeholder: "The tier’s" })),
       field("Backup", select(named("backup"), [open("None"), ...names], backup)),
     );
@@ -37,7 +52,13 @@ function routingForm({ choices, providers }, update) {
   const onsubmit = submitting(outcome, async (values) => {
     const changed = ({ kind }) => {
       const of = (name) => values[`${kind}.${name}`];
-      return { kind, provider: of("provider"), tier: +of("tier"), model: of("model"), backup: of("backup") };
+      return {
+        kind,
+        provider: of("provider"),
+        tier: +of("tier"),
+        model: of("model"),
+        backup: of("backup"),
+      };
     };
     await update({ choices: choices.map(changed) });
     fill(outcome, good("Saved."));
@@ -53,13 +74,18 @@ function tierForm({ name: provider, tiers }, update, outcome) {
   });
   const input = ({ tier, model, default_model }) =>
     field(TIERS[tier], h("input", { name: tier, value: model, placeholder: default_model }));
-  return h("form.stack", { onsubmit }, tiers.map(input), h("div", h("button.plain", "Save models")));
+  return h(
+    "form.stack",
+    { onsubmit },
+    tiers.map(input),
+    h("div", h("button.plain", "Save models")),
+  );
 }
 
 /** `show` redraws only the state of the key, so that what is being typed elsewhere stays. */
 function providerCard(setup, update, signal) {
   const { name: provider, key_variable } = setup;
-  const [state, outcome] = [h("span"), h("div")];
+  const [state, variable, outcome] = [h("span"), h("code.facts.spacer"), h("div")];
   const about = { type: "password", autocomplete: "off", "aria-label": `Key for ${provider}` };
   const key = h("input", { ...about, required: true, pattern: ".*\\S.*" });
 
@@ -74,25 +100,35 @@ function providerCard(setup, update, signal) {
     key.value = "";
     await check();
   });
-  const remove = button("Remove key", () => {
-    if (!confirm(`Remove the key for ${provider}? It cannot be shown or brought back.`)) return;
-    attempt(outcome, () => update({ keys: [{ provider, key: "" }] }));
-  }, "quiet");
+  const remove = button(
+    "Remove key",
+    () => {
+      if (!confirm(`Remove the key for ${provider}? It cannot be shown or brought back.`)) return;
+      attempt(outcome, () => update({ keys: [{ provider, key: "" }] }));
+    },
+    "quiet",
+  );
 
   function show({ key_source, key_variable }) {
     fill(state, key_variable ? badge(...KEY_STATES[key_source]) : badge("needs no key", "queued"));
-    key.placeholder = key_source ? `Replace ${key_variable}` : key_variable;
+    key.placeholder = key_source ? "Paste a new key" : "Paste a key";
+    variable.textContent = key_variable;
     remove.hidden = key_source !== "config";
   }
 
   show(setup);
   const node = h(
-    "section.card.stack",
+    "section.card.stack.provider",
     { "aria-label": provider },
     h("div.row", h("h3.spacer", provider), setup.is_endpoint && badge("endpoint", "facet"), state),
-    key_variable && h("form.row.key", { onsubmit }, key, h("button.plain", "Save key")),
+    key_variable && h("form.row", { onsubmit }, key, h("button.plain", "Save key")),
+    h(
+      "div.row",
+      variable,
+      remove,
+      button("Check", () => attempt(outcome, check), "quiet"),
+    ),
     fold("Models by tier", () => tierForm(setup, update, outcome)),
-    h("div.row", button("Check", () => attempt(outcome, check)), remove),
     outcome,
   );
   return { node, show };
@@ -117,7 +153,10 @@ export async function settings(root, { signal }) {
     current.problem && problem(current.problem),
     h("h2", "Providers"),
     h("p.note", "A key is saved in the journal’s configuration, and is never shown again."),
-    h("div.cards.uneven", Array.from(cards.values(), ({ node }) => node)),
+    h(
+      "div.cards",
+      Array.from(cards.values(), ({ node }) => node),
+    ),
     h("h2", "Routing"),
     routingForm(current, update),
   ];

@@ -30,6 +30,9 @@ export function signIn(root, { mode, reason, done }) {
   });
   const form = h("form", { onsubmit }, field(way.label, input), h("button.primary", "Sign in"));
   const logo = h("img", { src: "/console/icon.svg", alt: "" });
-  fill(root, h("main.gate", logo, h("h1", "Sign in to Cortex"), h("p.note", way.advice), form, trouble));
+  fill(
+    root,
+    h("main.gate", logo, h("h1", "Sign in to Cortex"), h("p.note", way.advice), form, trouble),
+  );
   input.focus();
 }

@@ -45,6 +45,9 @@ export async function talents(root, { signal }) {
   const troubledFirst = checked.talents.toSorted((a, b) => b.problems.length - a.problems.length);
   const off = !timetable.active && "Schedules are switched off in this mesh. ";
   const advice = h("p.note", off, "Add a talent with ", h("code", "cortex talents new NAME"), ".");
-  const cards = h("div.cards", troubledFirst.map((talent) => card(talent, timetable)));
+  const cards = h(
+    "div.cards",
+    troubledFirst.map((talent) => card(talent, timetable)),
+  );
   fill(root, page("Talents", advice, cards));
 }

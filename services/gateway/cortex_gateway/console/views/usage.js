@@ -28,7 +28,8 @@ function chart(groups, first, measure) {
   const columns = [];
   for (let day = first; day <= last; day = later(day, 1)) {
     const [group, bar] = [byDay.get(day), h("div.column-bar")];
-    const label = group && `${dayName(day)}: ${count(group.usage.total_tokens)} tokens, cost ${cost(group)}`;
+    const label =
+      group && `${dayName(day)}: ${count(group.usage.total_tokens)} tokens, cost ${cost(group)}`;
     bar.style.height = `${(100 * measure.of(group?.usage)) / (most || 1)}%`;
     const about = group ? { role: "img", tabindex: 0, "aria-label": label } : {};
     columns.push(h("div.column", about, group && bar));
@@ -43,11 +44,21 @@ function chart(groups, first, measure) {
 
 function breakdown(title, key, groups) {
   const cells = (tag, name, ...numbers) =>
-    h("tr", h(tag, name), numbers.map((number) => h(`${tag}.number`, number)));
+    h(
+      "tr",
+      h(tag, name),
+      numbers.map((number) => h(`${tag}.number`, number)),
+    );
   const rows = groups
     .toSorted((a, b) => b.usage.total_tokens - a.usage.total_tokens)
-    .map((each) => cells("td", each[key], count(each.calls), count(each.usage.total_tokens), cost(each)));
-  return h("table.listing", h("thead", cells("th", title, "Calls", "Tokens", "Cost")), h("tbody", rows));
+    .map((each) =>
+      cells("td", each[key], count(each.calls), count(each.usage.total_tokens), cost(each)),
+    );
+  return h(
+    "table.listing",
+    h("thead", cells("th", title, "Calls", "Tokens", "Cost")),
+    h("tbody", rows),
+  );
 }
 
 async function report(days, measure, signal) {
@@ -69,14 +80,27 @@ async function report(days, measure, signal) {
     ),
     chart(groups, day_from, measure),
     unpriced > 0 && h("p.note", `The price is unknown for ${plural(unpriced, "call")}.`),
-    h("div.cards", breakdown("Talent", "talent", talents.groups), breakdown("Model", "model", models.groups)),
+    h(
+      "div.cards",
+      breakdown("Talent", "talent", talents.groups),
+      breakdown("Model", "model", models.groups),
+    ),
   ];
 }
 
 export function usage(root, { signal }) {
-  const period = select({}, [7, 30, 90].map((days) => [days, `Last ${days} days`]), 30);
+  const period = select(
+    {},
+    [7, 30, 90].map((days) => [days, `Last ${days} days`]),
+    30,
+  );
   const measure = select({}, Object.keys(MEASURES), "Tokens");
-  const form = h("form.filters", { onchange: draw }, field("Period", period), field("Chart", measure));
+  const form = h(
+    "form.filters",
+    { onchange: draw },
+    field("Period", period),
+    field("Chart", measure),
+  );
   const [content, trouble] = [h("div.stack"), h("div")];
   let drawing = new AbortController();
 
