@@ -84,6 +84,10 @@ def attempts(theirs):
         "JournalService/PutFacet": [({"name": "harbour", "must_exist": True}, "NOT_FOUND")],
         "JournalService/ListDays": plain,
         "JournalService/GetDay": [({"day": DAY}, "NOT_FOUND")],
+        "RetentionService/Prune": [
+            ({"older_than_seconds": 1}, "OK"),
+            ({"older_than_seconds": 1, "all_users": True}, "PERMISSION_DENIED"),
+        ],
         "ScheduleService/Think": [({"day": DAY} | OFFLINE, "OK")],
         "ScheduleService/ListSchedules": plain,
         "SettingsService/Diagnose": refused,

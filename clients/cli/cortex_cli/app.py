@@ -16,6 +16,8 @@ from cortex_cli.commands import (
     fork,
     import_files,
     memory,
+    migrate,
+    prune,
     run,
     runs,
     search,
@@ -58,6 +60,8 @@ app.command()(search.search)
 app.add_typer(memory.app, name="memory")
 app.command()(batch.batch)
 app.command()(usage.usage)
+app.command()(prune.prune)
+app.command()(migrate.migrate)
 app.command()(doctor.doctor)
 app.command()(token.token)
 

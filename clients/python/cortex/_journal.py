@@ -12,7 +12,7 @@ from cortex._link import Stubs
 from cortex._messages import build
 from cortex._retry import BROKEN
 from cortex.v1 import journal_pb2 as pb
-from cortex.v1 import talents_pb2
+from cortex.v1 import retention_pb2, talents_pb2
 
 Q = TypeVar("Q")
 R = TypeVar("R")
@@ -39,6 +39,14 @@ class FacetFields(TypedDict, total=False):
     emoji: str | None
     muted: bool | None
     must_exist: bool | None
+
+
+class PruneFields(TypedDict, total=False):
+    """The fields of `PruneRequest` but the age."""
+
+    dry_run: bool | None
+    token_logs: bool | None
+    all_users: bool | None
 
 
 def _import_request(name: str, data: bytes, fields: ImportFields) -> pb.ImportRequest:
@@ -77,6 +85,13 @@ class JournalCalls(ABC):
     def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
         return self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+
+    def prune(
+        self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
+    ) -> retention_pb2.PruneResponse:
+        """Remove old run logs and their blobs, and report how much that was."""
+        request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
+        return self._ask(lambda to: to.retention.Prune, request)
 
     def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""
@@ -129,6 +144,13 @@ class AsyncJournalCalls(ABC):
     async def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
         return await self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+
+    async def prune(
+        self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
+    ) -> retention_pb2.PruneResponse:
+        """Remove old run logs and their blobs, and report how much that was."""
+        request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
+        return await self._ask(lambda to: to.retention.Prune, request)
 
     async def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""

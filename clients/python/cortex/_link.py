@@ -15,6 +15,7 @@ from cortex.v1.auth_pb2_grpc import AuthServiceStub
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
 from cortex.v1.journal_pb2_grpc import JournalServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
+from cortex.v1.retention_pb2_grpc import RetentionServiceStub
 from cortex.v1.schedule_pb2_grpc import ScheduleServiceStub
 from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
@@ -53,6 +54,7 @@ class Stubs:
         self.tools: ToolServiceStub = ToolServiceStub(channel)
         self.memory: MemoryServiceStub = MemoryServiceStub(channel)
         self.usage: UsageServiceStub = UsageServiceStub(channel)
+        self.retention: RetentionServiceStub = RetentionServiceStub(channel)
         self.settings: SettingsServiceStub = SettingsServiceStub(channel)
 
 

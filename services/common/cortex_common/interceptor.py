@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import grpc
 import structlog
 
+from . import tracing
 from .auth.discretion import Discretion
 from .auth.gate import Gate
 from .errors import CortexError, Unauthenticated, status_of
@@ -72,7 +73,17 @@ class Guard(grpc.aio.ServerInterceptor):
             except Exception as error:
                 await _abort(call, error)
 
-        return guarded
+        async def traced(request: Any, context: Any) -> Any:
+            name, headers = method.lstrip("/"), context.invocation_metadata() or ()
+            attributes = {"rpc.system.name": "grpc", "rpc.method": name}
+            with tracing.span(name, attributes, "server", headers) as span:
+                try:
+                    return await guarded(request, context)
+                except grpc.aio.AbortError:
+                    span.fail(context.code().name)
+                    raise
+
+        return traced if tracing.is_on() else guarded
 
     async def _counted(self, requests: AsyncIterator[Any], caller: Caller) -> AsyncIterator[Any]:
         async for request in requests:

@@ -19,7 +19,7 @@ from grpc_reflection.v1alpha import reflection
 
 from cortex._transport import BadCredentials, server_credentials
 
-from . import own_secrets
+from . import own_secrets, tracing
 from .auth.discretion import Discretion
 from .auth.gate import Gate
 from .errors import CortexError, InvalidInput, NotReady
@@ -57,7 +57,8 @@ def run_service(
         if settings.supervised:
             threading.Thread(target=_exit_with_supervisor, daemon=True).start()
         try:
-            uvloop.run(main(settings))
+            with tracing.exported(name):
+                uvloop.run(main(settings))
         except ExceptionGroup as group:
             raise (group.exceptions[0] if group.subgroup(CortexError) else group) from None
     except CortexError as error:

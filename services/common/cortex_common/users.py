@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from . import tracing
 from .errors import Forbidden
 
 OWNER = "owner"
@@ -51,4 +52,4 @@ def require_admin(context: Any) -> None:
 
 def on_behalf_of(user: str) -> tuple[tuple[str, str], ...]:
     """Metadata for a call from one service to another. It counts beside the service token."""
-    return ((USER_HEADER, user),)
+    return ((USER_HEADER, user), *tracing.onward())

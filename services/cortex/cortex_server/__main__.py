@@ -26,6 +26,8 @@ from .journal.servicer import JournalServicer
 from .memory.link import MemoryLink
 from .memory.runs import RunMemory
 from .memory_relay import relays
+from .metrics import open_metrics
+from .pruning.servicer import RetentionServicer
 from .runs.archive import Archive
 from .runs.deployment import Deployment
 from .runs.history import Histories
@@ -75,6 +77,7 @@ async def main(settings: CortexSettings) -> None:
             toolsets=Toolsets(runner),
             ledger=Ledger(),
             memory=RunMemory(link, archive, settings.recall_max_tokens),
+            metrics=open_metrics(settings),
             runner=runner,
             tool_context=tool_context,
         )
@@ -90,6 +93,7 @@ async def main(settings: CortexSettings) -> None:
             ToolServicer(tool_context),
             *relays(settings),
             UsageServicer(root, timezone),
+            RetentionServicer(runs, settings.catch_up_days),
             SettingsServicer(Doctor(settings, config, library, host.runner), config),
         )
         # Some way past the limit, so that the refusal can name it.

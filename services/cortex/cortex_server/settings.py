@@ -13,6 +13,7 @@ MIB = 2**20
 class CortexSettings(Settings):
     talents: str = ""
     gateway_url: str = ""
+    metrics_port: int | None = Field(default=None, ge=0, le=65535)
 
     max_prompt_bytes: PositiveInt = MIB
     max_request_bytes: PositiveInt = 24 * MIB

@@ -13,6 +13,7 @@ from .guard import Allowlist, Guard
 from .link import Link
 from .refusals import Refusal, describe_faults
 from .static import console_routes
+from .traced import traced
 
 _CODES = {404: "NOT_FOUND", 405: "UNIMPLEMENTED"}
 
@@ -41,7 +42,7 @@ def build(link: Link) -> ASGIApp:
         allow_headers=["*"],
         expose_headers=[conversations.USE_ID_HEADER],
     )
-    return Guard(shared, allowlist, settings)
+    return Guard(traced(shared), allowlist, settings)
 
 
 async def health() -> dict[str, str]:

@@ -18,6 +18,7 @@ from cortex.v1.event_pb2 import Event
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex.v1.tools_pb2_grpc import ToolServiceStub
+from cortex_common import tracing
 
 from .refusals import Refusal
 from .settings import GatewaySettings
@@ -90,7 +91,8 @@ class Caller:
         if not (authorization.isascii() and authorization.isprintable()):
             raise Refusal("UNAUTHENTICATED", "The token holds characters that no token has.")
         self.link = link
-        self._metadata = (("authorization", authorization),) if authorization else ()
+        signed = (("authorization", authorization),) if authorization else ()
+        self._metadata = (*signed, *tracing.onward())
 
     async def ask(self, method: Callable[..., Awaitable[T]], request: object) -> T:
         timeout = self.link.settings.call_timeout_seconds

@@ -11,7 +11,7 @@ from cortex.v1.event_pb2 import Event, Fallback, Info, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
 from cortex_common.errors import quoted
 from cortex_common.text import scrub
-from cortex_runner import prices, providers
+from cortex_runner import prices, providers, spans
 from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
@@ -127,12 +127,16 @@ class Model:
             live.restart()
             self._link.emit(Event(info=Info(message=self._intake.text(message))))
 
-        answer = await persist(
-            call, prompt, announce, deadline=self._deadline, has_backup=self._has_backup(transcript)
-        )
-        answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
-        await prices.add_cost(answer.usage, prompt.target.provider, prompt.model)
-        return answer
+        async def priced() -> Answer:
+            has_backup = self._has_backup(transcript)
+            answer = await persist(
+                call, prompt, announce, deadline=self._deadline, has_backup=has_backup
+            )
+            answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
+            await prices.add_cost(answer.usage, prompt.target.provider, prompt.model)
+            return answer
+
+        return await spans.chat(prompt, priced)
 
     def withdraw_text(self) -> None:
         """Take back what has been shown of a turn that will not be finished."""

@@ -9,6 +9,7 @@ from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, Reply
 from cortex_common.errors import quoted, suggest
 from cortex_common.text import scrub
+from cortex_runner import spans
 from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
@@ -66,13 +67,16 @@ class Toolbox:
     async def _settle(
         self, call: ToolCall, asked: asyncio.Future[Reply] | None, transcript: Transcript
     ) -> None:
-        try:
-            result = await self._run(call, asked)
-        except ToolFailure as failure:
-            result = _error(failure)
-        except Exception as error:
-            log.error("tool crashed", tool=call.tool, trace=self._intake.text(format_exc()))
-            result = _error(ToolFailure(f"The tool crashed: {error!r}."))
+        with spans.tool(call) as span:
+            try:
+                result = await self._run(call, asked)
+            except ToolFailure as failure:
+                result = _error(failure)
+            except Exception as error:
+                log.error("tool crashed", tool=call.tool, trace=self._intake.text(format_exc()))
+                result = _error(ToolFailure(f"The tool crashed: {error!r}."))
+            if result.is_error:
+                span.fail("tool_error")
         transcript.add_result(self._end(call, result))
 
     async def _run(self, call: ToolCall, asked: asyncio.Future[Reply] | None) -> ToolCall:

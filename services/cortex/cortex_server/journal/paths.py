@@ -122,10 +122,14 @@ class Journal:
     def token_log(self, day: str) -> Path:
         return self.root / f"tokens/{day}.jsonl"
 
+    @property
+    def blobs_dir(self) -> Path:
+        return self.root / "blobs"
+
     def blob(self, sha256: str) -> Path:
         if not re.fullmatch(r"[0-9a-f]{64}", sha256):
             raise InvalidInput(f"sha256: {quoted(sha256)} is not 64 lower-case hex digits.")
-        return self.root / "blobs" / sha256
+        return self.blobs_dir / sha256
 
     @property
     def has_chronicle(self) -> bool:

@@ -75,7 +75,11 @@ def replace_file(path: Path, data: bytes) -> None:
 
 def store_blob(journal: Journal, data: bytes, media_type: str) -> Blob:
     blob = Blob(sha256=hashlib.sha256(data).hexdigest(), size=len(data), media_type=media_type)
-    if not (path := journal.blob(blob.sha256)).exists():
+    path = journal.blob(blob.sha256)
+    try:
+        # Pruning spares a recent blob, which no log may name yet.
+        os.utime(path)
+    except OSError:
         replace_file(path, data)
     return blob
 

@@ -87,7 +87,7 @@ class Admission:
             if request.request_id:
                 key = user, request.request_id
                 await held.enter_async_context(self._request_locks.setdefault(key, asyncio.Lock()))
-            if request.session_id or request.continue_chat:
+            if request.session_id or request.continue_chat or request.HasField("fork_from"):
                 await held.enter_async_context(self._deployment.ordering(user))
             yield
 

@@ -47,11 +47,16 @@ class Archive:
     def writes_in(self, journal: Journal, folder: Path) -> None:
         self._own_folders[journal.user].add(journal.relative(folder))
 
+    async def refresh(self, user: str) -> None:
+        """Take in the logs that others have put in the journal."""
+        if not self._shared:
+            await self._scan(self.journal(user))
+
     async def newest(
         self, user: str, filters: Mapping[str, str], limit: int, before: tuple[int, str] | None
     ) -> list[RunInfo]:
-        if before is None and not self._shared:
-            await self._scan(self.journal(user))
+        if before is None:
+            await self.refresh(user)
         return await self.index.newest(user, filters, limit, before)
 
     async def describe(self, user: str, use_id: str) -> RunInfo:

@@ -1,5 +1,7 @@
 """Images: bytes in a request, blobs in the log, and bytes again for the model."""
 
+import contextlib
+import os
 import re
 from collections.abc import Iterable
 
@@ -50,8 +52,12 @@ def load(journal: Journal, attachments: Iterable[Attachment]) -> None:
 def _stored_start(journal: Journal, attachment: Attachment, label: str) -> bytes:
     if not attachment.blob.sha256:
         raise InvalidInput(f"attachments: {label} is empty. Put the image's bytes in `data`.")
+    path = journal.blob(attachment.blob.sha256)
+    # So that pruning spares it until the request is in a log.
+    with contextlib.suppress(OSError):
+        os.utime(path)
     try:
-        with journal.blob(attachment.blob.sha256).open("rb") as file:
+        with path.open("rb") as file:
             return file.read(16)
     except FileNotFoundError:
         raise NotFound(f"attachments: the journal has no blob for {label}. Send `data`.") from None

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
 
 import structlog
@@ -22,6 +22,7 @@ from .ending import end
 from .host import Host
 from .life import Run
 from .log import RunLog
+from .observing import observed
 from .planning import Job
 
 log = structlog.get_logger()
@@ -67,7 +68,7 @@ class Carrier:
                 return self._launch(await self._admission.job(journal, request), run_log, True)
         except CortexError as error:
             stop.error = f"Cortex restarted, and this run cannot go on. {error}"
-        with contextlib.suppress(Disowned), self._deployment.carrying(run_log):
+        with self._carrying(run_log):
             await end(run_log, stop)
         return None
 
@@ -137,7 +138,7 @@ class Carrier:
 
         async def carry() -> None:
             structlog.contextvars.bind_contextvars(use_id=run_log.use_id)
-            with contextlib.suppress(Disowned), self._deployment.carrying(run_log):
+            with self._carrying(run_log):
                 await run.live(its_turn, hand_off)
 
         def release(_: object) -> None:
@@ -152,6 +153,15 @@ class Carrier:
 
         self._host.slots.admit(user)
         self._own(carry()).add_done_callback(release)
+
+    @contextlib.contextmanager
+    def _carrying(self, run_log: RunLog) -> Iterator[None]:
+        with (
+            contextlib.suppress(Disowned),
+            self._deployment.carrying(run_log),
+            observed(run_log, self._host.metrics),
+        ):
+            yield
 
     async def _finishing(self, work: Coroutine[Any, Any, T]) -> T:
         """Do work that must not stop half way because its caller has left."""

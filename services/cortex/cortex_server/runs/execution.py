@@ -65,6 +65,7 @@ class Execution:
                 task.cancel()
 
     async def _journal(self, response: ExecuteResponse) -> None:
+        self._host.metrics.heard(self._log, response.events)
         for content in response.blobs.values():
             await asyncio.to_thread(store_blob, self._job.journal, content, "application/json")
         batch: list[Event] = []

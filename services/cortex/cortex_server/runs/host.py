@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..memory.runs import RunMemory
+from ..metrics import Metrics
 from ..settings import CortexSettings
 from ..tools.tool import ToolContext
 from ..tools.toolset import Toolsets
@@ -26,6 +27,7 @@ class Host:
     toolsets: Toolsets
     ledger: Ledger
     memory: RunMemory
+    metrics: Metrics
     runner: "TalentRunnerServiceAsyncStub"
     # Given a user and a facet.
     tool_context: Callable[[str, str], ToolContext]

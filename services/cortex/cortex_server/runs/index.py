@@ -76,6 +76,10 @@ class RunIndex(ABC):
         """Cortex's own runs whose logs are still active, oldest first."""
         return sorted(await self._select(user, f"{UNFINISHED} AND ours"), key=lambda r: r.use_id)
 
+    async def ours_since(self, user: str, ts: int) -> list[RunInfo]:
+        """Cortex's own runs with an event at or after `ts`."""
+        return await self._select(user, "last_ts >= ? AND ours", ts)
+
     async def days(self, user: str) -> list[str]:
         rows = await self.rows("SELECT DISTINCT day FROM runs WHERE user_key = ?", user)
         return [day for (day,) in rows]
