@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
 
-.PHONY: demo install lint test stubs lock
+.PHONY: demo install lint test stubs clients baseline lock
 
 # Answers a question about a scratch copy of the sample journal.
 demo: $(INSTALLED)
@@ -21,12 +21,20 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint tests/node/node_modules .venv/model
+test: lint tests/node/node_modules clients/typescript/node_modules .venv/model
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # After a change in protos/.
 stubs: $(DEV)
 	$(BIN)/python scripts/generate_stubs.py
+
+# The TypeScript and Go clients, which git ignores. For one of them: make clients ONLY=go
+clients: $(DEV) clients/typescript/node_modules
+	$(BIN)/python scripts/generate_clients.py $(ONLY)
+
+# At a release, and only then: the contract that `buf breaking` holds the protos to.
+baseline: $(DEV)
+	$(BIN)/buf build protos --exclude-source-info --output protos/released.binpb
 
 # After a change to the dependencies in pyproject.toml. Needs uv.
 lock:
@@ -53,8 +61,9 @@ $(DEV): $(INSTALLED) requirements-dev.lock
 	-@$(BIN)/hf download --quiet --local-dir $@.part Xenova/all-MiniLM-L6-v2 \
 		onnx/model_quantized.onnx tokenizer.json config.json >/dev/null && mv $@.part $@
 
-# Servers written by others, to test against. Without Node, their tests skip.
-tests/node/node_modules: tests/node/package.json
-	@if command -v npm >/dev/null; then cd tests/node && \
+# Servers written by others to test against, and the TypeScript client's tools.
+# Without Node, their tests skip.
+%/node_modules: %/package.json
+	@if command -v npm >/dev/null; then cd $* && \
 		npm install --silent --ignore-scripts --no-package-lock --no-audit --no-fund && \
 		touch node_modules; fi
