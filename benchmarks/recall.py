@@ -1,6 +1,6 @@
 """Recall@10 of GetContext through the real services, beside two plain methods.
 
-    python -m benchmarks.recall FOLDER [--embeddings MODEL]
+    python -m benchmarks.recall FOLDER [--embeddings MODEL] [--postgres]
 
 docs/recall.md describes the folder's form.
 """
@@ -25,7 +25,7 @@ from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex_memory import model_files
-from cortex_memory.search import any_of
+from cortex_memory.sqlite_store import any_of
 from cortex_memory.terms import query_terms
 from tests.support.service import running
 
@@ -93,10 +93,18 @@ def recall(question: dict[str, Any], found: list[str]) -> float:
 
 
 @contextlib.contextmanager
-def cortex(history: History, model: str) -> Iterator[Method]:
-    with services(model) as running_services:
+def cortex(history: History, model: str, **env: object) -> Iterator[Method]:
+    with services(model, **env) as running_services:
         running_services.store(history.messages)
         yield running_services.ask
+
+
+@contextlib.contextmanager
+def cortex_on_postgres(history: History, model: str) -> Iterator[Method]:
+    from tests.support.servers import Postgres
+
+    with Postgres() as server, cortex(history, model, CORTEX_DATABASE_URL=server.url()) as ask:
+        yield ask
 
 
 @contextlib.contextmanager
@@ -129,12 +137,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--embeddings", default=MODEL, help="a hub name, a folder, or off")
+    parser.add_argument("--postgres", action="store_true", help="only Cortex, on PostgreSQL")
     options = parser.parse_args()
     histories = read_folder(options.folder)
     methods = [("Cortex, embeddings off", cortex, "off"), ("Plain FTS5", plain_words, "off")]
     if options.embeddings != "off":
         methods.insert(0, ("Cortex", cortex, options.embeddings))
         methods.append(("Plain embeddings", plain_embeddings, options.embeddings))
+    if options.postgres:
+        methods = [("Cortex on PostgreSQL", cortex_on_postgres, options.embeddings)]
     for name, method, model in methods:
         scores = defaultdict(list)
         for history in histories:

@@ -25,6 +25,10 @@ TEXTS = {
 
 @pytest.fixture(scope="module", autouse=True)
 def texts(memory):
+    store_texts(memory)
+
+
+def store_texts(memory):
     messages = [
         {"id": name, "conversation_id": "texts", "content": text, "timestamp": {"seconds": n}}
         for n, (name, text) in enumerate(TEXTS.items())

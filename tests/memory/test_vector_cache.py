@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cortex_memory import schema, vectors
-from cortex_memory.items import add_item
+from cortex_memory.sqlite_store import SqliteStore
 from cortex_memory.vector_cache import VectorCache
 
 EAST, NORTH = np.eye(2, dtype=np.float32)
@@ -15,11 +15,13 @@ ALL_BYTES = COUNT * len(EAST)
 
 @pytest.fixture
 def db():
-    with contextlib.closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
+    with contextlib.closing(
+        sqlite3.connect(":memory:", isolation_level=None, factory=SqliteStore)
+    ) as db:
         db.execute("PRAGMA foreign_keys = ON")
         schema.migrate(db, "test")
         for _ in range(COUNT):
-            add_item(db, "text", time=0, conversation=1)
+            db.add_item("text", time=0, conversation=1)
         vectors.save(db, ("model", dict.fromkeys(range(1, COUNT + 1), EAST)))
         yield db
 
@@ -40,6 +42,6 @@ def test_the_cache_follows_deletions_and_a_change_of_model(db):
     cache.similarities(db, "ada", EAST)
     db.execute("DELETE FROM items WHERE key = 7")
     assert 7 not in cache.similarities(db, "ada", EAST)[0]
-    vectors.save(db, ("another", {6: NORTH, 7: NORTH}))
+    vectors.save(db, ("another", dict.fromkeys(range(1, 8), NORTH)))
     keys, cosines = cache.similarities(db, "ada", NORTH)
-    assert (keys.tolist(), cosines.round(3).tolist()) == ([6], [1])
+    assert (keys.tolist(), cosines.round(3).tolist()) == ([1, 2, 3, 4, 5, 6], [1] * 6)

@@ -5,20 +5,22 @@ import contextlib
 import os
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, SecretStr
 
 from cortex.discovery import journal_dir
+from cortex_common.postgres import require_drivers
 from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
+from .backend import Backend
 from .databases import Databases
 from .embeddings import Embeddings
 from .limits import LARGEST_TEXT_BYTES, MIB, REQUEST_BYTES, TEXT_BYTES
 from .servicer import Memory
-from .vector_cache import VectorCache
 
 
 class MemorySettings(Settings):
+    database_url: SecretStr | None = None
     embeddings: str = "Xenova/all-MiniLM-L6-v2"
     vector_cache_mb: int = Field(192, ge=0)
     memory_dir: Path | None = None
@@ -26,17 +28,25 @@ class MemorySettings(Settings):
     max_message_bytes: int = Field(TEXT_BYTES, ge=1, le=LARGEST_TEXT_BYTES)
 
 
+async def _open(settings: MemorySettings, folder: Path) -> Backend:
+    if not settings.database_url:
+        return Databases(folder, settings.memory_idle_connections, settings.vector_cache_mb * MIB)
+    require_drivers()
+    from .postgres.database import open_when_up
+
+    return await open_when_up(settings.database_url.get_secret_value())
+
+
 async def main(settings: MemorySettings) -> None:
     folder = (settings.memory_dir or journal_dir() / "memory").expanduser()
-    with contextlib.closing(Databases(folder, settings.memory_idle_connections)) as databases:
+    with contextlib.closing(await _open(settings, folder)) as databases:
         embeddings = Embeddings(settings.embeddings, databases)
-        cache = VectorCache(settings.vector_cache_mb * MIB)
-        memory = Memory(databases, embeddings, cache, settings.max_message_bytes)
+        memory = Memory(databases, embeddings, settings.max_message_bytes)
         server = serving(
             "memory", settings, memory, max_message_bytes=REQUEST_BYTES, private_dirs=[folder]
         )
         async with server as service, asyncio.TaskGroup() as tasks:
-            embedding = tasks.create_task(embeddings.run(databases.users()))
+            embedding = tasks.create_task(embeddings.run())
             await service.until_stopped()
             embedding.cancel()
 

@@ -1,18 +1,25 @@
 """One SQLite file a user, worked on in threads, one transaction a call."""
 
 import asyncio
+import contextlib
 import sqlite3
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from cortex_common.errors import CortexError, NotReady, OverLimit, Unavailable
 
 from . import schema
+from .gathering import Index
+from .sqlite_index import SqliteIndex
 from .sqlite_store import SqliteStore
+from .vector_cache import VectorCache
+
+if TYPE_CHECKING:
+    from .encoder import Encoder
 
 RequestT = TypeVar("RequestT")
 ResponseT = TypeVar("ResponseT")
@@ -43,7 +50,9 @@ _FAULTS: dict[int, tuple[type[CortexError], str]] = {
 class Databases:
     """Holds at most `most_idle` connections, and one more for each thread that is at work."""
 
-    def __init__(self, folder: Path, most_idle: int) -> None:
+    shared = False
+
+    def __init__(self, folder: Path, most_idle: int, cache_bytes: int = 0) -> None:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
@@ -52,6 +61,7 @@ class Databases:
                 "Set CORTEX_MEMORY_DIR to a folder that this user may write."
             ) from None
         self._folder = folder
+        self._cache = VectorCache(cache_bytes)
         self._most_idle = most_idle
         self._idle: dict[SqliteStore, Path] = {}  # Least recently used first.
         self._idle_lock = threading.Lock()
@@ -96,9 +106,23 @@ class Databases:
                 ) from error
             return response
 
-        return await self.write(user, wiping, request)
+        try:
+            return await self.write(user, wiping, request)
+        finally:
+            self._cache.drop(user)
 
-    def users(self) -> list[str]:
+    async def consult(
+        self, user: str, encoder: "Encoder | None", work: Callable[[Index], ResponseT]
+    ) -> ResponseT:
+        return await self.read(
+            user, lambda db, _: work(SqliteIndex(db, user, self._cache, encoder)), None
+        )
+
+    @contextlib.asynccontextmanager
+    async def embedding(self, user: str) -> AsyncIterator[bool]:
+        yield True
+
+    async def users(self) -> list[str]:
         return [path.stem for path in self._folder.glob("*.sqlite")]
 
     def close(self) -> None:

@@ -4,21 +4,20 @@ import base64
 import contextlib
 import json
 import re
-import sqlite3
 from datetime import UTC, datetime
 
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import InvalidInput, quoted, suggest
 
 from . import limits, times
-from .items import add_item
 from .passages import split_passages
+from .sql_store import Row, SqlStore
 
 _KINDS = ("transcript", "output")
 _TOKEN_PREFIX = "after:"
 
 
-def put(db: sqlite3.Connection, request: pb.PutDocumentsRequest) -> pb.PutDocumentsResponse:
+def put(db: SqlStore, request: pb.PutDocumentsRequest) -> pb.PutDocumentsResponse:
     limits.check_count("documents", len(request.documents), limits.BATCH)
     passages: dict[str, int] = {}
     for number, document in enumerate(request.documents):
@@ -28,18 +27,16 @@ def put(db: sqlite3.Connection, request: pb.PutDocumentsRequest) -> pb.PutDocume
     return pb.PutDocumentsResponse(passages=sum(passages.values()))
 
 
-def delete(
-    db: sqlite3.Connection, request: pb.DeleteDocumentsRequest
-) -> pb.DeleteDocumentsResponse:
+def delete(db: SqlStore, request: pb.DeleteDocumentsRequest) -> pb.DeleteDocumentsResponse:
     return pb.DeleteDocumentsResponse(deleted=sum(_remove(db, path) for path in request.paths))
 
 
-def list_page(db: sqlite3.Connection, request: pb.ListDocumentsRequest) -> pb.ListDocumentsResponse:
+def list_page(db: SqlStore, request: pb.ListDocumentsRequest) -> pb.ListDocumentsResponse:
     size = limits.count_or_default("page_size", request.page_size, 1000, limits.BATCH)
     response = pb.ListDocumentsResponse()
     room = limits.RESPONSE_BYTES
     after = _path_in(request.page_token)
-    rows = db.execute("SELECT * FROM documents WHERE path > ? ORDER BY path", (after,))
+    rows = db.stream("SELECT * FROM documents WHERE path > ? ORDER BY path", (after,))
     with contextlib.closing(rows):
         for row in rows:
             document = _document(row)
@@ -82,34 +79,32 @@ def _noon(field: str, day: str) -> int:
     raise InvalidInput(f"{field} {quoted(day)} is not a day. Write it as YYYYMMDD.")
 
 
-def _replace(db: sqlite3.Connection, document: pb.Document, time: int) -> int:
+def _replace(db: SqlStore, document: pb.Document, time: int) -> int:
     _remove(db, document.path)
     facets = json.dumps(list(document.facets))
-    (key,) = db.execute(
+    key = db.number(
         """INSERT INTO documents (path, version, kind, day, segment, facets, time)
         VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING key""",
-        (
-            document.path,
-            document.version,
-            document.kind,
-            document.day,
-            document.segment,
-            facets,
-            time,
-        ),
-    ).fetchone()
+        document.path,
+        document.version,
+        document.kind,
+        document.day,
+        document.segment,
+        facets,
+        time,
+    )
     passages = list(split_passages(document.text))
     for number, passage in enumerate(passages, 1):
-        add_item(db, passage, time=time, document=key, passage=number)
+        db.add_item(passage, time=time, document=key, passage=number)
     return len(passages)
 
 
-def _remove(db: sqlite3.Connection, path: str) -> int:
+def _remove(db: SqlStore, path: str) -> int:
     """The schema takes the passages and their words with it."""
-    return db.execute("DELETE FROM documents WHERE path = ?", (path,)).rowcount
+    return db.change("DELETE FROM documents WHERE path = ?", (path,))
 
 
-def _document(row: sqlite3.Row) -> pb.Document:
+def _document(row: Row) -> pb.Document:
     return pb.Document(
         path=row["path"],
         version=row["version"],

@@ -13,7 +13,7 @@ from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import CortexError
 
 from . import model_files, vectors
-from .databases import Databases
+from .backend import Backend
 
 if TYPE_CHECKING:
     from .encoder import Encoder
@@ -27,6 +27,9 @@ _FETCH_PATIENCE_SECONDS = 30
 _OTHER_FETCHER_SECONDS = 2
 # Work left from last time does not compete with the start of the other services.
 _RESUME_SECONDS = 1
+# How often a replica looks for work that another has left, and at a user whom another is serving.
+_SWEEP_SECONDS = 10
+_OTHER_EMBEDDER_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 3600
 _REASONS = {
     "off": "CORTEX_EMBEDDINGS is off.",
@@ -38,7 +41,7 @@ _REASONS = {
 
 
 class Embeddings:
-    def __init__(self, model: str, databases: Databases) -> None:
+    def __init__(self, model: str, databases: Backend) -> None:
         self.encoder: Encoder | None = None
         self._model = "" if model.lower() == "off" else model
         self._databases = databases
@@ -87,12 +90,12 @@ class Embeddings:
             pending=pending,
         )
 
-    async def run(self, known_users: list[str]) -> None:
-        """Works until cancelled. `known_users` may have work left from before a restart."""
+    async def run(self) -> None:
+        """Works until cancelled."""
         if not self._model:
             return
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._resume(known_users))
+            tasks.create_task(self._resume())
             await self._wake.wait()
             self.encoder = encoder = await self._load_until_it_works()
             self._enter("ready")
@@ -102,8 +105,20 @@ class Embeddings:
                 while self._due:
                     await self._take_turn(next(iter(self._due)), encoder)
 
-    async def _resume(self, users: list[str]) -> None:
+    async def _resume(self) -> None:
+        """Take up the work left before a restart, or by another replica."""
         await asyncio.sleep(_RESUME_SECONDS)
+        await self._sweep()
+        while self._databases.shared:
+            await asyncio.sleep(_SWEEP_SECONDS)
+            await self._sweep()
+
+    async def _sweep(self) -> None:
+        try:
+            users = await self._databases.users()
+        except CortexError as error:
+            log.warning("cannot resume embedding", error=str(error))
+            return
         for user in users:
             try:
                 if await self._databases.read(user, vectors.count_pending, None):
@@ -142,16 +157,24 @@ class Embeddings:
         """One batch, so that one user's import does not hold up the others."""
         del self._due[user]
         try:
-            texts = await self._databases.read(user, vectors.pending, (encoder.digest, _BATCH))
-            if texts:
-                made = await self._in_thread(lambda: {k: encoder.encode(t) for k, t in texts})
-                await self._databases.write(user, vectors.save, (encoder.digest, made))
-                self._due[user] = None
+            async with self._databases.embedding(user) as ours:
+                if not ours:
+                    await asyncio.sleep(_OTHER_EMBEDDER_SECONDS)
+                if not ours or await self._embed_batch(user, encoder):
+                    self._due[user] = None
             self._stuck.discard(user)
         except Exception as error:  # One user's full disk must not end it for all.
             log.warning("embedding stopped until the next call", user=user, error=str(error))
             self._stuck.add(user)
         self._enter("ready")
+
+    async def _embed_batch(self, user: str, encoder: "Encoder") -> bool:
+        """False if there was nothing to embed."""
+        texts = await self._databases.read(user, vectors.pending, (encoder.digest, _BATCH))
+        if texts:
+            made = await self._in_thread(lambda: {k: encoder.encode(t) for k, t in texts})
+            await self._databases.write(user, vectors.save, (encoder.digest, made))
+        return bool(texts)
 
     def _enter(self, state: str) -> None:
         """Also wakes those who wait."""

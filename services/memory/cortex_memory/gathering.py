@@ -17,9 +17,8 @@ from cortex.v1.cognition_pb2 import ContextItem
 
 from . import limits
 from .terms import query_terms
+from .vector_types import Keys
 from .word_forms import forms_of
-
-Keys = NDArray[np.int64]
 
 _REACH = 3
 _MOST_PERIODS = 8

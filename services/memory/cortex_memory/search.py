@@ -1,13 +1,13 @@
 """Finding items by their words, or else the most recent."""
 
 import json
-import sqlite3
-from collections.abc import Iterable
+from collections.abc import Generator, Sequence
 
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
 from . import limits, times
+from .sql_store import Row, SqlStore
 from .terms import query_terms
 
 _FILTERS = {
@@ -16,50 +16,43 @@ _FILTERS = {
         SELECT key FROM conversations
         WHERE workspace = (SELECT key FROM workspaces WHERE id = :workspace_id)
     )""",
-    "facet": """document IN (
-        SELECT documents.key FROM documents, json_each(facets) WHERE value = :facet
-    )""",
+    "facet": "document IN (SELECT key FROM documents WHERE {has_facet})",
     "start": "time >= :start",
     "end": "time < :end",
 }
-_RECENT = "SELECT key, 0.0 FROM items WHERE {} ORDER BY time DESC, key DESC LIMIT :limit"
-# CROSS JOIN fixes the order: the other way round, the words are matched again for every item.
-_MATCHING = """
-    SELECT key, -bm25(words) AS score FROM words CROSS JOIN items ON key = words.rowid
-    WHERE words MATCH :match AND {} ORDER BY score DESC, time DESC, key DESC LIMIT :limit"""
-# The items of a JSON list of keys, in its order.
-ITEMS = """
+_RECENT = "SELECT key, 0 AS score FROM items WHERE {} ORDER BY time DESC, key DESC LIMIT :limit"
+_ITEMS = """
     SELECT items.key, items.time, content, message_id, sender_id, role,
         conversations.id AS conversation_id, passage, documents.path, kind, day, segment, facets
-    FROM json_each(?) CROSS JOIN items ON items.key = value
+    FROM {} CROSS JOIN items
     LEFT JOIN conversations ON conversations.key = conversation
-    LEFT JOIN documents ON documents.key = document"""
+    LEFT JOIN documents ON documents.key = document WHERE items.key = value {}"""
 
 
-def search(db: sqlite3.Connection, request: pb.SearchRequest) -> pb.SearchResponse:
+def search(db: SqlStore, request: pb.SearchRequest) -> pb.SearchResponse:
     """Items for which the answer has no room left are passed over."""
     response = pb.SearchResponse()
     room = limits.RESPONSE_BYTES
-    for key, score in _ranked_keys(db, request):
-        item = item_of(db.execute(ITEMS, (f"[{key}]",)).fetchone())
-        item.score = score
+    scores = {row["key"]: row["score"] for row in _ranked_keys(db, request)}
+    for key, item in items(db, list(scores)):
+        item.score = scores[key]
         if (size := item.ByteSize() + limits.FRAMING_BYTES) <= room:
             room -= size
             response.items.append(item)
     return response
 
 
-def _ranked_keys(db: sqlite3.Connection, request: pb.SearchRequest) -> list[sqlite3.Row]:
+def _ranked_keys(db: SqlStore, request: pb.SearchRequest) -> Sequence[Row]:
     limits.check_size("query", request.query, limits.TEXT_BYTES)
-    where, values = conditions(request)
+    where, values = conditions(db, request)
     values["limit"] = limits.count_or_default("limit", request.limit, 10, 1000)
     if not request.query.strip():
-        return db.execute(_RECENT.format(where), values).fetchall()
-    values["match"] = any_of(query_terms(request.query))
-    return db.execute(_MATCHING.format(where), values).fetchall() if values["match"] else []
+        return db.rows(_RECENT.format(where), values)
+    terms = query_terms(request.query)
+    return db.matching(terms, where, values) if terms else []
 
 
-def conditions(request: pb.SearchRequest) -> tuple[str, dict[str, str | int]]:
+def conditions(db: SqlStore, request: pb.SearchRequest) -> tuple[str, dict[str, str | int]]:
     """The request's filters as a condition on `items`, and the values that it names."""
     values: dict[str, str | int] = {}
     for name in ("conversation_id", "workspace_id", "facet"):
@@ -69,15 +62,18 @@ def conditions(request: pb.SearchRequest) -> tuple[str, dict[str, str | int]]:
         if request.HasField(bound):
             values[bound] = times.from_timestamp(bound, getattr(request, bound))
     where = " AND ".join(clause for name, clause in _FILTERS.items() if name in values)
-    return where or "1", values
+    if request.facet:
+        values["facet_json"] = json.dumps(request.facet)
+    return where.format(has_facet=db.HAS_FACET) or "TRUE", values
 
 
-def any_of(terms: Iterable[str]) -> str:
-    """An FTS5 query. A term holds no quote, and in quotes nothing is an operator."""
-    return " OR ".join(f'"{term}"' for term in terms)
+def items(db: SqlStore, keys: Sequence[int]) -> Generator[tuple[int, ContextItem], None, None]:
+    """In the order of `keys`."""
+    for row in db.stream(_ITEMS.format(db.LISTED, db.AS_LISTED), {"keys": json.dumps(keys)}):
+        yield row["key"], _item(row)
 
 
-def item_of(row: sqlite3.Row) -> ContextItem:
+def _item(row: Row) -> ContextItem:
     item = ContextItem(content=row["content"], timestamp=times.to_timestamp(row["time"]))
     if row["path"] is None:
         item.id, item.kind = row["message_id"], "message"

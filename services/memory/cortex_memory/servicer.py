@@ -11,11 +11,9 @@ from cortex.v1.memory_pb2_grpc import MemoryServiceServicer
 from cortex_common.users import user_of
 
 from . import conversations, documents, forgetting, messages, search, transfer, workspaces
-from .databases import Databases
+from .backend import Backend
 from .embeddings import Embeddings
 from .gathering import gather
-from .sqlite_index import SqliteIndex
-from .vector_cache import VectorCache
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
@@ -23,15 +21,8 @@ Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 class Memory(MemoryServiceServicer):
     """Words are indexed in the transaction that stores them. Vectors follow."""
 
-    def __init__(
-        self,
-        databases: Databases,
-        embeddings: Embeddings,
-        cache: VectorCache,
-        max_message_bytes: int,
-    ) -> None:
+    def __init__(self, databases: Backend, embeddings: Embeddings, max_message_bytes: int) -> None:
         self._embeddings = embeddings
-        self._cache = cache
         self._max_message_bytes = max_message_bytes
         self._databases = databases
 
@@ -92,10 +83,7 @@ class Memory(MemoryServiceServicer):
         return await self._databases.write(user_of(context), conversations.delete, request)
 
     async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.Removed:
-        try:
-            return await self._databases.erase(user_of(context), forgetting.remove, request)
-        finally:
-            self._cache.drop(user_of(context))
+        return await self._databases.erase(user_of(context), forgetting.remove, request)
 
     async def ExportMemory(
         self, request: pb.ExportMemoryRequest, context: Context
@@ -120,8 +108,8 @@ class Memory(MemoryServiceServicer):
     async def Gather(self, request: pb.GatherRequest, context: Context) -> pb.GatherResponse:
         user = user_of(context)
         self._embeddings.catch_up(user)
-        index = partial(SqliteIndex, user=user, cache=self._cache, encoder=self._embeddings.encoder)
-        return await self._databases.read(user, lambda db, asked: gather(index(db), asked), request)
+        work = partial(gather, request=request)
+        return await self._databases.consult(user, self._embeddings.encoder, work)
 
     async def GetStatus(
         self, request: pb.GetStatusRequest, context: Context

@@ -1,14 +1,13 @@
 """Vectors in RAM, in blocks, within one budget for all users."""
 
-import sqlite3
 import threading
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import vectors
-from .vectors import Keys, Vector
+from .sqlite_store import SqliteStore
+from .vector_types import Keys, Vector
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,17 @@ class VectorCache:
         self._users: dict[str, dict[int, _Block]] = {}  # Least recently used first.
         self._lock = threading.Lock()
 
-    def similarities(self, db: sqlite3.Connection, user: str, query: Vector) -> tuple[Keys, Vector]:
+    def similarities(self, db: SqliteStore, user: str, query: Vector) -> tuple[Keys, Vector]:
         """Every embedded key in order, and its cosine with `query`."""
         with self._lock:
             cached = self._users.get(user, {})
         kept: dict[int, _Block] = {}
         room = self._most_bytes
         keys, cosines = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
-        for first, version in sorted(vectors.block_versions(db).items()):
+        for first, version in sorted(db.block_versions().items()):
             block = cached.get(first)
             if block is None or block.version != version:
-                block = _block(version, *vectors.read_block(db, first, len(query)))
+                block = _block(version, *db.read_block(first, len(query)))
             keys.append(block.keys)
             cosines.append(block.matrix.astype(np.float32) @ query * block.scales)
             # What exceeds the whole budget is read from disk for every query.

@@ -1,0 +1,1 @@
+"""Memory on PostgreSQL with pgvector. Needs the `cluster` extra."""
