@@ -121,7 +121,7 @@ def _unescaped(value: object) -> object:
     return value
 
 
-def _row_maker(cursor: "psycopg.cursor.BaseCursor[Any, Any]") -> RowMaker[Row]:
+def _row_maker(cursor: psycopg.Cursor[Any]) -> RowMaker[Row]:
     names = [column.name for column in cursor.description or ()]
 
     def row(values: Sequence[object]) -> Row:
