@@ -89,7 +89,7 @@ def test_piped_lines_are_messages_and_a_bad_one_does_not_end_the_chat(mesh, mode
     assert "error: prompt" in done.stderr
     assert "No can do." in done.stderr
     assert "One." in script.requests[2].text
-    assert "One." not in script.requests[3].text
+    assert script.requests[3].turns == 0
 
     first = mesh.log(re.search(r"run (\d+)", done.stderr)[1])
     resumed = mesh.cli("chat", "--json", "--resume", first[0]["chat_id"], input="back\n")

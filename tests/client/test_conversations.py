@@ -49,7 +49,7 @@ async def test_a_run_can_be_steered_and_forked(mesh, models):
         await client.steer(use_id, "In French.")
         gate.open()
         assert endings([event async for event in client.watch(use_id)]) == ["Oui."]
-        with pytest.raises(CortexError, match="No call of this run is waiting"):
+        with pytest.raises(CortexError, match="no call of this run is waiting"):
             await client.approve(use_id)
         fork = await client.fork(use_id, "Again.")
         assert endings([event async for event in client.watch(fork.use_id)]) == ["Forked."]

@@ -10,11 +10,17 @@ from cortex_runner.intake import Intake
 from cortex_runner.link import Link
 from cortex_runner.wire.errors import ProviderError
 
+# A delta costs far more than the tokens in it. So text is merged over a window, which widens as
+# more turns stream, to keep the runner near a steady number of deltas a second.
 MERGE_SECONDS = 0.05
+LONGEST_MERGE_SECONDS = 0.5
+DELTAS_A_SECOND = 300
 
 
 class LiveTurn:
     """A provider's Listener. A chunk costs it an append and a clock reading, never a timer."""
+
+    _listening = 0
 
     def __init__(self, link: Link, intake: Intake) -> None:
         self._link = link
@@ -34,8 +40,14 @@ class LiveTurn:
         if text:
             self._unsent.append(text)
             if self._flush_timer is None:
-                wait = max(0, self._flushed_at + MERGE_SECONDS - self._loop.time())
+                wait = max(0, self._flushed_at + self._window() - self._loop.time())
                 self._flush_timer = self._loop.call_later(wait, self._flush)
+
+    def rest_seconds(self) -> float:
+        if self._window() == MERGE_SECONDS or not self._sent:
+            return 0
+        # Just short of the next delta, so that what has arrived by then goes with it.
+        return self._flushed_at + 0.95 * self._window() - self._loop.time()
 
     def restart(self) -> None:
         self.settle("")
@@ -67,16 +79,21 @@ class LiveTurn:
 
         self.heard()
         self._watchdog = self._loop.call_later(silence_seconds, watch)
+        LiveTurn._listening += 1
         try:
             async with asyncio.timeout(None) as limit:
                 yield
         except TimeoutError:
             raise ProviderError("silence", f"it sent nothing for {silence_seconds:g} s") from None
         finally:
+            LiveTurn._listening -= 1
             self._watchdog.cancel()
             if self._flush_timer:
                 self._flush_timer.cancel()
                 self._flush_timer = None
+
+    def _window(self) -> float:
+        return min(max(MERGE_SECONDS, self._listening / DELTAS_A_SECOND), LONGEST_MERGE_SECONDS)
 
     def _flush(self) -> None:
         self._flush_timer = None

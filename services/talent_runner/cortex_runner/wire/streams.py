@@ -1,5 +1,6 @@
 """Reads a streamed answer, whether server-sent events or one JSON object a line."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterable
 from typing import Any, Protocol
@@ -13,6 +14,8 @@ from cortex_runner.wire.messages import Answer, Json, Listener
 WRONG_SHAPE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
 # The event that a reader is fed for the line "data: [DONE]".
 DONE: Json = {"type": "[DONE]"}
+# A read this small means that the provider, not the runner, is setting the pace.
+_TRICKLE_BYTES = 8192
 
 
 class Reader(Protocol):
@@ -35,6 +38,8 @@ async def read_stream(chunks: AsyncIterable[bytes], reader: Reader, listener: Li
                 *lines, unended = unended.split(b"\n")
                 for line in lines:
                     _feed(line, reader)
+            if len(chunk) < _TRICKLE_BYTES and (rest := listener.rest_seconds()) > 0:
+                await asyncio.sleep(rest)
         _feed(unended, reader)
         return reader.answer()
     except WRONG_SHAPE as error:
