@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -50,6 +51,9 @@ def run_service(
     main: Callable[[SettingsT], Coroutine[Any, Any, None]],
 ) -> None:
     """The whole of a service's `__main__`."""
+    # What has been imported stays for good, so no collection need look at it, even at exit.
+    gc.freeze()
+    gc.enable()
     try:
         settings = read_settings(settings_class)
         own_secrets.withdraw()

@@ -28,6 +28,15 @@ log = structlog.get_logger()
 
 
 class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, stopping: asyncio.Future[None]) -> None:
+        super().__init__(config)
+        self._stopping = stopping
+
+    async def main_loop(self) -> None:
+        """uvicorn's own wakes ten times a second. Once is enough to renew the Date header."""
+        while not await self.on_tick(counter=0):
+            await asyncio.wait([self._stopping], timeout=1)
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
         """uvicorn's own handlers would wait for the streams, then die of the signal."""
@@ -57,7 +66,7 @@ async def main(settings: GatewaySettings) -> None:
             timeout_graceful_shutdown=1,
             **_tls_options(settings),
         )
-        server = _Server(config)
+        server = _Server(config, link.stopping)
 
         def stop() -> None:
             server.should_exit = True

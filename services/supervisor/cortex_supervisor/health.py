@@ -5,7 +5,6 @@ import os
 import socket
 import ssl
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 import grpc
@@ -31,16 +30,40 @@ def connect(address: str, token: str = "") -> grpc.Channel:
         raise InvalidInput(str(error)) from None
 
 
+class Probe:
+    """Checks one gRPC service again and again. Connecting costs more than a check does."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._channel: grpc.Channel | None = None
+
+    def check(self, timeout: float) -> Health:
+        self._channel = self._channel or connect(self._address)
+        found = _ask(self._channel, timeout)
+        if found is Health.SILENT:
+            self.close()
+        return found
+
+    def close(self) -> None:
+        if self._channel:
+            self._channel.close()
+        self._channel = None
+
+
 def check(address: str, timeout: float) -> Health:
+    with connect(address) as channel:
+        return _ask(channel, timeout)
+
+
+def _ask(channel: grpc.Channel, timeout: float) -> Health:
     # Imported here so that the services are already starting while it loads.
     from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-    with connect(address) as channel:
-        try:
-            stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
-            reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)
-        except grpc.RpcError:
-            return Health.SILENT
+    try:
+        stub: Any = health_pb2_grpc.HealthStub(channel)  # Its type stubs list no methods.
+        reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=timeout)
+    except grpc.RpcError:
+        return Health.SILENT
     serving = reply.status == health_pb2.HealthCheckResponse.SERVING
     return Health.SERVING if serving else Health.NOT_SERVING
 
@@ -83,7 +106,12 @@ def is_listening(address: str) -> bool:
 def is_busy(pid: int) -> bool:
     """Whether a thread of the process wants a processor or awaits the disk. Linux only."""
     try:
-        stats = [path.read_bytes() for path in Path(f"/proc/{pid}/task").glob("*/stat")]
+        threads = os.listdir(f"/proc/{pid}/task")
+        return any(_state(pid, thread) in (b"R", b"D") for thread in threads)
     except OSError:
         return False
-    return any(stat.rpartition(b") ")[2][:1] in (b"R", b"D") for stat in stats)
+
+
+def _state(pid: int, thread: str) -> bytes:
+    with open(f"/proc/{pid}/task/{thread}/stat", "rb", buffering=0) as stat:
+        return stat.read().rpartition(b") ")[2][:1]

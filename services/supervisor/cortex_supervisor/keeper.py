@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from threading import Event, Thread
 
 from . import health
@@ -11,7 +12,8 @@ from .report import warn
 from .services import Service
 from .timings import Timings
 
-STARTING_POLL_SECONDS = 0.01
+# The pause between checks while a service is starting or silent.
+POLL_SECONDS = 0.04
 
 
 class Keeper:
@@ -36,6 +38,7 @@ class Keeper:
         self._env = env
         self._timings = timings
         self._changed = changed
+        self._probe = health.Probe(address)
         self._healthy_since: float | None = None
         self._stopping = False
         self._hurried = False
@@ -82,7 +85,8 @@ class Keeper:
         try:
             self.pid = child.pid
             self._changed()
-            hang = self._watch(child)
+            with closing(self._probe):
+                hang = self._watch(child)
             if self._stopping and not self._hurried:
                 child.ask_to_stop()
                 if not self._wait_for(lambda: self._hurried or not child.alive, self._timings.stop):
@@ -97,11 +101,11 @@ class Keeper:
         """Returns when the child has exited or is to stop, or with a complaint if it hangs."""
         silence = 0.0
         while True:
-            began = time.monotonic()
             starting = self._healthy_since is None
-            pause = STARTING_POLL_SECONDS if starting else self._timings.health_interval
+            pause = POLL_SECONDS if starting or silence else self._timings.health_interval
             if self._wait_for(lambda: self._stopping or not child.alive, pause):
                 return None
+            began = time.monotonic()
             if self._responds(starting):
                 silence = 0
                 if starting:
@@ -109,7 +113,7 @@ class Keeper:
                     self.started = True
                     self._changed()
                 continue
-            elapsed = time.monotonic() - began
+            elapsed = POLL_SECONDS + time.monotonic() - began
             silence += self._timings.silence(elapsed, busy=health.is_busy(child.pid))
             if starting and silence >= self._timings.start:
                 return f"was not healthy after {self._timings.start:g} s (CORTEX_START_SECONDS)"
@@ -117,13 +121,16 @@ class Keeper:
                 return f"answered no health check for {self._timings.hang:g} s"
 
     def _responds(self, starting: bool) -> bool:
-        timeout = self._timings.health_interval
-        check = health.check_http if self.service.http else health.check
         if starting:
-            listening = health.is_listening(self.address)
-            return listening and check(self.address, timeout) is Health.SERVING
+            return health.is_listening(self.address) and self._check() is Health.SERVING
         # One that says it is not serving is not hung: it is draining.
-        return check(self.address, timeout) is not Health.SILENT
+        return self._check() is not Health.SILENT
+
+    def _check(self) -> Health:
+        timeout = self._timings.check
+        if self.service.http:
+            return health.check_http(self.address, timeout)
+        return self._probe.check(timeout)
 
     def _wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

@@ -19,7 +19,7 @@ from .services import SERVICES, talent_folders
 from .timings import Timings
 
 LOG_FILE = STATE_DIR / "logs" / "mesh.log"
-POLL_SECONDS = 0.01
+POLL_SECONDS = 0.02
 CHECK_SECONDS = 2
 
 

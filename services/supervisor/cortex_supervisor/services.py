@@ -26,7 +26,7 @@ class Service:
     @property
     def command(self) -> list[str]:
         # -P: a module in the user's working directory must not shadow one of ours.
-        return [sys.executable, "-P", "-m", self.module]
+        return [sys.executable, "-P", "-m", "cortex_common.launch", self.module]
 
     @property
     def host(self) -> str:

@@ -15,7 +15,7 @@ BUSY_ALLOWANCE = 6
 class Timings:
     """In seconds. `name` is set by CORTEX_<NAME>_SECONDS."""
 
-    health_interval: float = 1
+    health_interval: float = 5
     hang: float = 10
     start: float = 30
     stop: float = 15
@@ -32,6 +32,11 @@ class Timings:
                 values[field.name] = _seconds(variable, text)
         return cls(**values)
 
+    @property
+    def check(self) -> float:
+        """The deadline of one health check. It is short, since stopping may have to wait for it."""
+        return min(self.health_interval, 1)
+
     def next_delay(self, last_delay: float, healthy_for: float) -> float:
         """The wait before a restart: it doubles until a service has stayed up for a while."""
         if healthy_for >= self.max_backoff:
@@ -41,10 +46,10 @@ class Timings:
     def silence(self, elapsed: float, *, busy: bool) -> float:
         """How much of the time that one unanswered check took counts against the service.
 
-        A check and the pause before it take two intervals at most. Anything beyond that is time
-        in which the supervisor did not run either, as when a laptop sleeps.
+        Anything far beyond the check's deadline is time in which the supervisor did not run
+        either, as when a laptop sleeps.
         """
-        return min(elapsed, 2 * self.health_interval) / (BUSY_ALLOWANCE if busy else 1)
+        return min(elapsed, 2 * self.check) / (BUSY_ALLOWANCE if busy else 1)
 
 
 def _seconds(variable: str, text: str) -> float:

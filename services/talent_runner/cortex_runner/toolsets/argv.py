@@ -6,10 +6,6 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-import jsonschema
-import referencing
-from referencing.exceptions import Unresolvable
-
 from cortex_common.errors import quoted
 from cortex_runner.json_text import dump, load
 from cortex_runner.toolsets.failure import ToolFailure
@@ -49,6 +45,11 @@ def fill(template: Sequence[str], parameters_json: str, args_json: str) -> list[
 
 
 def _validate(schema: dict[str, Any], arguments: dict[str, Any]) -> None:
+    # Slow to load, and most journals declare no command.
+    import jsonschema
+    import referencing
+    from referencing.exceptions import Unresolvable
+
     kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)
     # With an empty registry, a $ref is never fetched from the network.
     validator = kind(schema, registry=referencing.Registry())
