@@ -53,6 +53,11 @@ def test_an_empty_tool_list_stays_set():
     assert _messages.run_request("hi", {"tools": {"allow": []}}).HasField("tools")
 
 
+def test_a_lone_tool_name_is_refused_rather_than_split_into_letters():
+    with pytest.raises(CortexError, match=r"^tools\.allow: takes several values"):
+        _messages.run_request("hi", {"tools": {"allow": "search_journal"}})
+
+
 def test_each_request_gets_its_own_id_unless_it_has_one():
     ids = [_messages.run_request("hi", {}).request_id for _ in range(2)]
     assert ids[0] != ids[1]

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from cortex._errors import CortexError
 from cortex.v1.cognition_pb2 import ContextItem, GetContextResponse
 from cortex.v1.cortex_pb2 import ForkRequest, ListRunsRequest, ListRunsResponse
-from cortex.v1.request_pb2 import Attachment, Budget, Handoff, Request, ToolChoice
+from cortex.v1.request_pb2 import Attachment, Budget, Handoff, Request, ToolFilter
 from cortex.v1.tools_pb2 import CallToolRequest
 
 M = TypeVar("M", bound=Message)
@@ -42,7 +42,7 @@ class RequestFields(TypedDict, total=False):
     env: Mapping[str, str] | None
     handoff: Handoff | Mapping[str, Any] | None
     handoff_from: str | None
-    tools: ToolChoice | Mapping[str, Any] | None
+    tools: ToolFilter | Mapping[str, Any] | None
     system: str | None
     schema_json: str | None
     continue_chat: bool | None
@@ -128,8 +128,7 @@ def build(kind: type[M], **fields: object) -> M:
         if field is None:
             known = ", ".join(kind.DESCRIPTOR.fields_by_name)
             raise _invalid(name, f"no such field. The fields are {known}.")
-        if field.is_repeated and isinstance(value, str):
-            raise _invalid(name, "takes several values, not one string.")
+        _refuse_lone_string(name, field, value)
         try:
             message.MergeFrom(kind(**{name: value}))
         except UnicodeError:
@@ -137,6 +136,15 @@ def build(kind: type[M], **fields: object) -> M:
         except (TypeError, ValueError) as error:
             raise _invalid(name, str(error)) from None
     return message
+
+
+def _refuse_lone_string(path: str, field: Any, value: object) -> None:
+    """Where protobuf wants a list, it would take a string for its letters."""
+    if field.is_repeated and isinstance(value, str):
+        raise _invalid(path, "takes several values, not one string.")
+    if field.message_type and not field.is_repeated and isinstance(value, Mapping):
+        for inner in field.message_type.fields:
+            _refuse_lone_string(f"{path}.{inner.name}", inner, value.get(inner.name))
 
 
 def run_request(prompt: str | Request, fields: RequestFields) -> Request:
