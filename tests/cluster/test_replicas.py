@@ -146,6 +146,19 @@ def can_run(replica):
         return False
 
 
+def test_a_session_keeps_its_order_when_its_first_run_moves(mesh, models):
+    owner, other = mesh.cortexes
+    gate = Gate()
+    script = models.script(Reply("Cut off", hold=gate), lambda seen: f"After {seen.turns}")
+    first = spawn(owner, script.tag, **OLLAMA)
+    gate.wait_reached()
+    second = spawn(other, "And then?", session_id=get_run(other, first).session_id)
+    owner.stop()
+    results = [ending(other, use_id).finish.result for use_id in (first, second)]
+    owner.launch().wait()
+    assert results == ["After 0", "After 1"]
+
+
 def test_a_draining_runner_hands_its_runs_back(mesh, models):
     gate = Gate()
     scripts = [

@@ -128,3 +128,14 @@ def test_a_fork_keeps_earlier_runs_leaves_the_output_and_can_be_continued(mesh, 
     assert [text for _, text in said(script.requests[3])] == [script.tag, "A1", "Q2", "B2", "Q3"]
     assert script.requests[3].model == "other"
     assert (mesh.journal / "outputs/forked.md").read_text() == "A2"
+
+
+def test_forking_a_queued_run_leaves_its_session_whole(mesh, models):
+    gate = Gate()
+    script = models.script(Reply("A1", hold=gate), lambda seen: f"After {seen.turns}")
+    session_id = get_run(mesh, spawn(mesh, script.tag, **COMPAT)).session_id
+    gate.wait_reached()
+    queued = spawn(mesh, "Q2", session_id=session_id)
+    assert fork(mesh, queued)[-1].finish.result == "After 0"
+    gate.open()
+    assert ending(mesh, queued).finish.result == "After 1"

@@ -15,7 +15,7 @@ from cortex._errors import CortexError
 from cortex.v1.cognition_pb2 import ContextItem
 from cortex.v1.cortex_pb2 import RunInfo, SpawnResponse
 from cortex.v1.event_pb2 import Event, ToolCall, Usage
-from cortex.v1.request_pb2 import Attachment, Blob, Budget, Handoff, Request, ToolChoice
+from cortex.v1.request_pb2 import Attachment, Blob, Budget, Handoff, Request, ToolFilter
 from cortex.v1.schedule_pb2 import ThinkEvent
 from cortex.v1.settings_pb2 import Finding
 from cortex.v1.talents_pb2 import TalentInfo
@@ -42,7 +42,7 @@ __all__ = [
     "TalentInfo",
     "ThinkEvent",
     "ToolCall",
-    "ToolChoice",
+    "ToolFilter",
     "ToolInfo",
     "Usage",
     "UsageGroup",

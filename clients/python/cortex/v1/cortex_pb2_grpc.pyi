@@ -53,7 +53,9 @@ class CortexServiceStub:
     and the stream goes on. After a half-close it ends once the queued runs have.
     """
     Steer: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]
-    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
+    The text is journaled when that turn begins, so a restart before then loses it.
+    """
     Approve: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]
     """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
     Fork: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.ForkRequest, _cortex_pb2.SpawnResponse]
@@ -92,7 +94,9 @@ class CortexServiceAsyncStub(CortexServiceStub):
     and the stream goes on. After a half-close it ends once the queued runs have.
     """
     Steer: _aio.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
-    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+    """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
+    The text is journaled when that turn begins, so a restart before then loses it.
+    """
     Approve: _aio.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
     """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
     Fork: _aio.UnaryUnaryMultiCallable[_cortex_pb2.ForkRequest, _cortex_pb2.SpawnResponse]  # type: ignore[assignment]
@@ -164,7 +168,9 @@ class CortexServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _cortex_pb2.SteerRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_cortex_pb2.RunInfo, _abc.Awaitable[_cortex_pb2.RunInfo]]:
-        """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered."""
+        """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
+        The text is journaled when that turn begins, so a restart before then loses it.
+        """
 
     @_abc_1.abstractmethod
     def Approve(

@@ -154,7 +154,7 @@ class Request(_message.Message):
         """The talent to start with this run's result."""
 
     @_builtins.property
-    def tools(self) -> Global___ToolChoice:
+    def tools(self) -> Global___ToolFilter:
         """Narrows the talent's tools. It cannot add any."""
 
     @_builtins.property
@@ -197,7 +197,7 @@ class Request(_message.Message):
         env: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         handoff: Global___Handoff | None = ...,
         handoff_from: _builtins.str = ...,
-        tools: Global___ToolChoice | None = ...,
+        tools: Global___ToolFilter | None = ...,
         system: _builtins.str = ...,
         schema_json: _builtins.str = ...,
         continue_chat: _builtins.bool | None = ...,
@@ -308,7 +308,7 @@ class Handoff(_message.Message):
 Global___Handoff: _TypeAlias = Handoff  # noqa: Y015
 
 @_typing.final
-class ToolChoice(_message.Message):
+class ToolFilter(_message.Message):
     """A subset of a talent's tools."""
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -329,7 +329,7 @@ class ToolChoice(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ToolChoice: _TypeAlias = ToolChoice  # noqa: Y015
+Global___ToolFilter: _TypeAlias = ToolFilter  # noqa: Y015
 
 @_typing.final
 class Budget(_message.Message):

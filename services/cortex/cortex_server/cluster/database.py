@@ -130,6 +130,9 @@ class Database(RunIndex):
 
     @contextlib.asynccontextmanager
     async def locked(self, key: str) -> AsyncIterator[None]:
+        # A connection that has lain idle since a restart of the server fails its first use.
+        with contextlib.suppress(Unavailable):
+            await self.once(self._locks, "SELECT 1")
         async with contextlib.AsyncExitStack() as held:
             db = await held.enter_async_context(self._connection(self._locks))
             await db.execute("BEGIN")

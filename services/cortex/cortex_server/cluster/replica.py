@@ -23,10 +23,10 @@ from cortex_common.errors import Unavailable
 from ..journal.writing import overwrite_at
 from ..runs import handoff
 from ..runs.archive import Archive
-from ..runs.deployment import AlreadyAccepted, Carrier, Deployment, Disowned
+from ..runs.deployment import AlreadyAccepted, Carrier, Deployment
 from ..runs.index import ROW, UNFINISHED, row_of
 from ..runs.live_log import LiveLog
-from ..runs.log import RunLog
+from ..runs.log import Disowned, RunLog
 from ..runs.reading import repair
 from ..settings import CortexSettings
 from .bus import Bus, Notice
@@ -57,6 +57,11 @@ WITH run AS (
     WHERE user_key = ? AND use_id = ? AND owner = ? RETURNING user_key, use_id
 ) DELETE FROM lines USING run WHERE lines.user_key = run.user_key AND lines.use_id = run.use_id
 """
+_WITHDRAW = """
+WITH run AS (
+    DELETE FROM runs WHERE user_key = ? AND use_id = ? AND owner = ? RETURNING user_key, use_id
+) DELETE FROM lines USING run WHERE lines.user_key = run.user_key AND lines.use_id = run.use_id
+"""
 _CLAIM = f"""
 WITH free AS (
     SELECT user_key, use_id FROM runs WHERE owner IS NULL AND ours AND {UNFINISHED}
@@ -69,6 +74,8 @@ WITH free AS (
 
 
 class Replica(Deployment):
+    hands_over = True
+
     def __init__(self, archive: Archive, db: Database, settings: CortexSettings) -> None:
         super().__init__(archive)
         self._db, self._bus = db, Bus(settings.nats_url)
@@ -155,7 +162,7 @@ class Replica(Deployment):
         finally:
             patient.reset(token)
             if not run_log.ended and self._owners.get(run_log) == self._lease.id:
-                self._strays.add((run_log.user, run_log.use_id))
+                self.let_go(run_log)
 
     async def store(self, run_log: RunLog, seq: int, offset: int, lines: Sequence[bytes]) -> None:
         try:
@@ -163,9 +170,9 @@ class Replica(Deployment):
             overwrite_at(run_log.path, offset, b"".join(lines))
         except FileNotFoundError:
             raise Disowned from None
-        except (Unavailable, OSError):
+        except Unavailable:
             if seq == 1:
-                self._strays.add((run_log.user, run_log.use_id))
+                self.let_go(run_log)
             raise
         final = run_log.journal.log_file(run_log.name, run_log.use_id, active=False)
         if seq == 1 and final.exists():
@@ -174,9 +181,12 @@ class Replica(Deployment):
             raise Disowned
 
     async def restore(self, run_log: RunLog) -> None:
+        lease = self._owners[run_log] = self._lease.id
+        owned = "SELECT 1 FROM runs WHERE user_key = ? AND use_id = ? AND owner = ?"
+        if not await self._db.rows(owned, run_log.user, run_log.use_id, lease):
+            raise Disowned
         query = "SELECT line FROM lines WHERE user_key = ? AND use_id = ? ORDER BY seq"
         if rows := await self._db.rows(query, run_log.user, run_log.use_id):
-            self._owners[run_log] = self._lease.id
             return overwrite_at(run_log.path, 0, b"".join(line for (line,) in rows))
         # One machine left it active before the journal came to the cluster.
         await asyncio.to_thread(repair, run_log.path)
@@ -189,8 +199,16 @@ class Replica(Deployment):
         changes = packed, final.last_ts, final.status, final.log_path
         await self._db.rows(_CLOSE, *changes, *key, self._owners[run_log])
 
-    def lost(self, run_log: RunLog) -> None:
-        raise Disowned
+    def let_go(self, run_log: RunLog) -> None:
+        self._strays.add((run_log.user, run_log.use_id))
+
+    async def withdraw(self, run_log: RunLog) -> None:
+        await super().withdraw(run_log)
+        try:
+            await self._db.rows(_WITHDRAW, run_log.user, run_log.use_id, self._lease.id)
+        except Unavailable:
+            self.let_go(run_log)
+            raise
 
     def published(self, run_log: RunLog, events: Sequence[Event]) -> None:
         self._bus.send("live", Notice(run_log.user, run_log.use_id, run_log.info.last_seq))

@@ -34,7 +34,9 @@ def _provider(name: str, config: Config, process: Mapping[str, str]) -> Provider
         key_variable=variable,
         key_source=source,
         tiers=[
-            TierModel(tier=t, model=configured.get(t), default_model=entry.tiers.get(str(t)))
+            TierModel(
+                tier=t, model=configured.get(t) or "", default_model=entry.tiers.get(str(t), "")
+            )
             for t in TIERS
         ],
     )

@@ -102,7 +102,7 @@ class Admission:
                 await asyncio.to_thread(attachments.store, job.journal, images)
             await run_log.append(Event(request=job.request), durable=True)
         except OSError as error:
-            run_log.discard()
+            await self._deployment.withdraw(run_log)
             if error.errno in DISK_FULL:
                 message = f"The journal's disk is full ({error.strerror}). Free some space."
                 raise OverLimit(message) from None

@@ -84,7 +84,9 @@ class Archive:
                 for name in (info.log_path, info.log_path.replace(ACTIVE_SUFFIX, ".jsonl")):
                     if (path := journal.root / name).is_file():
                         return path
-                await self.index.forget(user, [info.log_path])
+                # A network volume may be slow to show a file, so its absence proves nothing.
+                if not self._shared:
+                    await self.index.forget(user, [info.log_path])
             if not (scanned or self._shared):
                 await self._scan(journal)
         latest = [info.use_id for info in await self.index.newest(user, {}, 5, None)]

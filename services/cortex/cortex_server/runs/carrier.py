@@ -12,16 +12,16 @@ from cortex.lines import TERMINAL, kind_of
 from cortex.v1.cortex_pb2 import ChatRequest, RunInfo
 from cortex.v1.event_pb2 import Error
 from cortex.v1.request_pb2 import Request
-from cortex_common.errors import CortexError, NotReady, Unavailable
+from cortex_common.errors import NotReady, Unavailable
 
 from ..journal.paths import Journal
 from . import handoff
 from .admission import Admission
-from .deployment import Deployment, Disowned
-from .ending import end
+from .deployment import Deployment
+from .ending import end, explain
 from .host import Host
 from .life import Run
-from .log import RunLog
+from .log import Disowned, RunLog
 from .observing import observed
 from .planning import Job
 
@@ -38,6 +38,8 @@ class Carrier:
         self.live: dict[Key, Run] = {}
         # By user and session: the runs that have not ended, in order.
         self._sessions: dict[Key, list[Run]] = {}
+        # Logs that were reopened only to be given their end.
+        self._ending: dict[Key, RunLog] = {}
         self._tasks: set[asyncio.Task[Any]] = set()
         self._draining = self.drained = False
 
@@ -49,12 +51,13 @@ class Carrier:
         return await self._finishing(self._admission.accept(user, request, self._launch))
 
     async def resume(self, journal: Journal, info: RunInfo) -> None:
+        """One log that cannot go on must not hold up the service, or the other logs."""
         run_log = self._admission.new_log(journal, info.name, info.use_id)
         try:
             events = await run_log.reopen(journal.root / info.log_path)
-        except OSError as error:
-            log.warning("cannot reopen a log", use_id=info.use_id, reason=str(error))
-            return None
+        except Exception as error:
+            log.warning("cannot reopen a log", use_id=info.use_id, reason=repr(error))
+            return self._deployment.let_go(run_log)
         request, stop = events[0].request, Error(code="interrupted")
         if run_log.info.provider:
             request.provider, request.model = run_log.info.provider, run_log.info.model
@@ -66,26 +69,35 @@ class Carrier:
                 )
             if kind_of(events[-1]) not in TERMINAL:
                 return self._launch(await self._admission.job(journal, request), run_log, True)
-        except CortexError as error:
-            stop.error = f"Cortex restarted, and this run cannot go on. {error}"
-        with self._carrying(run_log):
-            await end(run_log, stop)
+        except Exception as error:
+            cause = explain(error, run_log.redactor).error
+            stop.error = f"Cortex restarted, and this run cannot go on. {cause}"
+        self._ending[journal.user, info.use_id] = run_log
+        self._own(self._end(run_log, stop))
         return None
 
     async def obey(self, user: str, use_id: str, order: ChatRequest) -> None:
         if (run := self.wanted(user, use_id)) is None:
-            raise Unavailable(f"Run {use_id} is moving between replicas. Try again.")
+            raise Unavailable(f"Run {use_id} is ending, or moving between replicas. Try again.")
         match order.WhichOneof("kind"):
             case "steer":
                 run.steer(order.steer)
             case "approve":
-                await self._finishing(run.decide(order.approve))
+                try:
+                    await self._finishing(run.decide(order.approve))
+                except (OSError, Unavailable):
+                    # The database may have the decision, and whoever takes the run up reads it.
+                    if self._deployment.hands_over and run.task:
+                        run.task.cancel()
+                    raise
             case "cancel":
                 run.clock.stop(Error(code="cancelled", error="The run was cancelled."))
                 await run.log.until(lambda: run.log.ended or run.log.moved)
 
     def log_of(self, user: str, use_id: str) -> RunLog | None:
-        return run.log if (run := self.live.get((user, use_id))) else None
+        return (
+            run.log if (run := self.live.get((user, use_id))) else self._ending.get((user, use_id))
+        )
 
     def wanted(self, user: str, use_id: str) -> Run | None:
         """The run, which somebody now waits for."""
@@ -115,7 +127,7 @@ class Carrier:
         run_log.redactor = job.redactor
         key, session = (user, run_log.use_id), (user, run_log.info.session_id)
         queue = self._sessions.setdefault(session, [])
-        earlier = [other.done for other in queue]
+        earlier = [other.done for other in queue if other.log.use_id < run_log.use_id]
         if handoff.is_handoff(job.request) and (
             parent := self.live.get((user, job.request.handoff_from))
         ):
@@ -152,7 +164,17 @@ class Carrier:
                 run_log.move()
 
         self._host.slots.admit(user)
-        self._own(carry()).add_done_callback(release)
+        run.task = self._own(carry())
+        run.task.add_done_callback(release)
+
+    async def _end(self, run_log: RunLog, reason: Error) -> None:
+        try:
+            with self._carrying(run_log):
+                await end(run_log, reason)
+        finally:
+            del self._ending[run_log.user, run_log.use_id]
+            if not run_log.ended:
+                run_log.move()
 
     @contextlib.contextmanager
     def _carrying(self, run_log: RunLog) -> Iterator[None]:

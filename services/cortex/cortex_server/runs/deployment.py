@@ -23,10 +23,6 @@ from .log import NotWritten, RunLog
 from .sqlite_index import SqliteIndex
 
 
-class Disowned(BaseException):
-    """Another replica carries this run now. No handler may go on to write its terminal event."""
-
-
 class AlreadyAccepted(Exception):
     """Another replica has just accepted the same `request_id`."""
 
@@ -44,6 +40,9 @@ class Carrier(Protocol):
 
 
 class Deployment:
+    # Whether a run that this process lets go is taken up again without a restart.
+    hands_over = False
+
     def __init__(self, archive: Archive) -> None:
         self.archive, self.syncer, self.feed = archive, Syncer(), Feed()
         self._last_id = 0
@@ -99,8 +98,12 @@ class Deployment:
     async def closed(self, run_log: RunLog, final: RunInfo) -> None:
         """The log has its final name, and its terminal event is about to be shown."""
 
-    def lost(self, run_log: RunLog) -> None:
-        """The log's file has gone. Raises `Disowned` if it can be had again."""
+    def let_go(self, run_log: RunLog) -> None:
+        """This process will not carry the run after all."""
+
+    async def withdraw(self, run_log: RunLog) -> None:
+        """Leave no trace of a request that could not be made durable."""
+        run_log.discard()
 
     def published(self, run_log: RunLog, events: Sequence[Event]) -> None:
         assert isinstance(self.archive.index, SqliteIndex)

@@ -9,7 +9,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from cortex.lines import kind_of
+from cortex.lines import TERMINAL, kind_of
 from cortex.v1.event_pb2 import Event, Plan, ToolCall
 from cortex.v1.request_pb2 import Request
 
@@ -72,13 +72,17 @@ class Histories:
         covered, history, size = self._cache.get(key, ("", History(), 0))
         if covered >= use_id:
             covered, history, size = "", History(), 0
+        settled = True
         for earlier in await self._archive.index.session_between(*key, covered, use_id):
             events = await self._archive.events(user, earlier)
             if events[0].request.HasField("fork_from"):
                 history = await self._fork_base(user, events[0].request)
                 size = _size(history.steps)
             covered, history, size = earlier, history.then(events), size + _size(events)
-        self._remember(key, covered, history, size)
+            settled &= kind_of(events[-1]) in TERMINAL
+        # A fork may look at a session whose runs are still under way.
+        if settled:
+            self._remember(key, covered, history, size)
         return history
 
     async def inherited_results(self, user: str, request: Request, base: History) -> list[ToolCall]:

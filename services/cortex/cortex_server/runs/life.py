@@ -43,6 +43,7 @@ class Run:
         self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
         # It holds a slot or is writing its end, so a shutdown should wait for it.
         self.busy = False
+        self.task: asyncio.Task[None] | None = None
         self.wanted, self.done = asyncio.Event(), asyncio.Event()
         self._was_cut_off = resumed and run_log.info.status == "running"
         self._deciding = asyncio.Lock()

@@ -9,6 +9,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import structlog
+
 from cortex.lines import FORMAT, TERMINAL, kind_of, to_line
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Delta, Error, Event
@@ -25,9 +27,15 @@ from .summary import index_row, note
 if TYPE_CHECKING:
     from .deployment import Deployment
 
+log = structlog.get_logger()
+
 
 class NotWritten(OSError):
     """A write failed and left no trace, so other lines may take its place."""
+
+
+class Disowned(BaseException):
+    """Another replica carries this run now. No handler may go on to write its terminal event."""
 
 
 class RunLog(LiveLog):
@@ -72,8 +80,11 @@ class RunLog(LiveLog):
         await self._deployment.syncer.sync(self.path)
         final = self.upcoming_info(with_end=True)
         if not self._indexed:
-            append_row(self.journal.day_index(final.day), index_row(final))
             self._indexed = True
+            try:
+                append_row(self.journal.day_index(final.day), index_row(final))
+            except OSError as error:
+                log.warning("cannot add a run to its day's index", reason=str(error))
         self.path = self.path.rename(self.journal.log_file(self.name, self.use_id, active=False))
         final.log_path = self.journal.relative(self.path)
         await self._deployment.closed(self, final)
@@ -103,7 +114,8 @@ class RunLog(LiveLog):
 
     def abandon(self) -> None:
         """Give up a log that somebody has deleted, and release its watchers."""
-        self._deployment.lost(self)
+        if self._deployment.hands_over:
+            raise Disowned
         error = Error(code="storage", error=f"{self.info.log_path} was deleted during the run.")
         if self._closing:
             self._unpublished[-1].error.CopyFrom(error)
