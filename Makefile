@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
 
-.PHONY: demo install lint test stubs clients baseline lock
+.PHONY: demo install lint test bench stubs docs clients baseline lock
 
 # Answers a question about a scratch copy of the sample journal.
 demo: $(INSTALLED)
@@ -24,9 +24,23 @@ lint: $(DEV)
 test: lint tests/node/node_modules clients/typescript/node_modules .venv/model
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
+# Cortex beside its peers, and then under load. About a quarter of an hour on an idle machine.
+bench: $(DEV) .bench/agno/installed .bench/langgraph/installed
+	$(BIN)/python -m benchmarks.compare --peers .bench --chart .bench/chart.svg
+	$(BIN)/python -m benchmarks.limits
+
+.bench/%/installed: benchmarks/peers/%.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
 # After a change in protos/.
 stubs: $(DEV)
 	$(BIN)/python scripts/generate_stubs.py
+
+# After a change in protos/, or to a command's options or help.
+docs: $(DEV)
+	$(BIN)/python scripts/generate_reference.py
 
 # The TypeScript and Go clients, which git ignores. For one of them: make clients ONLY=go
 clients: $(DEV) clients/typescript/node_modules
