@@ -175,7 +175,7 @@ def _parameters(command: Any) -> Iterator[tuple[str, str]]:
 
 
 def _argument(parameter: Any) -> str:
-    name = parameter.metavar.strip("[].").replace("]", "")
+    name: str = parameter.metavar.strip("[].").replace("]", "")
     return (name if parameter.required else f"[{name}]") + "..." * (parameter.nargs == -1)
 
 
