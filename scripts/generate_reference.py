@@ -176,7 +176,8 @@ def _parameters(command: Any) -> Iterator[tuple[str, str]]:
 
 def _argument(parameter: Any) -> str:
     name: str = parameter.metavar.strip("[].").replace("]", "")
-    return (name if parameter.required else f"[{name}]") + "..." * (parameter.nargs == -1)
+    more = "..." if parameter.nargs == -1 else ""
+    return (name if parameter.required else f"[{name}]") + more
 
 
 def _options(parameters: dict[str, str]) -> str:
