@@ -27,9 +27,9 @@ def run(
     tier: shared.Tier = None,
     facet: shared.Facet = None,
     day: Annotated[str | None, option("DATE", "YYYYMMDD, YYYY-MM-DD, today or yesterday.")] = None,
-    segment: Annotated[str | None, option("HHMMSS_N", "One segment of the day.")] = None,
+    segment: Annotated[str | None, option("HHMMSS_LEN", "One segment of the day.")] = None,
     span: Annotated[
-        list[str] | None, option("HHMMSS_N", "Several segments: repeat it, or use commas.")
+        list[str] | None, option("HHMMSS_LEN", "Several segments: repeat it, or use commas.")
     ] = None,
     stream: Annotated[str | None, option("NAME", "The segment's stream folder.")] = None,
     output_format: Annotated[
@@ -54,7 +54,10 @@ def run(
     env: shared.Env = None,
     request_id: shared.RequestId = None,
     chat_id: Annotated[str | None, option("ID", "The chat that the run belongs to.")] = None,
-    session: Annotated[str | None, option("ID", "Continue this session.")] = None,
+    session: Annotated[
+        str | None,
+        typer.Option("--session-id", "--session", metavar="ID", help="Continue this session."),
+    ] = None,
     continue_chat: Annotated[
         bool, typer.Option("--continue-chat", help="Continue the session of --chat-id.")
     ] = False,
