@@ -42,7 +42,7 @@ class Replica:
         own = {"CORTEX_HOST": self._host, "CORTEX_LISTEN_PORT": str(self._port)}
         with self._cluster.output_file.open("ab") as output:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", PACKAGES[self.kind]],
+                [sys.executable, "-P", "-m", "cortex_common.launch", PACKAGES[self.kind]],
                 env=self._cluster.env | own | {"CORTEX_SUPERVISED": "1"},
                 stdin=subprocess.PIPE,
                 stdout=output,

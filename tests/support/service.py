@@ -16,7 +16,7 @@ class Service:
     """Can be killed and started again, and then has the same address."""
 
     def __init__(self, package, env, log):
-        self._command = [sys.executable, "-m", package]
+        self._command = [sys.executable, "-m", "cortex_common.launch", package]
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("CORTEX_")}
         self._env |= {"CORTEX_SUPERVISED": "1", "CORTEX_LOG_FORMAT": "json"}
         self._env |= {"CORTEX_EMBEDDINGS": "off", "HF_ENDPOINT": "http://127.0.0.1:0"}
