@@ -63,7 +63,10 @@ def test_a_generator_reads_its_span_segment_or_day_in_order(mesh, generate, fiel
     [request] = script.requests
     assert re.findall("First|Second|Third|Noted", request.messages[0][1]) == words
     assert (request.tools, request.model) == ([], "m")
-    assert events[-1].finish.output_path == f"{DAY}/{folder}/{events[0].name}.md"
+    part = r"\.090000_300\.\w{8}" if "span" in fields else ""
+    assert re.fullmatch(
+        rf"{DAY}/{folder}/{events[0].name}{part}\.md", events[-1].finish.output_path
+    )
     assert (mesh.journal / events[-1].finish.output_path).read_text() == "Result."
 
 

@@ -13,6 +13,7 @@ from .messages import build, to_json
 
 router = APIRouter(tags=["auth"])
 dev_router = APIRouter(tags=["auth"])
+_TIMES = ("exp", "iat", "nbf")
 
 
 async def identify(caller: AnyCaller) -> WhoAmIResponse:
@@ -46,4 +47,7 @@ async def login(credentials: Credentials, caller: AnyCaller) -> dict[str, Any]:
 @router.get("/auth/verify")
 async def verify(identity: Identity) -> dict[str, Any]:
     """Whose token this is."""
-    return to_json(identity) | {"user_id": identity.sub}
+    claims: dict[str, Any] = dict(identity.claims)
+    claims |= {name: int(claims[name]) for name in _TIMES if claims.get(name, "").isdigit()}
+    numbers = {"expires_at": identity.expires_at, "claims": claims}
+    return to_json(identity) | {"user_id": identity.sub} | numbers

@@ -87,6 +87,10 @@ def _show(event: "ThinkEvent") -> None:
             output.note(f"warning: {event.warning}")
         case "summary":
             output.say(_summary_line(event.summary))
+            if event.summary.reused:
+                output.note(
+                    "What is done stays as it is, even if its input has grown. See --refresh."
+                )
 
 
 def _step_line(step: "ThinkStep") -> str:

@@ -1,6 +1,5 @@
 """A run's exchange as memory's messages. The same log always gives the same ids."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,10 +18,7 @@ class Speakers(NamedTuple):
 
 
 def conversation_of(chat_id: str) -> str:
-    """A chat's id may be longer than memory allows a conversation's."""
-    if len(chat_id.encode()) <= _NAME_BYTES:
-        return chat_id or DEFAULT_CONVERSATION
-    return f"{_clip(chat_id, _NAME_BYTES - 33)}-{hashlib.sha256(chat_id.encode()).hexdigest()[:32]}"
+    return chat_id or DEFAULT_CONVERSATION
 
 
 def run_of(message_id: str) -> str:

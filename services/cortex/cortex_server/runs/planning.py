@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import hashlib
 import os
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
@@ -221,6 +222,11 @@ def _output_file(journal: Journal, talent: Talent, request: Request, today: str)
         unmade = journal.day_dir(day) / request.stream / request.segment
         folder = segment.path if segment else unmade
     extension = _output_format(talent, request)
+    if span := sorted(set(request.span)):
+        # In the day's own file, a part of the day would pass for the whole.
+        extension = (
+            f"{span[0]}.{hashlib.sha256(' '.join(span).encode()).hexdigest()[:8]}.{extension}"
+        )
     path = journal.output_file(talent.name, extension, day, folder, request.facet)
     return journal.confine(path, "output")
 

@@ -15,6 +15,8 @@ from ..settings import CortexSettings
 _OUTPUTS = {"md": "md", "markdown": "md", "json": "json"}
 _LABELS = ("provider", "model", "session_id", "chat_id", "handoff_from", "request_id")
 _MAX_LABEL_BYTES = 512
+# A chat's id is also a conversation's, and this is the most that memory takes.
+_MAX_CHAT_ID_BYTES = 256
 _MAX_LIST_BYTES = 32 * 1024
 _MAX_EXTRAS_BYTES = 256 * 1024
 _VARIABLE = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -59,6 +61,7 @@ def _check_sizes(request: Request, settings: CortexSettings) -> None:
     check_size("handoff.prompt", request.handoff.prompt, settings)
     size = request.ByteSize()
     _within("request", size, settings.max_request_bytes, " (CORTEX_MAX_REQUEST_BYTES)")
+    _within("chat_id", len(request.chat_id.encode()), _MAX_CHAT_ID_BYTES)
     for field in _LABELS:
         label = getattr(request, field)
         _within(field, len(label.encode()), _MAX_LABEL_BYTES)
