@@ -252,7 +252,7 @@ class AsyncClient(AsyncJournalCalls):
         request = build(ThinkRequest, day=day, **fields)
         retry = Retry(self._link, self._patience, frozenset())
         while True:
-            call = self._link.stubs().schedule.Think(request)
+            call: Any = self._link.stubs().schedule.Think(request)
             try:
                 async for event in call:
                     yield event
