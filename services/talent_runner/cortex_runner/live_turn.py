@@ -14,7 +14,8 @@ from cortex_runner.wire.errors import ProviderError
 # more turns stream, to keep the runner near a steady number of deltas a second.
 MERGE_SECONDS = 0.05
 LONGEST_MERGE_SECONDS = 0.5
-DELTAS_A_SECOND = 300
+DELTAS_A_SECOND = 400
+_READ_AHEAD_SECONDS = 0.005
 
 
 class LiveTurn:
@@ -29,7 +30,6 @@ class LiveTurn:
         self._unsent: list[str] = []
         self._sent: list[str] = []
         self._flush_timer: asyncio.TimerHandle | None = None
-        self._flushed_at = -math.inf
         self._watchdog: asyncio.TimerHandle
         self._heard_at = self._loop.time()
 
@@ -40,14 +40,14 @@ class LiveTurn:
         if text:
             self._unsent.append(text)
             if self._flush_timer is None:
-                wait = max(0, self._flushed_at + self._window() - self._loop.time())
+                wait = self._until_tick() if self._sent else 0
                 self._flush_timer = self._loop.call_later(wait, self._flush)
 
     def rest_seconds(self) -> float:
         if self._window() == MERGE_SECONDS or not self._sent:
             return 0
         # Just short of the next delta, so that what has arrived by then goes with it.
-        return self._flushed_at + 0.95 * self._window() - self._loop.time()
+        return self._until_tick() - _READ_AHEAD_SECONDS
 
     def restart(self) -> None:
         self.settle("")
@@ -93,7 +93,12 @@ class LiveTurn:
                 self._flush_timer = None
 
     def _window(self) -> float:
-        return min(max(MERGE_SECONDS, self._listening / DELTAS_A_SECOND), LONGEST_MERGE_SECONDS)
+        steps = max(1, math.ceil(self._listening / DELTAS_A_SECOND / MERGE_SECONDS))
+        return min(steps * MERGE_SECONDS, LONGEST_MERGE_SECONDS)
+
+    def _until_tick(self) -> float:
+        """All turns send on the same ticks, so that both processes wake once for many deltas."""
+        return -self._loop.time() % self._window()
 
     def _flush(self) -> None:
         self._flush_timer = None
@@ -101,7 +106,6 @@ class LiveTurn:
         end = self._intake.safe_length(unsent)
         self._unsent = [unsent[end:]]
         if end:
-            self._flushed_at = self._loop.time()
             self._sent.append(self._intake.text(unsent[:end]))
             self._link.emit(Event(delta=Delta(text=self._sent[-1])))
 

@@ -20,7 +20,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished, unreac
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.pools import CONNECT_SECONDS, MAX_CLIENTS, MAX_CONNECTIONS, open_pools
 from cortex_runner.wire.schemas import objects, system_text
-from cortex_runner.wire.streams import count, read_stream
+from cortex_runner.wire.streams import count, read_sdk_stream
 
 # The API demands max_tokens. This is for a model whose ceiling is unknown.
 DEFAULT_MAX_TOKENS = 8192
@@ -70,7 +70,7 @@ async def _stream(prompt: Prompt, listener: Listener) -> Answer:
             stream=True,
             extra_body=_body(prompt, max_tokens),
         ) as response:
-            return await read_stream(response.iter_bytes(), StreamReader(listener), listener)
+            return await read_sdk_stream(response, StreamReader(listener), listener)
 
 
 @lru_cache(maxsize=MAX_CLIENTS)

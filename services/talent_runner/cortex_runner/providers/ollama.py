@@ -22,7 +22,7 @@ DEFAULT_WINDOW = 32768
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
     async with _post(prompt.target, "/api/chat", prompt.model, _body(prompt)) as response:
-        return await read_stream(response.content.iter_any(), _Reader(listener), listener)
+        return await read_stream(response.content.iter_any(), _Reader(listener), listener, response)
 
 
 async def check(target: Target, model: str) -> None:

@@ -9,7 +9,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.openai_sdk import client_for, provider_errors
 from cortex_runner.wire.schemas import openai_format, system_text
-from cortex_runner.wire.streams import DONE, WRONG_SHAPE, count, malformed, read_stream
+from cortex_runner.wire.streams import DONE, WRONG_SHAPE, count, malformed, read_sdk_stream
 
 FINISH_REASONS = {"length": "max_tokens", "content_filter": "content_filter"}
 # Servers differ on where reasoning goes, and some want it back with the calls that it led to.
@@ -23,7 +23,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
         async with completions.create(
             model=prompt.model, messages=[], stream=True, extra_body=_body(prompt)
         ) as response:
-            return await read_stream(response.iter_bytes(), _Reader(listener), listener)
+            return await read_sdk_stream(response, _Reader(listener), listener)
 
 
 async def check(target: Target, model: str) -> None:

@@ -9,7 +9,7 @@ from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
 from cortex_runner.wire.openai_sdk import client_for, provider_errors
 from cortex_runner.wire.schemas import json_request, openai_format
-from cortex_runner.wire.streams import count, read_stream
+from cortex_runner.wire.streams import count, read_sdk_stream
 
 FEWEST_OUTPUT_TOKENS = 16
 ENDINGS = ("response.completed", "response.incomplete", "response.failed")
@@ -22,7 +22,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
         async with responses.create(
             model=prompt.model, stream=True, store=False, extra_body=_body(prompt)
         ) as response:
-            return await read_stream(response.iter_bytes(), _Reader(listener), listener)
+            return await read_sdk_stream(response, _Reader(listener), listener)
 
 
 async def check(target: Target, model: str) -> None:

@@ -3,12 +3,15 @@
 import asyncio
 import json
 from collections.abc import AsyncIterable
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pydantic_core import from_json
 
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Json, Listener
+
+if TYPE_CHECKING:
+    import aiohttp
 
 # What reading an event raises when a field is missing or of another type.
 WRONG_SHAPE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
@@ -27,7 +30,20 @@ class Reader(Protocol):
         """Return the answer, or raise if the stream lacked its terminal event."""
 
 
-async def read_stream(chunks: AsyncIterable[bytes], reader: Reader, listener: Listener) -> Answer:
+async def read_sdk_stream(response: Any, reader: Reader, listener: Listener) -> Answer:
+    """Read a streaming response of the OpenAI or Anthropic SDK."""
+    # Private to httpx and the SDKs' aiohttp transport. If it moves, only speed is lost.
+    inner = getattr(response.http_response.stream, "_stream", None)
+    source = getattr(inner, "_aiohttp_response", None)
+    return await read_stream(response.iter_bytes(), reader, listener, source)
+
+
+async def read_stream(
+    chunks: AsyncIterable[bytes],
+    reader: Reader,
+    listener: Listener,
+    source: "aiohttp.ClientResponse | None" = None,
+) -> Answer:
     # Bytes are split, not text: the SDKs' iter_lines() also breaks at U+2028, inside a string.
     unended = bytearray()
     try:
@@ -39,7 +55,7 @@ async def read_stream(chunks: AsyncIterable[bytes], reader: Reader, listener: Li
                 for line in lines:
                     _feed(line, reader)
             if len(chunk) < _TRICKLE_BYTES and (rest := listener.rest_seconds()) > 0:
-                await asyncio.sleep(rest)
+                await _rest(rest, source)
         _feed(unended, reader)
         return reader.answer()
     except WRONG_SHAPE as error:
@@ -57,6 +73,18 @@ def count(usage: Json, *path: str) -> int:
 def malformed(error: Exception) -> ProviderError:
     cause = f"it sent an event of an unexpected shape ({type(error).__name__}: {error})"
     return ProviderError("bad_response", cause)
+
+
+async def _rest(seconds: float, source: "aiohttp.ClientResponse | None") -> None:
+    """Leave what arrives meanwhile with the kernel, rather than wake for every token."""
+    socket = source.connection.transport if source and source.connection else None
+    if socket is None or not socket.is_reading():
+        return
+    socket.pause_reading()
+    try:
+        await asyncio.sleep(seconds)
+    finally:
+        socket.resume_reading()
 
 
 def _feed(line: bytearray, reader: Reader) -> None:
