@@ -31,10 +31,10 @@ BENCH = {"name": "bench", **servers.ROUTES["Chat Completions"]}
 
 
 async def idle(mesh: Mesh, server: Server) -> str:
-    await asyncio.sleep(5)
+    await asyncio.sleep(10)
     before = server.cpu_seconds()
-    await asyncio.sleep(30)
-    share = (server.cpu_seconds() - before) / 30
+    await asyncio.sleep(60)
+    share = (server.cpu_seconds() - before) / 60
     return f"{share:.2%} of a core, {server.rss_megabytes():.0f} MB"
 
 
@@ -103,14 +103,17 @@ async def watchers(mesh: Mesh, server: Server) -> str:
 
 
 async def events(mesh: Mesh, server: Server) -> str:
-    await one_run(server)
-    costs = []
-    for turns, runs in ((10, 20), (100, 4)):
-        before = server.cpu_seconds()
+    async def cost(calls: int, width: int) -> float:
+        job = {"tools": calls, "width": width, "tokens": 1, "budget": {"max_turns": 200}}
+        await one_run(server, **job)
+        before, runs = server.cpu_seconds(), 500 // calls
         for _ in range(runs):
-            await one_run(server, tools=turns, tokens=1, budget={"max_turns": 200})
-        costs.append((server.cpu_seconds() - before) * 1000 / runs)
-    return f"{costs[0]:.0f} ms for 10 tool calls, {costs[1]:.0f} ms for 100"
+            await one_run(server, **job)
+        return (server.cpu_seconds() - before) * 1000 / runs
+
+    together = f"{await cost(10, 10):.0f} and {await cost(100, 100):.0f} ms in one turn"
+    apart = f"{await cost(10, 1):.0f} and {await cost(100, 1):.0f} ms with a turn each"
+    return f"10 and 100 tool calls cost {together}, {apart}"
 
 
 async def turns(mesh: Mesh, server: Server) -> str:

@@ -1,8 +1,8 @@
 """A loopback model server that costs little CPU: `python -m benchmarks.model PORT`.
 
 It records each kind of reply once from the tests' strict server and then replays the bytes. The
-last `job:TOOLS:TOKENS:PACE` in a request says what to do: call the tool TOOLS times, one a turn,
-and then stream TOKENS tokens, one each PACE milliseconds.
+last `job:TOOLS:WIDTH:TOKENS:PACE` in a request says what to do: call the tool TOOLS times, WIDTH a
+turn, and then stream TOKENS tokens, one each PACE milliseconds.
 """
 
 import asyncio
@@ -15,15 +15,15 @@ from aiohttp import web
 
 from tests.support.model_server import Call, ModelServer, Reply
 
-JOB = re.compile(rb"job:(\d+):(\d+):(\d+)")
+JOB = re.compile(rb"job:(\d+):(\d+):(\d+):(\d+)")
 RESULT = re.compile(
     rb'"role": ?"tool"|"function_call_output"|"tool_result"|"function_?[rR]esponse"'
 )
 TOOL = "list_facets"
 
 
-def prompt(tools: int = 1, tokens: int = 200, pace_ms: int = 0) -> str:
-    return f"What are my facets? job:{tools}:{tokens}:{pace_ms}"
+def prompt(tools: int = 1, tokens: int = 200, pace_ms: int = 0, width: int = 1) -> str:
+    return f"What are my facets? job:{tools}:{width}:{tokens}:{pace_ms}"
 
 
 def answer(tokens: int = 200) -> str:
@@ -31,11 +31,13 @@ def answer(tokens: int = 200) -> str:
 
 
 async def serve(port: int, strict: ModelServer) -> None:
-    recorded: dict[tuple[str, int], tuple[str, list[bytes]]] = {}
+    recorded: dict[tuple[str, int, int], tuple[str, list[bytes]]] = {}
     recording, received = asyncio.Lock(), [0]
 
-    async def record(request: web.Request, body: bytes, tokens: int) -> tuple[str, list[bytes]]:
-        reply = Reply(answer(tokens), chunk=5) if tokens else Reply(calls=[Call(TOOL)])
+    async def record(
+        request: web.Request, body: bytes, tokens: int, width: int
+    ) -> tuple[str, list[bytes]]:
+        reply = Reply(answer(tokens), chunk=5) if tokens else Reply(calls=[Call(TOOL)] * width)
         strict.default = lambda _: reply
         headers = {k: v for k, v in request.headers.items() if k.lower() != "host"}
         async with (
@@ -52,12 +54,12 @@ async def serve(port: int, strict: ModelServer) -> None:
         body = await request.read()
         received[0] += len(body)
         job = list(JOB.finditer(body))[-1]
-        tools, tokens, pace_ms = map(int, job.groups())
+        tools, width, tokens, pace_ms = map(int, job.groups())
         if len(RESULT.findall(body, job.end())) < tools:
             tokens = pace_ms = 0
-        if (key := (request.path, tokens)) not in recorded:
+        if (key := (request.path, tokens, width)) not in recorded:
             async with recording:
-                recorded[key] = recorded.get(key) or await record(request, body, tokens)
+                recorded[key] = recorded.get(key) or await record(request, body, tokens, width)
         content_type, pieces = recorded[key]
         response = web.StreamResponse(headers={"Content-Type": content_type})
         await response.prepare(request)

@@ -8,11 +8,16 @@ from .servers import Server
 
 
 async def one_run(
-    server: Server, tools: int = 1, tokens: int = 200, pace_ms: int = 0, **fields: object
+    server: Server,
+    tools: int = 1,
+    tokens: int = 200,
+    pace_ms: int = 0,
+    width: int = 1,
+    **fields: object,
 ) -> float:
     """Returns the seconds until the first token."""
     began, first, text = time.perf_counter(), 0.0, []
-    async for piece in server.run(prompt(tools, tokens, pace_ms), **fields):
+    async for piece in server.run(prompt(tools, tokens, pace_ms, width), **fields):
         first = first or time.perf_counter() - began
         text.append(piece)
     assert "".join(text) == answer(tokens), f"{server.name} did not give the whole answer"
