@@ -15,7 +15,7 @@ BUSY_ALLOWANCE = 6
 class Timings:
     """In seconds. `name` is set by CORTEX_<NAME>_SECONDS."""
 
-    health_interval: float = 5
+    health_interval: float = 10
     hang: float = 10
     start: float = 30
     stop: float = 15

@@ -22,6 +22,8 @@ class Link:
         self._ask_ids = itertools.count(1)
         self._waiting: dict[int, asyncio.Future[Reply]] = {}
         self._hung_up = False
+        # Leave to call the model came with the latest tool result.
+        self.cleared = False
 
     def emit(self, event: Event) -> None:
         self._batch.events.append(event)
@@ -43,7 +45,8 @@ class Link:
 
     async def ask_to_call_model(self) -> Sequence[Turn]:
         """Wait for leave to call the model, and return the user turns that came meanwhile."""
-        return (await self.ask(Ask(call_model=True))).turns
+        cleared, self.cleared = self.cleared, False
+        return [] if cleared else (await self.ask(Ask(call_model=True))).turns
 
     def end(self, outcome: Outcome) -> None:
         self._batch.outcome.CopyFrom(outcome)

@@ -78,6 +78,8 @@ class Toolbox:
             if result.is_error:
                 span.fail("tool_error")
         transcript.add_result(self._end(call, result))
+        reply = asked.result() if asked and asked.done() and not asked.cancelled() else Reply()
+        self._link.cleared = reply.may_call_model
 
     async def _run(self, call: ToolCall, asked: asyncio.Future[Reply] | None) -> ToolCall:
         binding, seconds = self._bindings[call.tool], self._limits.tool_seconds

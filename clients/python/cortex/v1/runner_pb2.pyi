@@ -521,8 +521,13 @@ class Reply(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
     TURNS_FIELD_NUMBER: _builtins.int
+    MAY_CALL_MODEL_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """The question's id."""
+    may_call_model: _builtins.bool
+    """For `run_tool`: `call_model` would now be granted with no turns. If this is the last result
+    that the model waits for, the question can be skipped.
+    """
     @_builtins.property
     def result(self) -> _event_pb2.ToolCall:
         """For `run_tool`: `result_json` and `is_error`, not yet cut to the limit."""
@@ -537,10 +542,11 @@ class Reply(_message.Message):
         id: _builtins.int = ...,
         result: _event_pb2.ToolCall | None = ...,
         turns: _abc.Iterable[_event_pb2.Turn] | None = ...,
+        may_call_model: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "result", b"result", "turns", b"turns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "may_call_model", b"may_call_model", "result", b"result", "turns", b"turns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

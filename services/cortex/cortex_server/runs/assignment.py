@@ -31,8 +31,11 @@ async def toolset(host: Host, job: Job) -> Toolset:
             tools.warnings.append(
                 f"The talent's approve names {glob!r}, which matches no tool.{hint}"
             )
-    for binding in tools.bindings:
-        binding.needs_approval = matches(_names(binding), job.talent.approve)
+    for at, binding in enumerate(tools.bindings):
+        if matches(_names(binding), job.talent.approve):
+            # A copy, since the built-in tools' bindings are shared between runs.
+            tools.bindings[at] = ToolBinding(needs_approval=True)
+            tools.bindings[at].MergeFrom(binding)
     return tools
 
 

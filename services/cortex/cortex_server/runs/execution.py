@@ -36,8 +36,9 @@ class Execution:
         job: Job,
         run_log: RunLog,
         before_model_call: Callable[[], Awaitable[list[Event]]],
+        may_call_model: Callable[[], bool],
     ) -> None:
-        self._before_model_call = before_model_call
+        self._before_model_call, self._may_call_model = before_model_call, may_call_model
         self._host, self._job, self._log = host, job, run_log
         self._call = host.runner.Execute(
             wait_for_ready=True, metadata=on_behalf_of(job.journal.user)
@@ -103,7 +104,8 @@ class Execution:
             if not isinstance(error, CortexError | OSError):
                 log.exception("tool failed", tool=call.tool)
             result = ToolCall(result_json=json.dumps({"error": str(error)}), is_error=True)
-        await self._send(ExecuteRequest(reply=Reply(id=ask.id, result=result)))
+        reply = Reply(id=ask.id, result=result, may_call_model=self._may_call_model())
+        await self._send(ExecuteRequest(reply=reply))
 
     async def _result_of(self, call: ToolCall) -> str:
         job = self._job

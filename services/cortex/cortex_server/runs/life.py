@@ -147,7 +147,8 @@ class Run:
         if history.ends_with("user") or (self._steers and not history.open_calls()):
             history = history.then(await self._before_model_call())
         assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
-        return await Execution(host, job, run_log, self._before_model_call).carry_out(assignment)
+        execution = Execution(host, job, run_log, self._before_model_call, self._may_call_model)
+        return await execution.carry_out(assignment)
 
     async def _before_model_call(self) -> list[Event]:
         """Journal what the user has said meanwhile, and stop the run if a budget is spent."""
@@ -155,6 +156,16 @@ class Run:
         turns = [Event(turn=Turn(role="user", text=text, purpose="steer")) for text in steers]
         if turns:
             await self.log.append(*turns)
+        if refusal := self._overrun():
+            said = [e.turn for e in await self.log.whole_events() if e.turn.role == "assistant"]
+            refusal.partial_text = "\n\n".join(turn.text for turn in said if turn.text)
+            raise Stopped(refusal)
+        return turns
+
+    def _may_call_model(self) -> bool:
+        return not (self._steers or self._overrun())
+
+    def _overrun(self) -> Error | None:
         settings, used = self._host.settings, self.log.info.usage
         # A generator has no tools to loop on, and a long input may take any number of parts.
         most = sys.maxsize if self._generation else settings.max_turns
@@ -162,11 +173,7 @@ class Run:
         if not refusal and settings.has_daily_budget:
             today = self._host.ledger.today(self.job.journal, self.job.config.timezone)
             refusal = daily_overrun(today, settings)
-        if refusal:
-            said = [e.turn for e in await self.log.whole_events() if e.turn.role == "assistant"]
-            refusal.partial_text = "\n\n".join(turn.text for turn in said if turn.text)
-            raise Stopped(refusal)
-        return turns
+        return refusal
 
     async def _note_loss(self, count: int, error: RunnerLost) -> None:
         if count >= _MAX_LOST_RUNNERS:

@@ -15,7 +15,8 @@ class FacetArguments(Arguments):
     facet_name: str = Field(description="The facet's slug, as list_facets gives it.")
 
 
-def _list(context: ToolContext, arguments: Arguments) -> Result:
+async def _list(context: ToolContext, arguments: Arguments) -> Result:
+    # Cached, and read on the event loop for every run's instructions anyway.
     return {"facets": [asdict(facet) for facet in facets.list_facets(context.journal)]}
 
 
@@ -35,7 +36,7 @@ LIST_FACETS = Tool(
     command="list",
     read_only=True,
     arguments=Arguments,
-    run=in_thread(_list),
+    run=_list,
 )
 GET_FACET = Tool(
     name="get_facet",

@@ -1,5 +1,6 @@
 """The tools of a run: what its model is shown, and where each call goes."""
 
+import functools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -142,12 +143,15 @@ def _problems(config: Config) -> dict[tuple[str, str], str]:
     }
 
 
-def _builtins() -> Iterator[_Offer]:
-    for name, tool in BUILTIN.items():
-        yield _Offer(
+@functools.cache
+def _builtins() -> Sequence[_Offer]:
+    return [
+        _Offer(
             ToolSpec(name=name, description=tool.description, parameters_json=tool.parameters_json),
             pb.ToolBinding(name=name, read_only=tool.read_only, hosted=True),
         )
+        for name, tool in BUILTIN.items()
+    ]
 
 
 def _commands(config: Config, env: Mapping[str, str]) -> Iterator[_Offer]:
