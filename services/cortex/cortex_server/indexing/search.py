@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from cortex.v1.cognition_pb2_grpc import CognitionServiceAsyncStub
     from cortex.v1.memory_pb2_grpc import MemoryServiceAsyncStub
 
-_POLL_SECONDS = 2
+_POLL_SECONDS = 5
 # Each takes one of the inotify instances that all of the account's programs share, often 128.
 _WATCHED_JOURNALS = 32
 
