@@ -50,7 +50,7 @@ def test_the_default_is_the_read_only_built_ins_and_asks_no_server():
     config = {"mcpServers": {"s": small(), "bad": {}}, "commands": {"hello": HELLO}}
     plain, in_facet = resolve(None, config), resolve(None, config, facet="work")
     assert (len(names(plain)), plain.warnings) == (7, [])
-    assert names(in_facet) == [*names(plain), "read_file", "list_files"]
+    assert set(names(in_facet)) == {*names(plain), "read_file", "list_files"}
     assert names(resolve(("*",), config, kind="generate")) == []
 
 

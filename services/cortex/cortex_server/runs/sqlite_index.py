@@ -58,8 +58,15 @@ class SqliteIndex(RunIndex):
             self._db.close()
 
     async def rows(self, query: str, *values: object) -> list[Row]:
-        self._flush()
-        return self._db.execute(query, values).fetchall()
+        if self._flush():
+            return self._db.execute(query, values).fetchall()
+        # On a full disk, the unsaved rows are seen from inside a transaction that is never kept.
+        try:
+            with contextlib.suppress(sqlite3.OperationalError):
+                self._db.executemany(_INSERT, self._unsaved_rows())
+            return self._db.execute(query, values).fetchall()
+        finally:
+            self._db.rollback()
 
     async def add_found(self, user: str, found: Sequence[tuple[RunInfo, bool]]) -> None:
         for info, ours in found:
@@ -90,16 +97,18 @@ class SqliteIndex(RunIndex):
         return RunInfo.FromString(row[0]) if row else None
 
     def _flush(self) -> bool:
-        """On a full disk the rows stay in memory, where `get` and `by_request_id` find them."""
+        """On a full disk the rows stay in memory until there is room."""
         if self._timer:
             self._timer.cancel()
             self._timer = None
-        rows = [row_of(user, info, ours) for (user, _), (info, ours) in self._unsaved.items()]
-        if rows and not self._write(_INSERT, rows):
+        if (rows := self._unsaved_rows()) and not self._write(_INSERT, rows):
             return False
         self._unsaved.clear()
         self._unsaved_requests.clear()
         return True
+
+    def _unsaved_rows(self) -> list[Row]:
+        return [row_of(user, info, ours) for (user, _), (info, ours) in self._unsaved.items()]
 
     def _write(self, statement: str, rows: Sequence[Row]) -> bool:
         try:
