@@ -12,10 +12,11 @@ import pytest
 from grpc import StatusCode
 
 from cortex import Client, CortexError, Event, _cursors, _retry, discovery
-from cortex.v1 import cortex_pb2, tools_pb2
+from cortex.v1 import cortex_pb2, memory_pb2, tools_pb2
 
 SERVICES = [
     cortex_pb2.DESCRIPTOR.services_by_name["CortexService"],
+    memory_pb2.DESCRIPTOR.services_by_name["MemoryService"],
     tools_pb2.DESCRIPTOR.services_by_name["ToolService"],
 ]
 METHODS = {method.name: method for service in SERVICES for method in service.methods}
@@ -142,6 +143,24 @@ def test_a_tool_call_that_broke_is_not_repeated(wire):
     called = wire.pool.submit(Client("mesh:1").call_tool, "list_facets")
     wire.unary("CallTool", None, StatusCode.UNAVAILABLE, "Socket closed")
     assert called.exception(10).code == StatusCode.UNAVAILABLE
+
+
+def test_an_approval_that_broke_is_repeated_only_if_it_names_its_call(wire):
+    named = wire.pool.submit(Client("mesh:1").approve, "7", "call")
+    wire.unary("Approve", None, StatusCode.UNAVAILABLE, "Socket closed")
+    wire.unary("Approve", cortex_pb2.RunInfo(use_id="7"))
+    assert named.result(10).use_id == "7"
+    unnamed = wire.pool.submit(Client("mesh:1").approve, "7")
+    wire.unary("Approve", None, StatusCode.UNAVAILABLE, "Socket closed")
+    assert unnamed.exception(10).code == StatusCode.UNAVAILABLE
+
+
+def test_an_export_is_tried_again_only_until_it_has_begun(wire):
+    seen = wire.read(Client("mesh:1").memory.export_records())
+    part = memory_pb2.ExportMemoryResponse(records=[{}])
+    wire.stream("ExportMemory", [], StatusCode.UNAVAILABLE, "Socket closed")
+    wire.stream("ExportMemory", [part], StatusCode.UNAVAILABLE, "Socket closed")
+    assert str(seen.exception(10)) == "The export broke off. Socket closed"
 
 
 def test_leaving_a_stream_early_cancels_its_call(wire):

@@ -1,4 +1,4 @@
-"""The asyncio client. Its rules are shared with the blocking one; only the waiting is here."""
+"""The asyncio client. Its rules are shared with the blocking one; only the waiting differs."""
 
 import asyncio
 import json
@@ -7,23 +7,24 @@ from collections import deque
 from collections.abc import (
     AsyncGenerator,
     AsyncIterator,
-    Awaitable,
     Callable,
     Iterable,
     Mapping,
     Sequence,
 )
-from typing import Any, Self, TypeVar, Unpack, cast
+from contextlib import aclosing
+from typing import Any, Self, Unpack
 
 import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
+from cortex._caller import AsyncCaller
 from cortex._chat import AsyncChat
-from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
 from cortex._journal import AsyncJournalCalls
-from cortex._link import Link, Stubs
+from cortex._link import Link
 from cortex._memory import AsyncMemory
 from cortex._messages import (
     EventFilters,
@@ -34,16 +35,13 @@ from cortex._messages import (
     build,
 )
 from cortex._outcome import Outcome, Schema, generate_request
-from cortex._retry import BROKEN, Retry
+from cortex._retry import ONCE
 from cortex._transport import open_aio_channel
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.auth_pb2 import LoginRequest, LoginResponse, WhoAmIRequest, WhoAmIResponse
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
-
-Q = TypeVar("Q")
-R = TypeVar("R")
 
 
 class AsyncClient(AsyncJournalCalls):
@@ -60,9 +58,8 @@ class AsyncClient(AsyncJournalCalls):
         deadline_seconds: float = 300,
     ) -> None:
         self._link: Link[grpc.aio.Channel] = Link(address, journal, open_aio_channel, token, tls)
-        self._patience = retry_seconds
-        self._deadline = deadline_seconds
-        self.memory: AsyncMemory = AsyncMemory(self._ask, self._link, retry_seconds)
+        self._caller = AsyncCaller(self._link, retry_seconds, deadline_seconds)
+        self.memory: AsyncMemory = AsyncMemory(self._caller)
 
     async def __aenter__(self) -> Self:
         return self
@@ -82,17 +79,18 @@ class AsyncClient(AsyncJournalCalls):
 
     async def login(self, user: str) -> LoginResponse:
         """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
-        return await self._ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+        return await self._caller.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
 
     async def whoami(self) -> WhoAmIResponse:
         """Whom the mesh takes this client for."""
-        return await self._ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
+        return await self._caller.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     async def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, and return once its request is on disk."""
-        return await self._ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
+        request = _messages.run_request(prompt, fields)
+        return await self._caller.ask(lambda to: to.cortex.Spawn, request)
 
     def run(
         self,
@@ -102,23 +100,25 @@ class AsyncClient(AsyncJournalCalls):
         **fields: Unpack[RequestFields],
     ) -> AsyncGenerator[Event, None]:
         """Start a run when iteration begins, and yield its events up to the terminal one."""
-        return self._follow(RunCursor(_messages.run_request(prompt, fields), follow_handoffs))
+        request = _messages.run_request(prompt, fields)
+        return self._caller.follow(RunCursor(request, follow_handoffs))
 
     def watch(
         self, use_id: str, *, after_seq: int = 0, follow_handoffs: bool = False
     ) -> AsyncGenerator[Event, None]:
         """Replay a run and follow it to its end, with no gap and no repeat."""
         request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
-        return self._follow(RunCursor(request, follow_handoffs))
+        return self._caller.follow(RunCursor(request, follow_handoffs))
 
     def subscribe(self, **filters: Unpack[EventFilters]) -> AsyncGenerator[Event, None]:
         """Follow all runs, from when iteration begins or from `since_ts`."""
-        return self._follow(SubscriptionCursor(build(cortex_pb2.SubscribeRequest, **filters)))
+        request = build(cortex_pb2.SubscribeRequest, **filters)
+        return self._caller.follow(SubscriptionCursor(request))
 
     async def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
         """End a run, and describe it once it has ended."""
         request = build(cortex_pb2.CancelRequest, use_id=use_id)
-        return await self._ask(lambda to: to.cortex.Cancel, request)
+        return await self._caller.ask(lambda to: to.cortex.Cancel, request)
 
     def chat(self) -> AsyncChat:
         """Open a conversation. Unlike the other streams, it raises if the connection breaks."""
@@ -127,30 +127,26 @@ class AsyncClient(AsyncJournalCalls):
     async def steer(self, use_id: str, text: str) -> cortex_pb2.RunInfo:
         """Give a run's model more to read at its next turn. A broken call is not made again."""
         request = build(cortex_pb2.SteerRequest, use_id=use_id, text=text)
-        return await self._ask(lambda to: to.cortex.Steer, request, frozenset())
+        return await self._caller.ask(lambda to: to.cortex.Steer, request, ONCE)
 
     async def approve(
         self, use_id: str, call_id: str = "", *, allow: bool = True, reason: str = ""
     ) -> cortex_pb2.RunInfo:
         """Answer a waiting tool call. `call_id` may be left out when only one waits."""
-        request = build(
-            cortex_pb2.ApproveRequest, use_id=use_id, call_id=call_id, allow=allow, reason=reason
-        )
-        # Sent again without its id, the answer could land on the run's next call.
-        codes = BROKEN if call_id else frozenset()
-        return await self._ask(lambda to: to.cortex.Approve, request, codes)
+        request, codes = _messages.approve_request(use_id, call_id, allow, reason)
+        return await self._caller.ask(lambda to: to.cortex.Approve, request, codes)
 
     async def fork(
         self, use_id: str, prompt: str = "", **fields: Unpack[ForkFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, in a new session, from a place in another."""
         request = _messages.fork_request(use_id, prompt, fields)
-        return await self._ask(lambda to: to.cortex.Fork, request)
+        return await self._caller.ask(lambda to: to.cortex.Fork, request)
 
     async def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
         """Describe one run, with its result."""
         request = build(cortex_pb2.GetRunRequest, use_id=use_id)
-        return await self._ask(lambda to: to.cortex.GetRun, request)
+        return await self._caller.ask(lambda to: to.cortex.GetRun, request)
 
     async def list_runs(
         self, *, limit: int | None = None, **filters: Unpack[RunFilters]
@@ -158,7 +154,7 @@ class AsyncClient(AsyncJournalCalls):
         """Yield runs, newest first, fetching pages as they are needed."""
         pages = _messages.Pages(limit, filters)
         while (request := pages.next_request()) is not None:
-            page = await self._ask(lambda to: to.cortex.ListRuns, request)
+            page = await self._caller.ask(lambda to: to.cortex.ListRuns, request)
             pages.turn(page)
             for run in page.runs:
                 yield run
@@ -166,32 +162,26 @@ class AsyncClient(AsyncJournalCalls):
     async def get_blob(self, use_id: str, sha256: str) -> bytes:
         """Fetch the content behind a `Blob` of one of the run's events."""
         request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
-
-        async def download(to: Stubs) -> bytes:
-            call: Any = to.cortex.GetBlob(request, timeout=self._deadline)
-            try:
-                return b"".join([chunk.data async for chunk in call])
-            finally:
-                call.cancel()
-
-        return await self._persist(download, BROKEN)
+        chunks = await self._caller.collect(lambda to: to.cortex.GetBlob, request)
+        return b"".join(chunk.data for chunk in chunks)
 
     async def search(
         self, query: str, **fields: Unpack[SearchFields]
     ) -> list[cognition_pb2.ContextItem]:
         """Find passages of the journal and messages, best first."""
         request = build(cognition_pb2.GetContextRequest, query=query, **fields)
-        return _messages.found_items(await self._ask(lambda to: to.tools.SearchJournal, request))
+        answer = await self._caller.ask(lambda to: to.tools.SearchJournal, request)
+        return _messages.found_items(answer)
 
     async def talents(self) -> list[talents_pb2.TalentInfo]:
         """List every talent, broken ones included."""
         request = talents_pb2.ListTalentsRequest()
-        answer = await self._ask(lambda to: to.talents.ListTalents, request)
+        answer = await self._caller.ask(lambda to: to.talents.ListTalents, request)
         return list(answer.talents)
 
     async def tools(self) -> list[tools_pb2.ToolInfo]:
         """List the built-in tools."""
-        answer = await self._ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
+        answer = await self._caller.ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
         return list(answer.tools)
 
     async def call_tool(
@@ -199,7 +189,7 @@ class AsyncClient(AsyncJournalCalls):
     ) -> Any:
         """Run a built-in tool and return its result. A call that broke is not made again."""
         request = _messages.tool_request(tool, args, facet)
-        answer = await self._ask(lambda to: to.tools.CallTool, request, frozenset())
+        answer = await self._caller.ask(lambda to: to.tools.CallTool, request, ONCE)
         return json.loads(answer.result_json)
 
     async def generate(
@@ -250,17 +240,10 @@ class AsyncClient(AsyncJournalCalls):
     ) -> AsyncGenerator[ThinkEvent, None]:
         """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
         request = build(ThinkRequest, day=day, **fields)
-        retry = Retry(self._link, self._patience, frozenset())
-        while True:
-            call: Any = self._link.stubs().schedule.Think(request)
-            try:
-                async for event in call:
-                    yield event
-                return
-            except grpc.aio.AioRpcError as error:
-                await asyncio.sleep(retry.pause_after(error.code(), error.details()))
-            finally:
-                call.cancel()
+        stream = self._caller.stream(lambda to: to.schedule.Think, request, ONCE)
+        async with aclosing(stream):
+            async for event in stream:
+                yield event
 
     async def usage(
         self,
@@ -273,11 +256,12 @@ class AsyncClient(AsyncJournalCalls):
         request = build(
             usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
         )
-        return await self._ask(lambda to: to.usage.GetUsage, request)
+        return await self._caller.ask(lambda to: to.usage.GetUsage, request)
 
     async def diagnose(self) -> list[settings_pb2.Finding]:
         """Check the settings, services, providers, MCP servers and talents."""
-        answer = await self._ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
+        request = settings_pb2.DiagnoseRequest()
+        answer = await self._caller.ask(lambda to: to.settings.Diagnose, request)
         return list(answer.findings)
 
     async def _outcome(self, request: Request) -> Outcome:
@@ -297,47 +281,3 @@ class AsyncClient(AsyncJournalCalls):
         except CortexError as error:
             return item.refused(error)
         return result
-
-    async def _ask(
-        self,
-        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
-        request: Q,
-        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
-    ) -> R:
-        def attempt(to: Stubs) -> Awaitable[R]:
-            return cast(Awaitable[R], method(to)(request, timeout=self._deadline))
-
-        return await self._persist(attempt, retry_codes)
-
-    async def _persist(
-        self, attempt: Callable[[Stubs], Awaitable[R]], codes: frozenset[grpc.StatusCode]
-    ) -> R:
-        retry = Retry(self._link, self._patience, codes)
-        while True:
-            try:
-                answer = await attempt(self._link.stubs())
-            except grpc.aio.AioRpcError as error:
-                await asyncio.sleep(retry.pause_after(error.code(), error.details()))
-            else:
-                retry.answered()
-                return answer
-
-    async def _follow(self, cursor: Cursor) -> AsyncGenerator[Event, None]:
-        retry = Retry(self._link, self._patience, cursor.retry_codes, stream=True)
-        while True:
-            call = cursor.open(self._link.stubs())
-            try:
-                async for event in call:
-                    if cursor.advance(event):
-                        retry.answered()
-                        yield event
-                code, details = grpc.StatusCode.OK, None
-            except grpc.aio.AioRpcError as error:
-                code, details = error.code(), error.details()
-            finally:
-                call.cancel()
-            if cursor.ends_with(code):
-                if cursor.moves_on():
-                    continue
-                return
-            await asyncio.sleep(retry.pause_after(code, details))

@@ -1,22 +1,22 @@
-"""The blocking client. Its rules are shared with the asyncio one; only the waiting is here."""
+"""The blocking client. Its rules are shared with the asyncio one; only the waiting differs."""
 
 import json
 import os
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Self, TypeVar, Unpack
+from typing import Any, Self, Unpack
 
 import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
+from cortex._caller import Caller
 from cortex._chat import Chat
-from cortex._cursors import Cursor, RunCursor, SubscriptionCursor
+from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
 from cortex._journal import JournalCalls
-from cortex._link import Link, Stubs
+from cortex._link import Link
 from cortex._memory import Memory
 from cortex._messages import (
     EventFilters,
@@ -27,16 +27,13 @@ from cortex._messages import (
     build,
 )
 from cortex._outcome import Outcome, Schema, generate_request
-from cortex._retry import BROKEN, Retry
+from cortex._retry import ONCE
 from cortex._transport import open_channel
 from cortex.v1 import cognition_pb2, cortex_pb2, settings_pb2, talents_pb2, tools_pb2, usage_pb2
 from cortex.v1.auth_pb2 import LoginRequest, LoginResponse, WhoAmIRequest, WhoAmIResponse
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
-
-Q = TypeVar("Q")
-R = TypeVar("R")
 
 
 class Client(JournalCalls):
@@ -58,9 +55,8 @@ class Client(JournalCalls):
         deadline_seconds: float = 300,
     ) -> None:
         self._link: Link[grpc.Channel] = Link(address, journal, open_channel, token, tls)
-        self._patience = retry_seconds
-        self._deadline = deadline_seconds
-        self.memory: Memory = Memory(self._ask, self._link, retry_seconds)
+        self._caller = Caller(self._link, retry_seconds, deadline_seconds)
+        self.memory: Memory = Memory(self._caller)
 
     def __enter__(self) -> Self:
         return self
@@ -80,17 +76,17 @@ class Client(JournalCalls):
 
     def login(self, user: str) -> LoginResponse:
         """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
-        return self._ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+        return self._caller.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
 
     def whoami(self) -> WhoAmIResponse:
         """Whom the mesh takes this client for."""
-        return self._ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
+        return self._caller.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, and return once its request is on disk."""
-        return self._ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
+        return self._caller.ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
 
     def run(
         self,
@@ -100,23 +96,25 @@ class Client(JournalCalls):
         **fields: Unpack[RequestFields],
     ) -> Generator[Event, None, None]:
         """Start a run when iteration begins, and yield its events up to the terminal one."""
-        return self._follow(RunCursor(_messages.run_request(prompt, fields), follow_handoffs))
+        request = _messages.run_request(prompt, fields)
+        return self._caller.follow(RunCursor(request, follow_handoffs))
 
     def watch(
         self, use_id: str, *, after_seq: int = 0, follow_handoffs: bool = False
     ) -> Generator[Event, None, None]:
         """Replay a run and follow it to its end, with no gap and no repeat."""
         request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
-        return self._follow(RunCursor(request, follow_handoffs))
+        return self._caller.follow(RunCursor(request, follow_handoffs))
 
     def subscribe(self, **filters: Unpack[EventFilters]) -> Generator[Event, None, None]:
         """Follow all runs, from when iteration begins or from `since_ts`."""
-        return self._follow(SubscriptionCursor(build(cortex_pb2.SubscribeRequest, **filters)))
+        request = build(cortex_pb2.SubscribeRequest, **filters)
+        return self._caller.follow(SubscriptionCursor(request))
 
     def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
         """End a run, and describe it once it has ended."""
         request = build(cortex_pb2.CancelRequest, use_id=use_id)
-        return self._ask(lambda to: to.cortex.Cancel, request)
+        return self._caller.ask(lambda to: to.cortex.Cancel, request)
 
     def chat(self) -> Chat:
         """Open a conversation. Unlike the other streams, it raises if the connection breaks."""
@@ -125,30 +123,26 @@ class Client(JournalCalls):
     def steer(self, use_id: str, text: str) -> cortex_pb2.RunInfo:
         """Give a run's model more to read at its next turn. A broken call is not made again."""
         request = build(cortex_pb2.SteerRequest, use_id=use_id, text=text)
-        return self._ask(lambda to: to.cortex.Steer, request, frozenset())
+        return self._caller.ask(lambda to: to.cortex.Steer, request, ONCE)
 
     def approve(
         self, use_id: str, call_id: str = "", *, allow: bool = True, reason: str = ""
     ) -> cortex_pb2.RunInfo:
         """Answer a waiting tool call. `call_id` may be left out when only one waits."""
-        request = build(
-            cortex_pb2.ApproveRequest, use_id=use_id, call_id=call_id, allow=allow, reason=reason
-        )
-        # Sent again without its id, the answer could land on the run's next call.
-        codes = BROKEN if call_id else frozenset()
-        return self._ask(lambda to: to.cortex.Approve, request, codes)
+        request, codes = _messages.approve_request(use_id, call_id, allow, reason)
+        return self._caller.ask(lambda to: to.cortex.Approve, request, codes)
 
     def fork(
         self, use_id: str, prompt: str = "", **fields: Unpack[ForkFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, in a new session, from a place in another."""
         request = _messages.fork_request(use_id, prompt, fields)
-        return self._ask(lambda to: to.cortex.Fork, request)
+        return self._caller.ask(lambda to: to.cortex.Fork, request)
 
     def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
         """Describe one run, with its result."""
         request = build(cortex_pb2.GetRunRequest, use_id=use_id)
-        return self._ask(lambda to: to.cortex.GetRun, request)
+        return self._caller.ask(lambda to: to.cortex.GetRun, request)
 
     def list_runs(
         self, *, limit: int | None = None, **filters: Unpack[RunFilters]
@@ -156,43 +150,37 @@ class Client(JournalCalls):
         """Yield runs, newest first, fetching pages as they are needed."""
         pages = _messages.Pages(limit, filters)
         while (request := pages.next_request()) is not None:
-            page = self._ask(lambda to: to.cortex.ListRuns, request)
+            page = self._caller.ask(lambda to: to.cortex.ListRuns, request)
             pages.turn(page)
             yield from page.runs
 
     def get_blob(self, use_id: str, sha256: str) -> bytes:
         """Fetch the content behind a `Blob` of one of the run's events."""
         request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
-
-        def download(to: Stubs) -> bytes:
-            call = to.cortex.GetBlob(request, timeout=self._deadline)
-            try:
-                return b"".join(chunk.data for chunk in call)
-            finally:
-                call.cancel()
-
-        return self._persist(download, BROKEN)
+        chunks = self._caller.collect(lambda to: to.cortex.GetBlob, request)
+        return b"".join(chunk.data for chunk in chunks)
 
     def search(self, query: str, **fields: Unpack[SearchFields]) -> list[cognition_pb2.ContextItem]:
         """Find passages of the journal and messages, best first."""
         request = build(cognition_pb2.GetContextRequest, query=query, **fields)
-        return _messages.found_items(self._ask(lambda to: to.tools.SearchJournal, request))
+        return _messages.found_items(self._caller.ask(lambda to: to.tools.SearchJournal, request))
 
     def talents(self) -> list[talents_pb2.TalentInfo]:
         """List every talent, broken ones included."""
         request = talents_pb2.ListTalentsRequest()
-        return list(self._ask(lambda to: to.talents.ListTalents, request).talents)
+        return list(self._caller.ask(lambda to: to.talents.ListTalents, request).talents)
 
     def tools(self) -> list[tools_pb2.ToolInfo]:
         """List the built-in tools."""
-        return list(self._ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest()).tools)
+        answer = self._caller.ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
+        return list(answer.tools)
 
     def call_tool(
         self, tool: str, args: Mapping[str, Any] | None = None, *, facet: str | None = None
     ) -> Any:
         """Run a built-in tool and return its result. A call that broke is not made again."""
         request = _messages.tool_request(tool, args, facet)
-        return json.loads(self._ask(lambda to: to.tools.CallTool, request, frozenset()).result_json)
+        return json.loads(self._caller.ask(lambda to: to.tools.CallTool, request, ONCE).result_json)
 
     def generate(
         self, prompt: str, *, schema: Schema | None = None, **fields: Unpack[RequestFields]
@@ -238,16 +226,7 @@ class Client(JournalCalls):
     ) -> Generator[ThinkEvent, None, None]:
         """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
         request = build(ThinkRequest, day=day, **fields)
-        retry = Retry(self._link, self._patience, frozenset())
-        while True:
-            call = self._link.stubs().schedule.Think(request)
-            try:
-                yield from call
-                return
-            except grpc.RpcError as error:
-                time.sleep(retry.pause_after(error.code(), error.details()))
-            finally:
-                call.cancel()
+        yield from self._caller.stream(lambda to: to.schedule.Think, request, ONCE)
 
     def usage(
         self,
@@ -260,11 +239,11 @@ class Client(JournalCalls):
         request = build(
             usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
         )
-        return self._ask(lambda to: to.usage.GetUsage, request)
+        return self._caller.ask(lambda to: to.usage.GetUsage, request)
 
     def diagnose(self) -> list[settings_pb2.Finding]:
         """Check the settings, services, providers, MCP servers and talents."""
-        answer = self._ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
+        answer = self._caller.ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
         return list(answer.findings)
 
     def _outcome(self, request: Request) -> Outcome:
@@ -284,42 +263,3 @@ class Client(JournalCalls):
         except CortexError as error:
             return item.refused(error)
         return result
-
-    def _ask(
-        self,
-        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
-        request: Q,
-        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
-    ) -> R:
-        return self._persist(lambda to: method(to)(request, timeout=self._deadline), retry_codes)
-
-    def _persist(self, attempt: Callable[[Stubs], R], codes: frozenset[grpc.StatusCode]) -> R:
-        retry = Retry(self._link, self._patience, codes)
-        while True:
-            try:
-                answer = attempt(self._link.stubs())
-            except grpc.RpcError as error:
-                time.sleep(retry.pause_after(error.code(), error.details()))
-            else:
-                retry.answered()
-                return answer
-
-    def _follow(self, cursor: Cursor) -> Generator[Event, None, None]:
-        retry = Retry(self._link, self._patience, cursor.retry_codes, stream=True)
-        while True:
-            call = cursor.open(self._link.stubs())
-            try:
-                for event in call:
-                    if cursor.advance(event):
-                        retry.answered()
-                        yield event
-                code, details = grpc.StatusCode.OK, None
-            except grpc.RpcError as error:
-                code, details = error.code(), error.details()
-            finally:
-                call.cancel()
-            if cursor.ends_with(code):
-                if cursor.moves_on():
-                    continue
-                return
-            time.sleep(retry.pause_after(code, details))

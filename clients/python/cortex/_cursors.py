@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import grpc
 
 from cortex._link import Stubs
-from cortex._retry import BROKEN
+from cortex._retry import BROKEN, Codes
 from cortex.v1.cortex_pb2 import SubscribeRequest, WatchRequest
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
@@ -18,7 +18,7 @@ REMEMBERED_RUNS = 50_000
 
 
 class Cursor(Protocol):
-    retry_codes: frozenset[grpc.StatusCode]
+    retry_codes: Codes
 
     def open(self, stubs: Stubs) -> Any:
         """Start a call, of the channel's own kind, for the events not yet seen."""

@@ -1,21 +1,16 @@
 """Both clients' calls about the journal's content and its talents."""
 
 import os
-from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, Unpack
 
-import grpc
-
-from cortex._link import Stubs
+from cortex._caller import AsyncCaller, Caller
 from cortex._messages import build
-from cortex._retry import BROKEN
+from cortex._retry import ONCE
 from cortex.v1 import journal_pb2 as pb
 from cortex.v1 import retention_pb2, talents_pb2
 
-Q = TypeVar("Q")
-R = TypeVar("R")
 TalentFiles = Sequence[talents_pb2.TalentFile | Mapping[str, Any]]
 
 
@@ -56,106 +51,94 @@ def _import_request(name: str, data: bytes, fields: ImportFields) -> pb.ImportRe
     )
 
 
-class JournalCalls(ABC):
+class JournalCalls:
+    _caller: Caller
+
     def import_file(
         self, name: str, data: bytes, **fields: Unpack[ImportFields]
     ) -> pb.ImportResponse:
         """Put a file's content into segments. The same text again adds nothing."""
-        return self._ask(lambda to: to.journal.Import, _import_request(name, data, fields))
+        return self._caller.ask(lambda to: to.journal.Import, _import_request(name, data, fields))
 
     def facets(self) -> pb.ListFacetsResponse:
         """List the facets, and the files of any that cannot be read."""
-        return self._ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+        return self._caller.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
 
     def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
         """Add a facet, or change the given fields of one."""
         request = build(pb.PutFacetRequest, name=name, **fields)
-        return self._ask(lambda to: to.journal.PutFacet, request)
+        return self._caller.ask(lambda to: to.journal.PutFacet, request)
 
     def list_days(self) -> Iterator[pb.DayInfo]:
         """Yield days, newest first, fetching pages as they are needed."""
-        request = pb.ListDaysRequest()
-        while True:
-            page = self._ask(lambda to: to.journal.ListDays, request)
+        for page in self._caller.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
             yield from page.days
-            if not page.next_page_token:
-                return
-            request.page_token = page.next_page_token
 
     def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
-        return self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+        return self._caller.ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
 
     def prune(
         self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
     ) -> retention_pb2.PruneResponse:
         """Remove old run logs and their blobs, and report how much that was."""
         request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
-        return self._ask(lambda to: to.retention.Prune, request)
+        return self._caller.ask(lambda to: to.retention.Prune, request)
 
     def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""
         request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
-        answer = self._ask(lambda to: to.talents.CreateTalent, request, frozenset())
+        answer = self._caller.ask(lambda to: to.talents.CreateTalent, request, ONCE)
         return answer.talent
 
     def check_talents(self, *names: str, files: TalentFiles = ()) -> list[talents_pb2.TalentInfo]:
         """Find the problems of the named talents and the files, or else of every talent."""
         request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
-        answer = self._ask(lambda to: to.talents.CheckTalents, request)
+        answer = self._caller.ask(lambda to: to.talents.CheckTalents, request)
         return list(answer.talents)
 
-    @abstractmethod
-    def _ask(
-        self,
-        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
-        request: Q,
-        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
-    ) -> R: ...
 
+class AsyncJournalCalls:
+    _caller: AsyncCaller
 
-class AsyncJournalCalls(ABC):
     async def import_file(
         self, name: str, data: bytes, **fields: Unpack[ImportFields]
     ) -> pb.ImportResponse:
         """Put a file's content into segments. The same text again adds nothing."""
-        return await self._ask(lambda to: to.journal.Import, _import_request(name, data, fields))
+        request = _import_request(name, data, fields)
+        return await self._caller.ask(lambda to: to.journal.Import, request)
 
     async def facets(self) -> pb.ListFacetsResponse:
         """List the facets, and the files of any that cannot be read."""
-        return await self._ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+        return await self._caller.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
 
     async def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
         """Add a facet, or change the given fields of one."""
         request = build(pb.PutFacetRequest, name=name, **fields)
-        return await self._ask(lambda to: to.journal.PutFacet, request)
+        return await self._caller.ask(lambda to: to.journal.PutFacet, request)
 
     async def list_days(self) -> AsyncIterator[pb.DayInfo]:
         """Yield days, newest first, fetching pages as they are needed."""
-        request = pb.ListDaysRequest()
-        while True:
-            page = await self._ask(lambda to: to.journal.ListDays, request)
+        async for page in self._caller.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
             for day in page.days:
                 yield day
-            if not page.next_page_token:
-                return
-            request.page_token = page.next_page_token
 
     async def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
-        return await self._ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+        request = build(pb.GetDayRequest, day=day)
+        return await self._caller.ask(lambda to: to.journal.GetDay, request)
 
     async def prune(
         self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
     ) -> retention_pb2.PruneResponse:
         """Remove old run logs and their blobs, and report how much that was."""
         request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
-        return await self._ask(lambda to: to.retention.Prune, request)
+        return await self._caller.ask(lambda to: to.retention.Prune, request)
 
     async def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""
         request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
-        answer = await self._ask(lambda to: to.talents.CreateTalent, request, frozenset())
+        answer = await self._caller.ask(lambda to: to.talents.CreateTalent, request, ONCE)
         return answer.talent
 
     async def check_talents(
@@ -163,13 +146,5 @@ class AsyncJournalCalls(ABC):
     ) -> list[talents_pb2.TalentInfo]:
         """Find the problems of the named talents and the files, or else of every talent."""
         request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
-        answer = await self._ask(lambda to: to.talents.CheckTalents, request)
+        answer = await self._caller.ask(lambda to: to.talents.CheckTalents, request)
         return list(answer.talents)
-
-    @abstractmethod
-    async def _ask(
-        self,
-        method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"],
-        request: Q,
-        retry_codes: frozenset[grpc.StatusCode] = BROKEN,
-    ) -> R: ...

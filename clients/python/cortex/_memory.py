@@ -1,30 +1,24 @@
 """`client.memory`, blocking and for asyncio."""
 
-import asyncio
-import time
 import uuid
 from collections.abc import (
     AsyncIterator,
-    Awaitable,
-    Callable,
     Iterable,
     Iterator,
     Mapping,
     Sequence,
 )
-from typing import Any, Protocol, TypedDict, TypeVar, Unpack
+from contextlib import aclosing, closing
+from typing import Any, TypedDict, Unpack
 
-import grpc
-
-from cortex._errors import CortexError
-from cortex._link import Link, Stubs
+from cortex._caller import AsyncCaller, Caller
 from cortex._messages import build
-from cortex._retry import BROKEN, Retry
+from cortex._retry import BROKEN
 from cortex.v1 import memory_pb2 as pb
 
-Q = TypeVar("Q")
-R = TypeVar("R")
 Fields = Mapping[str, Any]
+# An export that has begun is not tried again, since it would repeat its records.
+_BROKE_OFF = "The export broke off."
 
 
 class ForgetFields(TypedDict, total=False):
@@ -36,182 +30,123 @@ class ForgetFields(TypedDict, total=False):
     everything: bool | None
 
 
-class _Ask(Protocol):
-    def __call__(
-        self, method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"], request: Q, /
-    ) -> R: ...
-
-
-class _AsyncAsk(Protocol):
-    def __call__(
-        self, method: Callable[[Stubs], "grpc.UnaryUnaryMultiCallable[Q, R]"], request: Q, /
-    ) -> Awaitable[R]: ...
-
-
 class Memory:
     """The user's workspaces, conversations and messages. Lists fetch pages as they are needed."""
 
-    def __init__(self, ask: _Ask, link: Link[grpc.Channel], patience: float) -> None:
-        self._ask = ask
-        self._link = link
-        self._patience = patience
+    def __init__(self, caller: Caller) -> None:
+        self._caller = caller
 
     def store(
         self, messages: Iterable[pb.Message | Fields], *, wait: bool = False
     ) -> pb.StoreMessagesResponse:
         """Store messages, all or none. With `wait`, return once they are fully searchable."""
-        return self._ask(lambda to: to.memory.StoreMessages, _storing(messages, wait))
+        return self._caller.ask(lambda to: to.memory.StoreMessages, _storing(messages, wait))
 
     def history(self, conversation_id: str = "") -> Iterator[pb.Message]:
         """Yield a conversation's messages, latest first."""
         request = build(pb.GetHistoryRequest, conversation_id=conversation_id)
-        while True:
-            page = self._ask(lambda to: to.memory.GetHistory, request)
+        for page in self._caller.pages(lambda to: to.memory.GetHistory, request):
             yield from reversed(page.messages)
-            if not _turn(request, page.next_page_token):
-                return
 
     def create_workspace(self, name: str, **fields: Any) -> pb.Workspace:
         """`fields` are the others of `Workspace`."""
-        return self._ask(lambda to: to.memory.CreateWorkspace, _new_workspace(name, fields))
+        return self._caller.ask(lambda to: to.memory.CreateWorkspace, _new_workspace(name, fields))
 
     def workspaces(self) -> Iterator[pb.Workspace]:
         """Yield the workspaces, in the order that they were added."""
         request = pb.ListWorkspacesRequest()
-        while True:
-            page = self._ask(lambda to: to.memory.ListWorkspaces, request)
+        for page in self._caller.pages(lambda to: to.memory.ListWorkspaces, request):
             yield from page.workspaces
-            if not _turn(request, page.next_page_token):
-                return
 
     def create_conversation(self, **fields: Any) -> pb.Conversation:
         """`fields` are those of `Conversation`."""
-        return self._ask(lambda to: to.memory.CreateConversation, _new_conversation(fields))
+        return self._caller.ask(lambda to: to.memory.CreateConversation, _new_conversation(fields))
 
     def conversations(self, workspace_id: str = "") -> Iterator[pb.Conversation]:
         """Yield the conversations of a workspace, or of all, in the order that they were added."""
         request = build(pb.ListConversationsRequest, workspace_id=workspace_id)
-        while True:
-            page = self._ask(lambda to: to.memory.ListConversations, request)
+        for page in self._caller.pages(lambda to: to.memory.ListConversations, request):
             yield from page.conversations
-            if not _turn(request, page.next_page_token):
-                return
 
     def forget(self, **target: Unpack[ForgetFields]) -> pb.Removed:
         """Delete, and wipe the text from memory's files."""
-        return self._ask(lambda to: to.memory.Forget, build(pb.ForgetRequest, **target))
+        return self._caller.ask(lambda to: to.memory.Forget, build(pb.ForgetRequest, **target))
 
     def export_records(self) -> Iterator[pb.MemoryRecord]:
         """Yield every workspace, conversation and message. If it breaks, start again."""
-        retry = Retry(self._link, self._patience, BROKEN)
-        while True:
-            call = self._link.stubs().memory.ExportMemory(pb.ExportMemoryRequest())
-            begun = False
-            try:
-                for part in call:
-                    begun = True
-                    yield from part.records
-                return
-            except grpc.RpcError as error:
-                time.sleep(_pause(retry, error, begun))
-            finally:
-                call.cancel()
+        request = pb.ExportMemoryRequest()
+        parts = self._caller.stream(lambda to: to.memory.ExportMemory, request, BROKEN, _BROKE_OFF)
+        with closing(parts):
+            for part in parts:
+                yield from part.records
 
     def import_records(
         self, records: Iterable[pb.MemoryRecord | Fields]
     ) -> pb.ImportMemoryResponse:
         """Add up to 1,000 records. Those with a known id are skipped, and bad ones reported."""
-        return self._ask(lambda to: to.memory.ImportMemory, _importing(records))
+        return self._caller.ask(lambda to: to.memory.ImportMemory, _importing(records))
 
     def status(self) -> pb.GetStatusResponse:
         """Tell whether search has embeddings."""
-        return self._ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
+        return self._caller.ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
 
 
 class AsyncMemory:
     """As `Memory`."""
 
-    def __init__(self, ask: _AsyncAsk, link: Link[grpc.aio.Channel], patience: float) -> None:
-        self._ask = ask
-        self._link = link
-        self._patience = patience
+    def __init__(self, caller: AsyncCaller) -> None:
+        self._caller = caller
 
     async def store(
         self, messages: Iterable[pb.Message | Fields], *, wait: bool = False
     ) -> pb.StoreMessagesResponse:
-        return await self._ask(lambda to: to.memory.StoreMessages, _storing(messages, wait))
+        return await self._caller.ask(lambda to: to.memory.StoreMessages, _storing(messages, wait))
 
     async def history(self, conversation_id: str = "") -> AsyncIterator[pb.Message]:
         request = build(pb.GetHistoryRequest, conversation_id=conversation_id)
-        while True:
-            page = await self._ask(lambda to: to.memory.GetHistory, request)
+        async for page in self._caller.pages(lambda to: to.memory.GetHistory, request):
             for message in reversed(page.messages):
                 yield message
-            if not _turn(request, page.next_page_token):
-                return
 
     async def create_workspace(self, name: str, **fields: Any) -> pb.Workspace:
-        return await self._ask(lambda to: to.memory.CreateWorkspace, _new_workspace(name, fields))
+        request = _new_workspace(name, fields)
+        return await self._caller.ask(lambda to: to.memory.CreateWorkspace, request)
 
     async def workspaces(self) -> AsyncIterator[pb.Workspace]:
         request = pb.ListWorkspacesRequest()
-        while True:
-            page = await self._ask(lambda to: to.memory.ListWorkspaces, request)
+        async for page in self._caller.pages(lambda to: to.memory.ListWorkspaces, request):
             for workspace in page.workspaces:
                 yield workspace
-            if not _turn(request, page.next_page_token):
-                return
 
     async def create_conversation(self, **fields: Any) -> pb.Conversation:
-        return await self._ask(lambda to: to.memory.CreateConversation, _new_conversation(fields))
+        request = _new_conversation(fields)
+        return await self._caller.ask(lambda to: to.memory.CreateConversation, request)
 
     async def conversations(self, workspace_id: str = "") -> AsyncIterator[pb.Conversation]:
         request = build(pb.ListConversationsRequest, workspace_id=workspace_id)
-        while True:
-            page = await self._ask(lambda to: to.memory.ListConversations, request)
+        async for page in self._caller.pages(lambda to: to.memory.ListConversations, request):
             for conversation in page.conversations:
                 yield conversation
-            if not _turn(request, page.next_page_token):
-                return
 
     async def forget(self, **target: Unpack[ForgetFields]) -> pb.Removed:
-        return await self._ask(lambda to: to.memory.Forget, build(pb.ForgetRequest, **target))
+        request = build(pb.ForgetRequest, **target)
+        return await self._caller.ask(lambda to: to.memory.Forget, request)
 
     async def export_records(self) -> AsyncIterator[pb.MemoryRecord]:
-        retry = Retry(self._link, self._patience, BROKEN)
-        while True:
-            call: Any = self._link.stubs().memory.ExportMemory(pb.ExportMemoryRequest())
-            begun = False
-            try:
-                async for part in call:
-                    begun = True
-                    for record in part.records:
-                        yield record
-                return
-            except grpc.aio.AioRpcError as error:
-                await asyncio.sleep(_pause(retry, error, begun))
-            finally:
-                call.cancel()
+        request = pb.ExportMemoryRequest()
+        parts = self._caller.stream(lambda to: to.memory.ExportMemory, request, BROKEN, _BROKE_OFF)
+        async with aclosing(parts):
+            async for part in parts:
+                for record in part.records:
+                    yield record
 
     async def import_records(
         self, records: Iterable[pb.MemoryRecord | Fields]
     ) -> pb.ImportMemoryResponse:
-        return await self._ask(lambda to: to.memory.ImportMemory, _importing(records))
+        return await self._caller.ask(lambda to: to.memory.ImportMemory, _importing(records))
 
     async def status(self) -> pb.GetStatusResponse:
-        return await self._ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
-
-
-def _pause(retry: Retry, error: grpc.RpcError, begun: bool) -> float:
-    """An export that has begun is not tried again, since it would repeat its records."""
-    if begun:
-        raise CortexError(f"The export broke off. {error.details()}", error.code()) from None
-    return retry.pause_after(error.code(), error.details())
-
-
-def _turn(request: Any, token: str) -> bool:
-    request.page_token = token
-    return bool(token)
+        return await self._caller.ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
 
 
 def _identify(record: pb.Workspace | pb.Conversation | pb.Message) -> None:

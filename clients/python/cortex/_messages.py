@@ -9,8 +9,9 @@ import grpc
 from google.protobuf.message import Message
 
 from cortex._errors import CortexError
+from cortex._retry import BROKEN, ONCE, Codes
 from cortex.v1.cognition_pb2 import ContextItem, GetContextResponse
-from cortex.v1.cortex_pb2 import ForkRequest, ListRunsRequest, ListRunsResponse
+from cortex.v1.cortex_pb2 import ApproveRequest, ForkRequest, ListRunsRequest, ListRunsResponse
 from cortex.v1.request_pb2 import Attachment, Budget, Handoff, Request, ToolFilter
 from cortex.v1.tools_pb2 import CallToolRequest
 
@@ -165,6 +166,14 @@ def fork_request(use_id: str, prompt: str, fields: ForkFields) -> ForkRequest:
     request = build(ForkRequest, use_id=use_id, prompt=prompt, **fields)
     request.request_id = request.request_id or uuid.uuid4().hex
     return request
+
+
+def approve_request(
+    use_id: str, call_id: str, allow: bool, reason: str
+) -> tuple[ApproveRequest, Codes]:
+    """Sent again without its call's id, an answer could land on the run's next call."""
+    request = build(ApproveRequest, use_id=use_id, call_id=call_id, allow=allow, reason=reason)
+    return request, BROKEN if call_id else ONCE
 
 
 def tool_request(tool: str, args: Mapping[str, Any] | None, facet: str | None) -> CallToolRequest:

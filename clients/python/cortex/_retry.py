@@ -14,8 +14,11 @@ LONGEST_PAUSE = 1.0
 # A stream that lasted this long was connected, even if it had nothing to say.
 SETTLED_SECONDS = 2 * CONNECT_SECONDS
 
+Codes = frozenset[grpc.StatusCode]
 # A server that stops cancels its calls; one that dies leaves them unavailable.
 BROKEN = frozenset({grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED})
+# For a call that must not take effect twice. One that never left is still made again.
+ONCE: Codes = frozenset()
 
 
 class Retry:
@@ -25,7 +28,7 @@ class Retry:
         self,
         link: Link[Any],
         patience: float,
-        codes: frozenset[grpc.StatusCode] = BROKEN,
+        codes: Codes = BROKEN,
         *,
         stream: bool = False,
     ) -> None:
