@@ -44,6 +44,15 @@ class Child:
         return self._process.returncode is None
 
     @property
+    def busy(self) -> bool:
+        """Whether one of its threads wants a processor or awaits the disk. Linux only."""
+        try:
+            threads = os.listdir(f"/proc/{self.pid}/task")
+            return any(_state(self.pid, thread) in (b"R", b"D") for thread in threads)
+        except OSError:
+            return False
+
+    @property
     def fate(self) -> str:
         code = self._process.wait()
         if code < 0:
@@ -81,3 +90,8 @@ class Child:
                 with _stderr_lock, suppress(OSError):
                     while line:
                         line = line[os.write(2, line) :]
+
+
+def _state(pid: int, thread: str) -> bytes:
+    with open(f"/proc/{pid}/task/{thread}/stat", "rb", buffering=0) as stat:
+        return stat.read().rpartition(b") ")[2][:1]

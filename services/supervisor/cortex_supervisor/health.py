@@ -1,4 +1,4 @@
-"""Asks a service how it is, and the kernel whether a silent one is at work."""
+"""Asks a service how it is."""
 
 import enum
 import os
@@ -101,17 +101,3 @@ def is_listening(address: str) -> bool:
     except OSError:
         return False
     return True
-
-
-def is_busy(pid: int) -> bool:
-    """Whether a thread of the process wants a processor or awaits the disk. Linux only."""
-    try:
-        threads = os.listdir(f"/proc/{pid}/task")
-        return any(_state(pid, thread) in (b"R", b"D") for thread in threads)
-    except OSError:
-        return False
-
-
-def _state(pid: int, thread: str) -> bytes:
-    with open(f"/proc/{pid}/task/{thread}/stat", "rb", buffering=0) as stat:
-        return stat.read().rpartition(b") ")[2][:1]

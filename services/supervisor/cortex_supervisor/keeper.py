@@ -114,7 +114,7 @@ class Keeper:
                     self._changed()
                 continue
             elapsed = POLL_SECONDS + time.monotonic() - began
-            silence += self._timings.silence(elapsed, busy=health.is_busy(child.pid))
+            silence += self._timings.silence(elapsed, busy=child.busy)
             if starting and silence >= self._timings.start:
                 return f"was not healthy after {self._timings.start:g} s (CORTEX_START_SECONDS)"
             if not starting and silence >= self._timings.hang:
