@@ -24,7 +24,8 @@ class UsageServicer(UsageServiceServicer):
     async def GetUsage(
         self, request: GetUsageRequest, context: grpc.aio.ServicerContext[Any, Any]
     ) -> GetUsageResponse:
-        today = datetime.now(self._timezone(self._root.for_user(user_of(context)))).date()
+        journal = self._root.for_user(user_of(context))
+        today = datetime.now(self._timezone(journal)).date()
         first = request.day_from and check_day(request.day_from, today, "day_from")
         last = request.day_to and check_day(request.day_to, today, "day_to")
         if last and first > last:
@@ -34,6 +35,5 @@ class UsageServicer(UsageServiceServicer):
             if name not in GROUPINGS:
                 hint = suggest(name, GROUPINGS)
                 raise InvalidInput(f"group_by: {quoted(name)} is not known.{hint}")
-        journal = self._root.for_user(user_of(context))
         days = await asyncio.to_thread(logged_days, journal, first, last)
         return await asyncio.to_thread(add_up, journal, days, group_by)
