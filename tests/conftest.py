@@ -17,6 +17,12 @@ from tests.support.model_server import ModelServer
 SAMPLE_JOURNAL = Path(__file__).parents[1] / "examples" / "journal"
 
 
+def copy_sample_journal(folder):
+    """A copy in `folder`, without the state that a developer's mesh may have left."""
+    ignore = shutil.ignore_patterns(".cortex")
+    return shutil.copytree(SAMPLE_JOURNAL, folder / "journal", ignore=ignore)
+
+
 @pytest.fixture(scope="session")
 def models():
     with ModelServer() as server:
@@ -29,15 +35,14 @@ def mesh(models, tmp_path_factory):
 
     Every provider, and the endpoint "compat", is the `models` server.
     """
-    journal = tmp_path_factory.mktemp("shared") / "journal"
-    if SAMPLE_JOURNAL.is_dir():
-        shutil.copytree(SAMPLE_JOURNAL, journal, ignore=shutil.ignore_patterns(".cortex"))
-    config_file = journal / "config" / "journal.json"
-    config = json.loads(config_file.read_bytes()) if config_file.exists() else {}
+    journal = copy_sample_journal(tmp_path_factory.mktemp("shared"))
+    config = json.loads((journal / "config" / "journal.json").read_bytes())
     endpoints = config.setdefault("providers", {}).setdefault("endpoints", {})
     endpoints["compat"] = {"base_url": f"{models.url}/v1", "env_key": "COMPAT_API_KEY"}
     env = {"COMPAT_API_KEY": "dummy-compat-key", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
     env["CORTEX_SCHEDULES"] = "off"
+    # On a busy machine, a recall that timed out would add an event to a run.
+    env["CORTEX_RECALL_TIMEOUT_SECONDS"] = 60
     shared = Mesh(journal, env=models.env() | env, gateway=True)
     shared.configure(config)
     with shared:

@@ -50,7 +50,9 @@ def test_a_token_that_cannot_be_sent_is_refused_without_being_shown(oidc):
 
 
 def test_quiet_streams_end_when_their_token_expires(cortex, issuer):
-    token, silence = issuer.token("joan", exp=time.time() + 3), threading.Event()
+    # The first call may have to fetch the keys, so it is not made on the brief token's time.
+    cortex.ask("AuthService/WhoAmI", {}, issuer.token("joan"))
+    token, silence = issuer.token("joan", exp=int(time.time()) + 4), threading.Event()
     cortex.ask("AuthService/WhoAmI", {}, token)
     streams = [
         cortex.open("CortexService/Subscribe", [{}], token),

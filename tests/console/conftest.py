@@ -7,7 +7,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.conftest import SAMPLE_JOURNAL
+from tests.conftest import copy_sample_journal
 from tests.support.mesh import Mesh, clean_env
 
 OWNER = "noor"
@@ -34,13 +34,13 @@ def browser(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def site(browser, models, tmp_path_factory):
-    journal = tmp_path_factory.mktemp("console") / "journal"
-    shutil.copytree(SAMPLE_JOURNAL, journal, ignore=shutil.ignore_patterns(".cortex"))
+    journal = copy_sample_journal(tmp_path_factory.mktemp("console"))
     env = {
         "CORTEX_AUTH": "dev",
         "CORTEX_AUTH_SECRET": "a-dummy-secret-that-is-long-enough-to-sign-with",
         "CORTEX_OWNER_SUB": OWNER,
         "CORTEX_SCHEDULES": "off",
+        "CORTEX_RECALL_TIMEOUT_SECONDS": 60,
     }
     mesh = Mesh(journal, env=models.env() | env, gateway=True)
     config = json.loads((journal / "config" / "journal.json").read_bytes())

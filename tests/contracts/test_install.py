@@ -8,6 +8,7 @@ import sysconfig
 import pytest
 
 from scripts.generate_stubs import ROOT
+from tests.conftest import copy_sample_journal
 from tests.support.mesh import clean_env
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -34,7 +35,7 @@ def test_an_installed_cortex_answers_from_a_journal(tmp_path, source):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     install = ["-m", "pip", "--quiet", "install", "--ignore-installed", *OFFLINE, source(tmp_path)]
     subprocess.run([venv / "bin/python", *install], check=True, cwd=tmp_path)
-    shutil.copytree(ROOT / "examples/journal", tmp_path / "journal")
+    copy_sample_journal(tmp_path)
 
     def run(*command):
         env = clean_env(tmp_path, {"PATH": venv / "bin"})

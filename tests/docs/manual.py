@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from scripts.generate_stubs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 # A line with its continuations, and with its here-document if it has one.
 COMMAND = re.compile(r"^[^#\n].*<<'(\w+)'\n(?s:.*?)\n\1$|^[^#\n].*", re.MULTILINE)

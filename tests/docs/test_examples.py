@@ -21,12 +21,12 @@ from cortex_server.config.file import ConfigFile
 from cortex_server.config.section import unknown_keys
 from cortex_server.config.tools import declared_tools
 from cortex_server.talents.reading import read_talent
-from tests.conftest import SAMPLE_JOURNAL
+from tests.conftest import copy_sample_journal
 from tests.contracts.test_protos import BUF
 from tests.support.mesh import DEADLINE, Mesh
 from tests.support.model_server import ModelServer
 
-from .manual import PAGES, blocks, commands, name_of
+from .manual import PAGES, README, blocks, commands, name_of
 
 # Commands that are not run, by how they start. A `cortex` command among them must still parse.
 LEFT_OUT = {
@@ -57,8 +57,7 @@ ADDRESS = re.compile(r"\b(?:localhost|127\.0\.0\.1):(\d+)")
 @pytest.fixture(scope="module")
 def reader(tmp_path_factory):
     """Not the shared mesh, because examples change settings, facets and memory."""
-    journal = tmp_path_factory.mktemp("manual") / "journal"
-    shutil.copytree(SAMPLE_JOURNAL, journal, ignore=shutil.ignore_patterns(".cortex"))
+    journal = copy_sample_journal(tmp_path_factory.mktemp("manual"))
     for name, text in FILES.items():
         (journal / name).write_text(text)
     with ModelServer() as models:
@@ -66,6 +65,14 @@ def reader(tmp_path_factory):
         models.default = "[]"
         with Mesh(journal, models.env() | {"CORTEX_SCHEDULES": "off"}, gateway=True) as mesh:
             yield Reader(mesh)
+
+
+def test_the_readmes_grpcurl_calls_answer_the_question(reader):
+    """First, while the journal is as a new reader has it."""
+    entered = [command for block in blocks(README) for command in commands(block.text)]
+    with reader.at_the_journal():
+        *_, watched = (reader.enter(each) for each in entered if each.startswith("grpcurl "))
+    assert "2 June" in watched.partition('"finish"')[2]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)

@@ -13,7 +13,7 @@ from cortex_server.settings import CortexSettings
 from cortex_supervisor.timings import Timings
 from scripts.generate_reference import ROOT, pages
 
-from .manual import PAGES, name_of, prose
+from .manual import PAGES, README, name_of, prose
 
 INDEX = ROOT / "docs" / "settings.md"
 ROW = re.compile(r"^\| `(CORTEX_\w+)` \| (.*?) ?\| \[.*\]\(([\w.-]+).*\) \|$", re.MULTILINE)
@@ -46,7 +46,7 @@ def test_every_link_and_anchor_exists():
 
 
 def test_every_page_can_be_reached_from_the_readme():
-    reached = [ROOT / "README.md"]
+    reached = [README]
     for page in reached:
         targets = {(page.parent / link.partition("#")[0]).resolve() for link in links(page)}
         reached += targets.intersection(PAGES).difference(reached)

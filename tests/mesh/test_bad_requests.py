@@ -95,6 +95,8 @@ def test_an_unknown_facet_is_pointed_out(mesh):
 
 
 def test_a_slip_in_approve_is_pointed_out(mesh):
-    mesh.write_talent("slipped", "Ask.", approve=["list-facets"])
-    [info] = bodies(mesh.run("hello", provider="offline", name="slipped"), "info")
+    talent = mesh.write_talent("slipped", "Ask.", approve=["list-facets"])
+    events = mesh.run("hello", provider="offline", name="slipped")
+    talent.unlink()
+    [info] = bodies(events, "info")
     assert "Did you mean 'list_facets'?" in info.message

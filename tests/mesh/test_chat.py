@@ -7,8 +7,7 @@ import pytest
 from cortex.v1.cortex_pb2 import ChatRequest, SteerRequest
 from tests.support.events import bodies, ending, kinds, read_until, refusal, spawn
 from tests.support.model_server import Call, Gate, Reply
-
-COMPAT = {"provider": "compat", "model": "m"}
+from tests.support.providers import COMPAT
 
 
 class Stream:

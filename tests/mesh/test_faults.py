@@ -12,7 +12,8 @@ from tests.support.storm import KILLS, storm
 @pytest.mark.timeout(200 + 15 * KILLS)
 async def test_no_run_is_lost_and_no_side_effect_repeats(start_mesh, models, tmp_path):
     backoff = {"CORTEX_BACKOFF_SECONDS": 0.01, "CORTEX_MAX_BACKOFF_SECONDS": 0.01}
-    mesh = start_mesh({**models.env(), **backoff})
+    # At midnight the daily talents would add runs of their own.
+    mesh = start_mesh({**models.env(), **backoff, "CORTEX_SCHEDULES": "off"})
 
     def kill(service):
         return lambda: (mesh.kill(service), mesh.wait_healthy())

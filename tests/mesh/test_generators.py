@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.events import bodies, kinds, refusal, spawn
 from tests.support.model_server import Fail, Reply
+from tests.support.providers import COMPAT
 
-COMPAT = {"provider": "compat", "model": "m"}
 DAY = "20240501"
 LONG = "and then somebody said a good deal more about it"
 

@@ -9,16 +9,8 @@ from tests.support.aimock import running_aimock
 from tests.support.events import streamed_text
 from tests.support.mesh import Mesh
 from tests.support.model_server import Call, Fail, Reply
+from tests.support.providers import MODELS, every_provider
 from tests.support.waiting import wait_until
-
-MODELS = {
-    "openai": "gpt-6.2-sol",
-    "anthropic": "claude-sonnet-5-5",
-    "google": "gemini-4-neon",
-    "ollama": "qwen3:latest",
-    "compat": "some-model",
-}
-every_provider = pytest.mark.parametrize("provider", MODELS)
 
 
 def logged(mesh, events, kind):

@@ -1,6 +1,7 @@
-"""Runs that outlive a service: crashes, shutdowns and waits for approval."""
+"""Runs and sessions that outlive a service: crashes, shutdowns and waits for approval."""
 
 import random
+import re
 import signal
 
 import pytest
@@ -11,6 +12,9 @@ from tests.support.marks import Marks
 from tests.support.mesh import Mesh
 from tests.support.model_server import Call, Gate, Reply
 from tests.support.waiting import wait_until
+
+BUILT_IN = "openai", "anthropic", "google", "ollama"
+PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(64))
 
 
 @pytest.fixture(scope="module")
@@ -128,6 +132,57 @@ def test_sigterm_lets_a_quick_run_finish_and_the_rest_resume(shared, models):
     assert bodies(watch(shared, ids[0]), "info") == []
 
 
+def test_a_session_continues_on_every_provider_after_a_restart_and_an_edit(shared, models):
+    looking = Reply("Looking.", thinking="Hmm.", calls=[Call("list_facets"), Call("list_facets")])
+    shared.write_talent("friend", "Be kind.")
+    fields = {"name": "friend", "attachments": [{"data": PNG}]}
+    scripts, sessions = [], []
+    for provider in BUILT_IN:
+        scripts.append(script := models.script(looking, "One.", looking, "Two."))
+        first = shared.run(script.tag, provider=provider, **fields)
+        sessions.append(first[-1].finish.session_id)
+    shared.write_talent("friend", "Be rude.", tools=["read_output"])
+    crash(shared, "cortex")
+    for script, session_id in zip(scripts, sessions, strict=True):
+        events = shared.run("And then?", session_id=session_id)
+        assert (events[-1].finish.result, events[-1].finish.session_id) == ("Two.", session_id)
+        assert "plan" not in kinds(events)
+        assert [call.is_error for call in bodies(events, "tool_end")] == [True, True]
+        first, *_, last = script.requests
+        assert (last.system, last.tools, last.model) == (first.system, first.tools, first.model)
+        assert (len(last.results), len(last.images), script.rejections) == (4, 1, [])
+
+
+def test_a_long_session_goes_on_over_a_restart_and_its_logs_keep_everything(shared, models):
+    def answer(seen):
+        facts = " ".join(dict.fromkeys(re.findall(r"fact-\d+", seen.text)))
+        return f"{script.tag} {facts}" if "You summarise" in seen.system else f"I know {facts}"
+
+    script = models.script(answer, window=2000)
+    shared.write_talent("listener", "Listen.", tools=[])
+    prompts = [f"{script.tag} fact-{n} {'tea ' * 500}".strip() for n in range(9)]
+    runs, session_id = [], ""
+    for n, prompt in enumerate(prompts):
+        if n == 5:
+            assert any(turn.purpose for run in runs for turn in bodies(run, "turn"))
+            shared.start()
+        fields = {"name": "listener", "provider": "ollama", "attachments": [{"data": PNG}]}
+        runs.append(shared.run(prompt, session_id=session_id, **fields))
+        finish = runs[-1][-1].finish
+        assert finish.result.split()[2:] == [f"fact-{k}" for k in range(n + 1)], runs[-1][-1]
+        assert len(script.requests[-1].images) == 1 + script.requests[-1].turns
+        turns = bodies(runs[-1], "turn")
+        assert finish.usage.total_tokens == sum(turn.usage.total_tokens for turn in turns)
+        session_id = finish.session_id
+
+    logs = [[line for line in shared.log(run[0].use_id) if line["event"] == "turn"] for run in runs]
+    assert [turns[0]["text"] for turns in logs] == prompts
+    summarised = [turns for turns in logs if turns[1].get("purpose") == "summary"]
+    assert 2 <= len(summarised) <= 4
+    assert all(turns[0]["text"] in turns[1]["text"] for turns in summarised)
+    assert not script.rejections
+
+
 def test_a_log_cut_at_any_byte_goes_on_with_a_history_that_providers_accept(start_mesh, models):
     def model(seen):
         calls = [Call("list_facets"), Call("get_facet", {"facet_name": "é"})]
@@ -136,7 +191,7 @@ def test_a_log_cut_at_any_byte_goes_on_with_a_history_that_providers_accept(star
     mesh, script, pick = start_mesh(models.env()), models.script(model), random.Random(4)
     mesh.write_talent("next", script.tag)
     logs = {}
-    for provider in ("openai", "anthropic", "google", "ollama"):
+    for provider in BUILT_IN:
         last = mesh.run(script.tag, provider=provider, handoff={"name": "next"})[-1]
         ending(mesh, last.finish.handoff.use_id)
         logs[last.use_id] = mesh.log_path(last.use_id).read_bytes()

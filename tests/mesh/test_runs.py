@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from cortex.lines import to_dict
 from cortex.v1.cortex_pb2 import CancelRequest, ListRunsRequest
 from cortex.v1.request_pb2 import Request
+from tests.support.clock import wait_out_midnight
 from tests.support.events import (
     bodies,
     ending,
@@ -19,9 +20,8 @@ from tests.support.events import (
     watch,
 )
 from tests.support.model_server import Call, Fail, Gate, Reply
+from tests.support.providers import COMPAT
 from tests.support.waiting import wait_until
-
-COMPAT = {"provider": "compat", "model": "m"}
 
 
 def test_a_run_is_exactly_its_log(mesh, models):
@@ -152,6 +152,7 @@ def test_secrets_reach_neither_events_nor_files(mesh, models):
 
 
 def test_runs_are_listed_newest_first_by_filter_and_page(mesh):
+    wait_out_midnight()
     ids = [mesh.run(f"q{n}", provider="offline", chat_id="paged")[0].use_id for n in range(5)]
     listed, token = [], ""
     for expected in (2, 2, 1):

@@ -3,19 +3,19 @@
 import json
 import signal
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from cortex.v1.schedule_pb2 import ListSchedulesRequest
 from cortex.v1.schedule_pb2_grpc import ScheduleServiceStub
+from tests.support.clock import zone_at_noon
 from tests.support.mesh import Mesh
 from tests.support.model_server import Gate, Reply
 from tests.support.waiting import wait_until
 
 QUICK = {"CORTEX_SCHEDULE_POLL_SECONDS": 0.05, "CORTEX_SEGMENT_QUIET_SECONDS": 0.1}
-# A zone where it is about noon, so that no midnight falls within a test.
-OFFSET = 12 - datetime.now(UTC).hour
-NOW = (datetime.now(UTC) + timedelta(hours=OFFSET)).replace(tzinfo=None)
-IDENTITY = {"timezone": f"Etc/GMT{-OFFSET:+}"}
+IDENTITY = {"timezone": zone_at_noon()}
+NOW = datetime.now(ZoneInfo(IDENTITY["timezone"])).replace(tzinfo=None)
 MIDNIGHT = f"{NOW:%Y-%m-%d}T00:00:00"
 
 

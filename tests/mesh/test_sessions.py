@@ -4,13 +4,12 @@ import pytest
 
 from cortex.v1.cortex_pb2 import CancelRequest, ForkRequest, ListRunsRequest
 from cortex.v1.request_pb2 import Request
-from tests.support.events import bodies, ending, get_run, kinds, read_until, refusal, spawn, watch
+from tests.support.events import ending, get_run, kinds, read_until, refusal, spawn, watch
 from tests.support.model_server import Call, Gate, Reply
+from tests.support.providers import COMPAT
 
-COMPAT = {"provider": "compat", "model": "m"}
 PROVIDERS = [{"provider": name} for name in ("openai", "anthropic", "google", "ollama")] + [COMPAT]
 every_provider = pytest.mark.parametrize("route", PROVIDERS, ids=lambda route: route["provider"])
-PNG = b"\x89PNG\r\n\x1a\n" + bytes(20)
 
 
 def looking():
@@ -24,27 +23,6 @@ def said(request):
 
 def fork(mesh, use_id, **fields):
     return list(watch(mesh, mesh.stub.Fork(ForkRequest(use_id=use_id, **fields)).use_id))
-
-
-def test_a_session_continues_on_every_provider_after_a_restart_and_an_edit(start_mesh, models):
-    mesh = start_mesh(models.env())
-    mesh.write_talent("friend", "Be kind.")
-    scripts, sessions = [], []
-    for route in PROVIDERS[:4]:
-        scripts.append(script := models.script(looking(), "One.", looking(), "Two."))
-        first = mesh.run(script.tag, name="friend", attachments=[{"data": PNG}], **route)
-        sessions.append(first[-1].finish.session_id)
-    mesh.write_talent("friend", "Be rude.", tools=["read_output"])
-    mesh.kill("cortex")
-    mesh.wait_healthy()
-    for script, session_id in zip(scripts, sessions, strict=True):
-        events = mesh.run("And then?", session_id=session_id)
-        assert (events[-1].finish.result, events[-1].finish.session_id) == ("Two.", session_id)
-        assert "plan" not in kinds(events)
-        assert all(call.is_error for call in bodies(events, "tool_end"))
-        first, *_, last = script.requests
-        assert (last.system, last.tools, last.model) == (first.system, first.tools, first.model)
-        assert (len(last.results), len(last.images), script.rejections) == (4, 1, [])
 
 
 def test_a_session_is_locked_to_its_provider_and_talent(mesh, models):

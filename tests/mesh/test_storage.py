@@ -9,7 +9,10 @@ import pytest
 from cortex.lines import kind_of
 from cortex.v1.cortex_pb2 import CancelRequest, ListRunsRequest
 from tests.support.events import bodies, ending, get_run, kinds, read_until, refusal, spawn, watch
+from tests.support.mesh import Mesh
 from tests.support.model_server import Gate, Reply
+
+FUTURE = 4102444800000
 
 
 def listed(mesh, **filters):
@@ -39,13 +42,6 @@ def test_deleted_or_damaged_indexes_are_rebuilt_from_the_logs(start_mesh):
     assert spawn(mesh, "hello", request_id="r1") == ids[1]
 
 
-def test_ids_keep_rising_when_the_clock_has_stepped_back(start_mesh, tmp_path):
-    future = "4102444800000"
-    request = {"event": "request", "ts": int(future), "use_id": future, "cortex_format": 1}
-    write_log(tmp_path, f"talents/default/{future}.jsonl", request, {"event": "finish"})
-    assert spawn(start_mesh(journal=tmp_path), "hello") == "4102444800001"
-
-
 def test_a_nearly_full_disk_refuses_new_runs(start_mesh):
     mesh = start_mesh({"CORTEX_MIN_FREE_BYTES": 2**62})
     code, message = refusal(spawn, mesh, "hello")
@@ -69,10 +65,15 @@ def test_writes_that_fail_half_way_damage_no_log(start_mesh, models):
     assert mesh.run("hello", provider="offline")[-1].HasField("finish")
 
 
-def test_logs_of_every_solstone_generation_list_and_replay_unchanged(start_mesh, tmp_path):
+@pytest.fixture(scope="module")
+def inherited(tmp_path_factory):
+    """A mesh on logs that were there before it, and the content of those that are not its own."""
+    journal = tmp_path_factory.mktemp("inherited")
+    request = {"event": "request", "ts": FUTURE, "use_id": str(FUTURE), "cortex_format": 1}
+    write_log(journal, f"talents/default/{FUTURE}.jsonl", request, {"event": "finish"})
     files = [
         write_log(
-            tmp_path,
+            journal,
             "talents/chat--reply/1700000000003.jsonl",
             {"event": "request", "ts": 1700000000003, "name": "chat:reply", "facet": None},
             {"event": "thinking", "content": "Hmm."},
@@ -82,21 +83,32 @@ def test_logs_of_every_solstone_generation_list_and_replay_unchanged(start_mesh,
             {"event": "finish", "result": "Fine", "cli_session_id": "abc", "usage": None},
         ),
         write_log(
-            tmp_path,
+            journal,
             "agents/flow/1700000000002_active.jsonl",
             {"event": "request", "agent_id": "1700000000002", "env": {"KEY": "theirs"}},
             {"event": "agent_updated", "agent": "helper"},
         ),
         write_log(
-            tmp_path,
+            journal,
             "agents/1700000000001.jsonl",
             {"event": "start", "persona": "old", "backend": "google", "domain": "work"},
             {"event": "finish", "result": "Long ago"},
         ),
     ]
-    before = [file.read_bytes() for file in files]
-    mesh = start_mesh(journal=tmp_path)
-    assert [(run.name, run.status, run.provider, run.facet) for run in listed(mesh)] == [
+    before = {file: file.read_bytes() for file in files}
+    with Mesh(journal) as mesh:
+        yield mesh, before
+
+
+def test_ids_keep_rising_when_the_clock_has_stepped_back(inherited):
+    mesh, _ = inherited
+    assert spawn(mesh, "hello") == str(FUTURE + 1)
+
+
+def test_logs_of_every_solstone_generation_list_and_replay_unchanged(inherited):
+    mesh, before = inherited
+    theirs = [run for run in listed(mesh) if int(run.use_id) < FUTURE]
+    assert [(run.name, run.status, run.provider, run.facet) for run in theirs] == [
         ("chat:reply", "completed", "", ""),
         ("flow", "running", "", ""),
         ("old", "completed", "google", "work"),
@@ -111,7 +123,7 @@ def test_logs_of_every_solstone_generation_list_and_replay_unchanged(start_mesh,
     cancel = CancelRequest(use_id="1700000000002")
     assert refusal(mesh.stub.Cancel, cancel)[0] == "FAILED_PRECONDITION"
     assert ending(mesh, "1700000000001").finish.result == "Long ago"
-    assert [file.read_bytes() for file in files] == before
+    assert {file: file.read_bytes() for file in before} == before
 
 
 def test_the_runs_of_a_real_solstone_journal_replay(start_mesh, test_data, tmp_path):

@@ -1,11 +1,11 @@
 import json
 
-import grpc
 import pytest
 
 from cortex.v1.talents_pb2 import ListTalentsRequest
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex_common import catalog
+from tests.support.events import refusal
 from tests.support.mesh import DEADLINE, NOWHERE, Mesh
 
 
@@ -43,12 +43,6 @@ def listed(mesh):
     return {talent.name: talent for talent in reply.talents}
 
 
-def refusal(mesh, **fields):
-    with pytest.raises(grpc.RpcError) as refused:
-        mesh.run("Hello", **fields)
-    return refused.value.code().name, refused.value.details()
-
-
 def test_the_model_gets_three_parts_in_order_and_the_time_in_the_turn(own, ask):
     own.configure({"identity": {"name": "Ada", "timezone": "Asia/Tokyo"}})
     (own.journal / "facets/boats").mkdir(parents=True)
@@ -84,13 +78,13 @@ def test_each_run_sees_the_latest_good_version_of_a_talent(own, ask):
     ]
 
     path.unlink()
-    assert refusal(own, name="live")[0] == "NOT_FOUND"
+    assert refusal(own.run, "Hello", name="live")[0] == "NOT_FOUND"
 
 
 def test_a_talent_that_cannot_run_is_listed_and_refused(own):
     own.write_talent("hooked", "Body", hook={"post": "x"})
     assert "hook" in listed(own)["hooked"].problems[0].message
-    status, message = refusal(own, name="hooked")
+    status, message = refusal(own.run, "Hello", name="hooked")
     assert status == "FAILED_PRECONDITION"
     assert "hooked.md:3: hook" in message
 

@@ -1,17 +1,16 @@
 """The built-in tools, called over gRPC on a copy of the sample journal."""
 
 import json
-import shutil
 
-import grpc
 import jsonschema
 import pytest
 
 from cortex.v1 import tools_pb2, tools_pb2_grpc
-from tests.conftest import SAMPLE_JOURNAL
+from tests.conftest import copy_sample_journal
+from tests.support.events import refusal
 from tests.support.mesh import Mesh
 
-INVALID, NOT_FOUND = grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND
+INVALID, NOT_FOUND = "INVALID_ARGUMENT", "NOT_FOUND"
 DAY, MEETING = "20260512", "100000_600"
 SECRET = "xylophone"
 PRIVATE_FILES = ["imported.md", "090000_60/imported.md", "talents/leak.md", "leak.md"]
@@ -48,7 +47,7 @@ def plant_links(root, number, target):
 @pytest.fixture(scope="module")
 def mesh(tmp_path_factory):
     base = tmp_path_factory.mktemp("tools")
-    root = shutil.copytree(SAMPLE_JOURNAL, base / "journal")
+    root = copy_sample_journal(base)
     save(root / DAY / "talents/work/summary.md", "For work")
     save(root / DAY / "talents/_todos_review.json", '{"open": 1}')
     save(root / DAY / MEETING / "minutes.md", "Minutes")
@@ -70,12 +69,6 @@ def call(mesh):
         return json.loads(response.result_json)
 
     return call
-
-
-def refusal(call, *args):
-    with pytest.raises(grpc.RpcError) as caught:
-        call(*args)
-    return caught.value.code(), caught.value.details()
 
 
 def test_every_tool_has_a_plain_schema_and_only_three_write(mesh):

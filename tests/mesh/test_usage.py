@@ -65,10 +65,17 @@ def test_a_runs_call_is_reported_under_its_talent_and_model(mesh, models):
     assert (group.usage.input_tokens, group.usage.output_tokens) == (321, 12)
 
 
-def test_the_command_groups_a_range_and_never_shows_an_unknown_cost_as_zero(mesh):
+@pytest.fixture
+def old_days(mesh):
     save(mesh.journal, "20010101", row(cost_usd=9))
     save(mesh.journal, "20010102", row(cost_usd=0.5), row(model="local"))
     save(mesh.journal, "20010103", row(cost_usd=0.25), "broken")
+    yield
+    for path in mesh.journal.glob("tokens/2001010?.jsonl"):
+        path.unlink()
+
+
+def test_the_command_groups_a_range_and_never_shows_an_unknown_cost_as_zero(mesh, old_days):
     days = "--day-from", "2001-01-02", "--day-to", "20010103"
     done = mesh.cli("usage", *days, "--by", "model")
     *table, remark = done.stdout.splitlines()

@@ -21,9 +21,8 @@ from tests.support.events import (
     watch,
 )
 from tests.support.model_server import Call, Gate, Reply
+from tests.support.providers import COMPAT
 from tests.support.waiting import wait_until
-
-COMPAT = {"provider": "compat", "model": "m"}
 
 
 def test_a_watcher_dropped_at_every_seq_sees_no_gap_and_no_repeat(mesh, models):

@@ -3,19 +3,9 @@
 import contextlib
 import subprocess
 
-import psutil
-
 from tests.support.mesh import DEADLINE, SUPERVISOR
 
 NAMES = ["cortex", "talent_runner", "memory", "cognition"]
-
-
-def is_gone(pid):
-    # In a container, nobody may be there to reap an orphan.
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def pids_of(info):

@@ -16,9 +16,8 @@ from cortex_supervisor.keeper import Keeper
 from cortex_supervisor.services import Service
 from cortex_supervisor.timings import Timings
 from tests.support.mesh import clean_env
+from tests.support.processes import is_gone
 from tests.support.waiting import wait_until
-
-from .processes import is_gone
 
 QUICK = Timings(health_interval=0.1, backoff=0.01)
 

@@ -12,9 +12,10 @@ import pytest
 from cortex.discovery import read_mesh
 from cortex_supervisor.status import status
 from tests.support.mesh import DEADLINE, clean_env
+from tests.support.processes import is_gone
 from tests.support.waiting import wait_until
 
-from .processes import is_gone, pids_of, running, supervise
+from .processes import pids_of, running, supervise
 
 # Prints the address, and uses the mesh until its stdin closes.
 COMMAND = """

@@ -7,9 +7,10 @@ import pytest
 
 from cortex.discovery import find_address, read_mesh
 from tests.support.mesh import clean_env
+from tests.support.processes import is_gone
 from tests.support.waiting import wait_until
 
-from .processes import NAMES, is_gone, pids_of, supervise
+from .processes import NAMES, pids_of, supervise
 
 
 @pytest.mark.parametrize("sig", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=repr)

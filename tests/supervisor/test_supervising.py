@@ -23,9 +23,10 @@ from cortex_supervisor.private import ensure_mesh
 from cortex_supervisor.services import SERVICES
 from cortex_supervisor.status import status
 from tests.support.mesh import Mesh, clean_env
+from tests.support.processes import is_gone
 from tests.support.waiting import wait_until
 
-from .processes import NAMES, is_gone, running, supervise
+from .processes import NAMES, running, supervise
 
 CONTRACTS = {
     "cortex": "cortex.v1.CortexService",
@@ -145,11 +146,10 @@ def test_talents_that_the_running_mesh_lacks_are_not_silently_ignored(impatient,
         pass
 
 
-def test_the_mesh_is_found_again_after_its_state_folder_is_deleted(start_mesh, tmp_path):
-    mesh = start_mesh()
-    shutil.move(mesh.journal / ".cortex", tmp_path / "discarded")
-    assert wait_until(lambda: find_address(mesh.journal)) == mesh.address
-    assert "already served" in supervise(mesh.journal, mesh.env, "--port=0").stderr
+def test_the_mesh_is_found_again_after_its_state_folder_is_deleted(impatient, tmp_path):
+    shutil.move(impatient.journal / ".cortex", tmp_path / "discarded")
+    assert wait_until(lambda: find_address(impatient.journal)) == impatient.address
+    assert "already served" in supervise(impatient.journal, impatient.env, "--port=0").stderr
 
 
 def test_ports_are_the_defaults_or_follow_the_given_one():

@@ -3,47 +3,27 @@
 import base64
 import hmac
 import json
-import threading
 import time
 import uuid
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import jwt
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from .http_server import HttpServer
+
 AUDIENCE = "https://cortex.test"
 
 
-class Issuer:
+class Issuer(HttpServer):
     def __init__(self, discovery=True):
+        super().__init__(self._answer)
+        self.url += "/"
         self.keys = {}
         self.fetches = 0
         self.down = False
         self._discovery = discovery
         self.rotate()
-        issuer = self
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                status, document = issuer._answer(self.path)
-                self.send_response(status)
-                self.end_headers()
-                self.wfile.write(json.dumps(document).encode())
-
-            def log_message(self, *args):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}/"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
-        return self
-
-    def __exit__(self, *exc_info):
-        self._server.shutdown()
-        self._server.server_close()
 
     def env(self):
         return {
@@ -90,7 +70,11 @@ class Issuer:
         claims = {"sub": sub, "iss": self.url, "aud": AUDIENCE, "exp": int(time.time()) + 3600}
         return {name: value for name, value in (claims | changes).items() if value is not None}
 
-    def _answer(self, path):
+    def _answer(self, request, body):
+        status, document = self._document(request.path)
+        return status, json.dumps(document).encode()
+
+    def _document(self, path):
         if self.down:
             return 503, {}
         if self._discovery and path == "/.well-known/openid-configuration":

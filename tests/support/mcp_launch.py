@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 from . import mcp_server
@@ -40,13 +39,6 @@ def small_over_http(diary, port=0):
 def everything_over_http():
     command = [everything()["command"], "--import", _ON_LOOPBACK, EVERYTHING, "streamableHttp"]
     return _listening(command, {})
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @contextlib.contextmanager

@@ -11,16 +11,9 @@ from cortex.v1 import event_pb2 as ev
 from cortex.v1 import runner_pb2 as pb
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
 from cortex_common import catalog
+from tests.support.providers import MODELS
 
-MODELS = {
-    "openai": "gpt-6.2-sol",
-    "anthropic": "claude-sonnet-5-5",
-    "google": "gemini-4-neon",
-    "ollama": "qwen3:latest",
-    "compat": "some-model",
-}
-every_provider = pytest.mark.parametrize("provider", MODELS)
-# The others send arguments already parsed, so theirs cannot be broken.
+# The other providers send arguments already parsed, so theirs cannot be broken.
 streaming_arguments = pytest.mark.parametrize("provider", ["openai", "anthropic", "compat"])
 PARAMETERS = {
     "$schema": "https://json-schema.org/draft/2020-12/schema",

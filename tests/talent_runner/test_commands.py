@@ -12,8 +12,8 @@ from cortex_runner.intake import Intake
 from cortex_runner.toolsets.argv import fill
 from cortex_runner.toolsets.command import MAX_OUTPUT_BYTES, run_command
 from cortex_runner.toolsets.failure import ToolFailure
-from tests.support.mcp_launch import is_gone
 from tests.support.model_server import Call, Reply
+from tests.support.processes import is_gone
 from tests.support.service import running
 from tests.support.waiting import wait_until
 from tests.talent_runner.stand_in import StandIn
@@ -152,7 +152,7 @@ def test_a_lone_runner_starts_many_commands_and_takes_them_with_it_when_killed(m
         held.hang_up()
 
 
-def test_only_the_start_of_a_flood_is_kept():
+def test_only_the_start_of_a_flood_is_kept(own_reaper):
     tool = pb.CommandTool(argv=["sh", "-c", "yes | head -c 50000000"])
     text = asyncio.run(run_command(tool, ToolCall(), 60, Intake([]), print))
     assert json.loads(text)[MAX_OUTPUT_BYTES:] == "… [cut: the output was 50000000 bytes]"

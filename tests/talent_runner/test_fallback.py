@@ -4,7 +4,8 @@ import pytest
 
 from cortex.v1 import event_pb2 as ev
 from tests.support.model_server import Call, Fail, Gate, Reply
-from tests.talent_runner.stand_in import every_provider, own_key, user
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import own_key, user
 
 
 def callers(run):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cortex_runner.intake import Intake
 from cortex_runner.live_turn import LiveTurn
 from tests.support.model_server import Call, Fail, Gate, Reply
-from tests.talent_runner.stand_in import every_provider
+from tests.support.providers import every_provider
 
 SECRET = 'hunter2-"quoted"-secret'
 

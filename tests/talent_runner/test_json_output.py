@@ -6,7 +6,8 @@ import pytest
 
 from cortex.v1 import event_pb2 as ev
 from tests.support.model_server import Call, Reply
-from tests.talent_runner.stand_in import every_provider, user
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import user
 
 SCHEMA = {"type": "object", "properties": {"cups": {"type": "integer"}}, "required": ["cups"]}
 CUPS = ev.ModelSettings(schema_json=json.dumps(SCHEMA))

@@ -11,7 +11,8 @@ import pytest
 from cortex.v1 import event_pb2 as ev
 from cortex.v1 import runner_pb2 as pb
 from tests.support.model_server import Call, Gate, Reply
-from tests.talent_runner.stand_in import MODELS, every_provider, user
+from tests.support.providers import MODELS, every_provider
+from tests.talent_runner.stand_in import user
 
 
 def two_turns():

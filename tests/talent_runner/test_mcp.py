@@ -12,6 +12,8 @@ from cortex_runner.toolsets.mcp_pool import McpPool
 from tests.support import mcp_launch as launch
 from tests.support.mcp_server import TOKEN, TOOLS
 from tests.support.model_server import Call, Reply
+from tests.support.processes import is_gone
+from tests.support.servers import free_port
 from tests.support.waiting import wait_until
 
 SIGNED = {"Authorization": f"Bearer {TOKEN}"}
@@ -84,7 +86,7 @@ def test_a_hang_is_an_error_and_the_next_call_reconnects(use, server, diary):
     assert "timed out after 0.5 s" in use(server, "hang", tool_seconds=0.5)["error"]
     assert use(server, "pid") != first
     assert diary.read_text().split() == ["start", "pid", "hang", "start", "pid"]
-    wait_until(lambda: launch.is_gone(int(first)))
+    wait_until(lambda: is_gone(int(first)))
 
 
 def test_a_death_in_a_call_is_explained_and_the_call_is_not_repeated(use, server, diary):
@@ -104,7 +106,7 @@ def test_a_server_that_died_between_runs_is_started_again(cortex, use, server):
 
 
 def test_an_http_server_may_hang_die_and_come_back(use, diary):
-    with launch.small_over_http(diary) as port:
+    with launch.small_over_http(diary, free_port()) as port:
         server = at(port, headers=SIGNED)
         assert use(server, "change") == "change"
         assert "timed out" in use(server, "hang", tool_seconds=0.5)["error"]
@@ -124,14 +126,14 @@ def test_new_settings_close_the_old_connection(cortex, use, server):
     first = int(use(server, "pid"))
     server.env["MODE"] = "new"
     assert listing(cortex, server).tools
-    wait_until(lambda: launch.is_gone(first))
+    wait_until(lambda: is_gone(first))
 
 
-def test_an_idle_connection_is_closed(server):
+def test_an_idle_connection_is_closed(server, own_reaper):
     async def idle():
         async with McpPool(idle_seconds=0.01) as pool:
             pid = json.loads(await pool.call(pb.McpTool(server=server, tool="pid"), {}, 30))
-            assert await asyncio.to_thread(wait_until, lambda: launch.is_gone(int(pid)))
+            assert await asyncio.to_thread(wait_until, lambda: is_gone(int(pid)))
 
     asyncio.run(idle())
 
@@ -143,7 +145,7 @@ def test_check_names_the_cause(cortex, diary):
     script = 'echo "bad key $KEY" >&2; exit 2'
     crash = pb.McpServer(name="b", command="sh", args=["-c", script], env={"KEY": TOKEN})
     assert "status 2. It said: 'bad key [redacted]'" in problem(cortex, crash)
-    with launch.small_over_http(diary) as port:
+    with launch.small_over_http(diary, free_port()) as port:
         assert "HTTP 401. Check its headers" in problem(cortex, at(port))
     assert "Check that it runs" in problem(cortex, at(port))
 

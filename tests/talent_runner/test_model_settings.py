@@ -8,7 +8,8 @@ from cortex.v1 import event_pb2 as ev
 from cortex.v1 import runner_pb2 as pb
 from cortex.v1.request_pb2 import Attachment
 from tests.support.model_server import Reply, catalog
-from tests.talent_runner.stand_in import every_provider, user
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import user
 
 KNOWN = {
     "openai": [*catalog.OPENAI, "gpt-4o", "gpt-5", "gpt-5.4", "gpt-5.6"],

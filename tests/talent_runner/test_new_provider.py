@@ -1,15 +1,14 @@
 """The manual's example of a new provider works as printed."""
 
-import http.server
 import json
 import re
 import shutil
-import threading
 from pathlib import Path
 
 import pytest
 
 from tests.support.events import bodies
+from tests.support.http_server import HttpServer
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,18 +20,12 @@ def acme():
     call = {"call": {"id": "a", "name": "list_facets", "args": {}}}
     replies = [[{"text": "Cut"}], [call, end], [{"text": "None "}, {"text": "yet."}, end]]
 
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            requests.append((self.headers["Authorization"], body))
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write("\n".join(map(json.dumps, replies.pop(0))).encode())
+    def answer(request, body):
+        requests.append((request.headers["Authorization"], json.loads(body)))
+        return 200, "\n".join(map(json.dumps, replies.pop(0))).encode()
 
-    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05]).start()
-        yield f"http://127.0.0.1:{server.server_port}", requests
-        server.shutdown()
+    with HttpServer(answer) as server:
+        yield server.url, requests
 
 
 def test_one_file_and_one_entry_make_a_provider(start_mesh, acme, tmp_path):

@@ -1,12 +1,15 @@
 """Whatever a provider does wrong, the run ends with one clear error."""
 
+from dataclasses import replace
+
 import pytest
 
 from cortex.v1 import runner_pb2 as pb
 from cortex_runner.wire.errors import refusal
 from tests.support.mesh import NOWHERE
 from tests.support.model_server import Fail, Gate, Raw, Reply
-from tests.talent_runner.stand_in import MODELS, every_provider, own_key
+from tests.support.providers import MODELS, every_provider
+from tests.talent_runner.stand_in import own_key
 
 
 @every_provider
@@ -65,10 +68,16 @@ def test_a_prompt_that_is_too_long_is_an_overflow(cortex, models, provider):
     ],
 )
 def test_a_broken_stream_commits_nothing(cortex, models, provider, end, code):
-    script = models.script(lambda seen: Reply("Half an answer", thinking="Hm.", end=end))
-    run = cortex.run(provider, script.tag)
-    assert (run.error.code, run.error.partial_text) == (code, "Half an answer")
-    tries = 3 if code == "bad_response" else 5
+    tries, gate = 3 if code == "bad_response" else 5, Gate()
+    broken = Reply("Half an answer", thinking="Hm.", end=end)
+    # A client discards what it has not read when a connection is cut, so the last cut waits.
+    last = replace(broken, chunk=len(broken.text), hold=gate) if end == "cut" else broken
+    script = models.script(*[broken] * (tries - 1), last)
+    run = cortex.start(provider, script.tag)
+    while last.hold and not (len(run.of("info")) == tries - 1 and run.events[-1].delta.text):
+        run.read()
+    gate.open()
+    assert (run.finish().error.code, run.error.partial_text) == (code, "Half an answer")
     assert (len(script.requests), run.kinds) == (tries, ["info"] * (tries - 1))
 
 

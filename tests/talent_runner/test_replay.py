@@ -5,7 +5,8 @@ import json
 import pytest
 
 from tests.support.model_server import Call, Gate, Raw, Reply
-from tests.talent_runner.stand_in import every_provider, user
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import user
 
 TOOL_USE = {"type": "tool_use", "id": "toolu_1", "name": "lookup", "input": {}}
 

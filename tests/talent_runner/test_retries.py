@@ -9,13 +9,18 @@ from cortex_runner.retries import backoff
 from cortex_runner.settings import RunnerSettings
 from cortex_runner.throttle import Throttle
 from tests.support.model_server import Call, Fail, Gate, Raw, Reply
-from tests.talent_runner.stand_in import every_provider, own_key
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import own_key
 
 
 @every_provider
 def test_an_overload_inside_a_200_is_retried_and_its_text_withdrawn(cortex, models, provider):
-    script = models.script(Reply("Half of it", end="overloaded", pace=0.01), "All of it")
-    run = cortex.run(provider, script.tag)
+    gate = Gate()
+    script = models.script(Reply("Half of it", end="overloaded", hold=gate), "All of it")
+    run = cortex.start(provider, script.tag)
+    assert run.read().events[0].delta.text
+    gate.open()
+    run.finish()
     assert (run.kinds, run.streamed) == (["info", "turn"], ["All of it"])
     assert any(delta.replace for delta in run.of("delta"))
     assert "(attempt 2)" in run.of("info")[0].message

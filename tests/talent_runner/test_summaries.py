@@ -8,7 +8,8 @@ import pytest
 from cortex.v1 import event_pb2 as ev
 from cortex.v1.request_pb2 import Attachment
 from tests.support.model_server import Call, Fail, Reply
-from tests.talent_runner.stand_in import every_provider, user
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import user
 
 LOOK = Reply(calls=[Call("lookup", {"word": "tea"})], thinking="Look it up.")
 USAGE = {"input_tokens": 100, "output_tokens": 10}

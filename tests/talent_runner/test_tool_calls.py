@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from cortex.v1 import runner_pb2 as pb
 from cortex_runner.tools import cut
 from tests.support.model_server import Call, Reply
-from tests.talent_runner.stand_in import every_provider, streaming_arguments
+from tests.support.providers import every_provider
+from tests.talent_runner.stand_in import streaming_arguments
 
 
 def calling(models, *calls):

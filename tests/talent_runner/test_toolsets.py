@@ -16,15 +16,8 @@ from cortex_server.talents.talent import Talent
 from cortex_server.tools.names import server_prefixes, tool_names
 from cortex_server.tools.toolset import Toolsets, tool_secrets
 from tests.support.mcp_launch import small
-from tests.support.service import running
 
 HELLO = {"command": ["echo", "hello"]}
-
-
-@pytest.fixture(scope="module")
-def runner():
-    with running("cortex_runner") as runner:
-        yield runner
 
 
 def resolve(globs, config, runner=None, env=None, kind="cogitate", **request):
