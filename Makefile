@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 DEV := .venv/installed-dev
+PROGRAMS := .venv/programs/installed
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
@@ -21,11 +22,11 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint tests/node/node_modules clients/typescript/node_modules .venv/model
+test: lint tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # Cortex beside its peers, and then under load. About a quarter of an hour on an idle machine.
-bench: $(DEV) .bench/agno/installed .bench/langgraph/installed
+bench: $(DEV) $(PROGRAMS) .bench/agno/installed .bench/langgraph/installed
 	$(BIN)/python -m benchmarks.compare --peers .bench --chart .bench/chart.svg
 	$(BIN)/python -m benchmarks.limits
 
@@ -68,6 +69,10 @@ $(INSTALLED): pyproject.toml requirements.lock
 
 $(DEV): $(INSTALLED) requirements-dev.lock
 	@$(PIP) -r requirements-dev.lock
+	@touch $@
+
+$(PROGRAMS): scripts/install_programs.sh | $(DEV)
+	@$< $(@D)
 	@touch $@
 
 # The embedding model, fetched once for all tests. Without a network, its tests skip.

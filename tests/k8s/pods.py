@@ -16,6 +16,7 @@ import httpx2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from tests.support.mesh import DEADLINE
+from tests.support.programs import program
 from tests.support.servers import free_port
 from tests.support.waiting import wait_until
 
@@ -65,12 +66,15 @@ class Pods:
         paths = {INSTALLED: sys.prefix} | self._mount(pod)
         env = self._environment(container)
         words = [_expand(word, env) for word in container["command"] + container.get("args", [])]
+        words = [self._local(pod, word, paths) for word in words]
+        if words[0] == "nats-server":
+            words[0] = program(words[0])
         env = {name: self._local(pod, value, paths) for name, value in env.items()}
         # The one addition, since a process cannot be given a /tmp of its own.
         env |= {"TMPDIR": paths["/tmp"]} if "/tmp" in paths else {}
         with (self._folder / f"{pod}.log").open("ab") as log:
             self.processes[pod] = subprocess.Popen(
-                [self._local(pod, word, paths) for word in words],
+                words,
                 env=env,
                 cwd=env.get("HOME", self._folder),
                 stdin=subprocess.DEVNULL,

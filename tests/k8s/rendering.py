@@ -2,14 +2,14 @@
 
 import os
 import subprocess
-import sysconfig
 from functools import cache
 from pathlib import Path
 
 import yaml
 
+from tests.support.programs import program
+
 ROOT = Path(__file__).parents[2]
-TOOLS = Path(sysconfig.get_path("scripts"))
 BASE, CLUSTER = "base", "overlays/cluster"
 SERVICES = ["cortex", "talent-runner", "memory", "cognition", "gateway"]
 
@@ -49,7 +49,7 @@ class Rendering:
 @cache
 def render(folder):
     """`folder` is under k8s/, or absolute."""
-    command = [TOOLS / "kubectl", "kustomize", ROOT / "k8s" / folder]
+    command = [program("kubectl"), "kustomize", ROOT / "k8s" / folder]
     done = subprocess.run(command, env={"KUBECONFIG": os.devnull}, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     return Rendering(list(yaml.safe_load_all(done.stdout)))

@@ -3,16 +3,19 @@
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
 import zipfile
+from pathlib import Path
 
-from .rendering import BASE, ROOT, SERVICES, TOOLS, instructions, render
+from .rendering import BASE, ROOT, SERVICES, instructions, render
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
 
 def test_the_dockerfile_lints():
-    command = [TOOLS / "hadolint", "--failure-threshold=style", ROOT / "Dockerfile"]
+    hadolint = Path(sysconfig.get_path("scripts"), "hadolint")
+    command = [hadolint, "--failure-threshold=style", ROOT / "Dockerfile"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import resource
 
 import aiohttp
 import anthropic
@@ -229,7 +230,16 @@ async def test_a_foreign_signature_is_accepted_once_a_raw_step_has_sent_it(serve
     assert (await post("anthropic", "", messages=history)).status == 200
 
 
-async def test_a_gate_holds_a_thousand_streams_and_notices_one_hang_up(server, post):
+@pytest.fixture
+def many_files():
+    """Both ends of each stream are in this process, and a shell often allows just 1,024 files."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 4096), hard))
+    yield
+    resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
+async def test_a_gate_holds_a_thousand_streams_and_notices_one_hang_up(many_files, server, post):
     gate = Gate()
     script = server.script(lambda seen: Reply("Held for a while.", hold=gate))
     first, *rest = await asyncio.gather(*(post("ollama", script.tag) for _ in range(1000)))
