@@ -1,11 +1,11 @@
 """Checks an answer that must be JSON. No provider's own enforcement is trusted."""
 
-import asyncio
 import re
 from itertools import islice
 from typing import Any
 
 from cortex_runner.json_text import depth, load
+from cortex_runner.toolsets import patterns
 
 OPENING_FENCE = re.compile(r"(`{3,})[ \t]*(json)?", re.IGNORECASE)
 PROBLEMS_SHOWN = 5
@@ -30,7 +30,8 @@ async def checked_json(answer: str, schema_json: str, max_depth: int) -> str:
         raise InvalidJson(f"it is nested more than {max_depth} levels deep")
     if schema_json:
         # Importing the validator, or checking a long answer, would stall every other run.
-        await asyncio.to_thread(_validate, value, load(schema_json))
+        schema = load(schema_json)
+        await patterns.off_loop(schema, lambda: _validate(value, schema))
     return text
 
 
@@ -48,13 +49,14 @@ def _validate(value: Any, schema: Any) -> None:
     # Without a registry of its own, the validator would fetch any URL that a $ref names.
     validator = dialect(schema, registry=Registry())
     try:
-        errors = list(islice(validator.iter_errors(value), PROBLEMS_SHOWN))
+        with patterns.bounded():
+            errors = list(islice(validator.iter_errors(value), PROBLEMS_SHOWN))
     except Unresolvable as error:
         raise UnusableSchema(f"its $ref {error.ref!r} is not inside it") from None
     except RecursionError:
         raise UnusableSchema("its $ref leads back to itself") from None
-    except re.error as error:
-        raise UnusableSchema(f"it has a pattern that is not valid ({error})") from None
+    except patterns.BadPattern as error:
+        raise UnusableSchema(str(error)) from None
     except OverflowError:
         raise InvalidJson("it holds a number that is too large") from None
     if errors:

@@ -8,6 +8,7 @@ from typing import Any
 
 from cortex_common.errors import quoted
 from cortex_runner.json_text import dump, load
+from cortex_runner.toolsets import patterns
 from cortex_runner.toolsets.failure import ToolFailure
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -54,9 +55,12 @@ def _validate(schema: dict[str, Any], arguments: dict[str, Any]) -> None:
     # With an empty registry, a $ref is never fetched from the network.
     validator = kind(schema, registry=referencing.Registry())
     try:
-        errors = list(islice(validator.iter_errors(arguments), 5))
+        with patterns.bounded():
+            errors = list(islice(validator.iter_errors(arguments), 5))
     except Unresolvable as error:
         raise ToolFailure(f"The tool's schema refers to {error.ref}, which it lacks.") from None
+    except patterns.BadPattern as error:
+        raise ToolFailure(f"The tool's schema cannot be used: {error}.") from None
     faults = [f"{'.'.join(map(str, e.path)) or 'arguments'}: {_short(e.message)}." for e in errors]
     if faults:
         raise ToolFailure(f"{' '.join(faults)} Correct the arguments and call again.")

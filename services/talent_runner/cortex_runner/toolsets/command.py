@@ -8,7 +8,8 @@ from collections.abc import Callable
 from cortex.v1.event_pb2 import Event, Info, ToolCall
 from cortex.v1.runner_pb2 import CommandTool
 from cortex_runner.intake import Intake
-from cortex_runner.json_text import dump
+from cortex_runner.json_text import dump, load
+from cortex_runner.toolsets import patterns
 from cortex_runner.toolsets.argv import fill
 from cortex_runner.toolsets.failure import ToolFailure, timed_out
 from cortex_runner.toolsets.process import Child, Pipe, spawn
@@ -77,7 +78,10 @@ async def run_command(
     tool: CommandTool, call: ToolCall, seconds: float, intake: Intake, emit: Callable[[Event], None]
 ) -> str:
     """The result as JSON text."""
-    argv = fill(tool.argv, tool.parameters_json, call.args_json)
+    argv = await patterns.off_loop(
+        load(tool.parameters_json or "{}"),
+        lambda: fill(tool.argv, tool.parameters_json, call.args_json),
+    )
     output, notes = Output(), Notes(call.tool, intake, emit)
     with spawn(argv, tool.env, tool.cwd) as child:
         async with asyncio.TaskGroup() as tasks:
