@@ -86,6 +86,14 @@ def test_everything_is_not_forgotten_without_consent(own_mesh, memory):
     assert [message.content for message in memory.history()] == ["kept"]
 
 
+def test_forgetting_everything_empties_the_outbox(own_mesh, memory):
+    (folder := own_mesh.journal / "outbox").mkdir(exist_ok=True)
+    (folder / "sound.json").write_text('{"version": 1, "messages": [{"content": "A secret."}]}')
+    (folder / "torn.json").write_text('{"version": 1, "messages": [{"content": "A sec')
+    assert memory.forget(everything=True).messages == 1
+    assert not list(folder.glob("*.json"))
+
+
 async def test_the_asyncio_client_has_the_same_memory(own_mesh, memory):
     async with AsyncClient(own_mesh.address) as client:
         home = await client.memory.create_workspace("Home")

@@ -67,6 +67,7 @@ async def test_bad_arguments_and_other_users_are_refused(uri):
     async with Client(uri) as client:
         for tool, arguments, words in [
             ("get_history", {"user_id": "bob"}, "signed in as 'owner'"),
+            ("get_history", {"conversation_id": "unheard-of"}, "no conversation"),
             ("store_input", {"input_data": {}}, "content"),
             ("list_facet", {}, "list_facets"),
         ]:

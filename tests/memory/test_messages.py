@@ -62,7 +62,6 @@ def test_history_is_the_latest_by_time_then_by_arrival(memory):
             memory, {"conversation_id": "o", "content": content, "timestamp": {"seconds": second}}
         )
     assert [message.content for message in history(memory, "o", 3)] == ["b1", "b2", "c"]
-    assert history(memory, "nobody's") == []
 
 
 def test_history_gives_fifty_unless_told(memory):
@@ -87,7 +86,8 @@ def test_one_bad_message_is_named_and_none_is_stored(memory, fault):
         store(memory, {"conversation_id": "refused", "content": "aardvark"}, fault)
     assert refusal.value.code() == grpc.StatusCode.INVALID_ARGUMENT
     assert f"messages[1].{next(iter(fault))}" in refusal.value.details()
-    assert history(memory, "refused") == []
+    with pytest.raises(grpc.RpcError, match="no conversation"):
+        history(memory, "refused")
     assert not memory.Search(pb.SearchRequest(query="aardvark")).items
 
 

@@ -26,6 +26,9 @@ def test_the_defaults_are_there_from_the_start_and_deleting_them_empties_them(me
     assert removed == pb.Removed(conversations=1, messages=2)
     left = memory.ListConversations(pb.ListConversationsRequest(workspace_id="default"))
     assert [found.id for found in left.conversations] == ["default"]
+    assert not memory.GetHistory(pb.GetHistoryRequest()).messages
+    for target in ({"conversation_id": "default"}, {"workspace_id": "default"}):
+        assert memory.Forget(pb.ForgetRequest(**target)) == pb.Removed()
 
 
 def test_a_conversation_keeps_its_fields_and_tells_its_latest_activity(memory):
@@ -85,6 +88,11 @@ def test_history_pages_back_through_messages_of_the_same_time(memory):
         ("ListConversations", {"workspace_id": "no"}, "NOT_FOUND", "'no'"),
         ("ListWorkspaces", {"page_size": -1}, "INVALID_ARGUMENT", "page_size"),
         ("GetHistory", {"page_token": "é?"}, "INVALID_ARGUMENT", "page_token"),
+        ("GetHistory", {"conversation_id": "no"}, "NOT_FOUND", "conversation 'no'"),
+        ("DeleteMessages", {"ids": ["no", "nor"]}, "NOT_FOUND", "message 'no'"),
+        ("Forget", {"message_ids": ["no"]}, "NOT_FOUND", "message 'no'"),
+        ("Forget", {"conversation_id": "no"}, "NOT_FOUND", "conversation 'no'"),
+        ("Forget", {"workspace_id": "no"}, "NOT_FOUND", "workspace 'no'"),
         ("DeleteWorkspace", {}, "INVALID_ARGUMENT", "id is empty"),
         ("DeleteConversation", {}, "INVALID_ARGUMENT", "id is empty"),
         ("Forget", {}, "INVALID_ARGUMENT", "exactly one"),

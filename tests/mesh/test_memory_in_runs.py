@@ -10,7 +10,7 @@ import pytest
 from cortex.v1 import memory_pb2, memory_pb2_grpc
 from cortex.v1.cortex_pb2 import ChatRequest, ForkRequest
 from cortex.v1.request_pb2 import Handoff, Request
-from tests.support.events import bodies, ending, spawn
+from tests.support.events import bodies, ending, refusal, spawn
 from tests.support.mesh import DEADLINE, Mesh
 from tests.support.model_server import Call, Fail, Gate, Reply
 from tests.support.waiting import wait_until
@@ -106,7 +106,8 @@ def test_a_talent_without_memory_neither_recalls_nor_stores(mesh, models, chat):
     store(mesh, "The okapi is shy.")
     script = models.script("Hello.")
     events = mesh.run(f"Okapi? {script.tag}", name="forgetful", chat_id=chat, **MODEL)
-    assert not recall_of(events) and not history(mesh, chat)
+    assert not recall_of(events)
+    assert refusal(history, mesh, chat)[0] == "NOT_FOUND"
     assert "remember" not in [tool.name for tool in bodies(events, "plan")[0].tools]
 
 
@@ -153,6 +154,14 @@ def test_the_tools_keep_a_fact_once_and_read_it_back(mesh, models, chat):
     assert [m["text"] for m in results["get_history"]["messages"]] == ["The gecko is Pip."]
     best = results["get_context"]["items"][0]
     assert (best["text"], best["source"]) == ("The gecko is Pip.", f"conversation:{chat}")
+
+
+def test_a_new_chats_history_is_empty_and_an_unknown_ones_is_an_error(mesh, models, chat):
+    calls = [Call("get_history", {}), Call("get_history", {"conversation_id": "unheard-of"})]
+    events = mesh.run(f"Hi. {models.script(Reply(calls=calls), 'Ok.').tag}", chat_id=chat, **MODEL)
+    own, unknown = sorted(bodies(events, "tool_end"), key=lambda end: end.is_error)
+    assert json.loads(own.result_json)["messages"] == []
+    assert "There is no conversation 'unheard-of'" in unknown.result_json
 
 
 def test_a_saved_file_is_indexed_unasked_and_repeated_questions_still_quote_it(mesh, chat):

@@ -23,6 +23,7 @@ from .indexing import JournalSearch
 from .journal.lock import exclusive
 from .journal.paths import Journal
 from .journal.servicer import JournalServicer
+from .memory.forgetting import Forgetting
 from .memory.link import MemoryLink
 from .memory.runs import RunMemory
 from .memory_relay import relays
@@ -84,6 +85,7 @@ async def main(settings: CortexSettings) -> None:
         runs = Runs(host, deployment)
         means = Means(runs, host.planner, search, settings.think_concurrency)
         scheduler = Scheduler(means, settings)
+        memory_relay, cognition_relay = relays(settings)
         servicers = (
             CortexServicer(runs),
             AuthServicer(settings),
@@ -91,7 +93,8 @@ async def main(settings: CortexSettings) -> None:
             JournalServicer(root, config),
             ScheduleServicer(means, scheduler),
             ToolServicer(tool_context),
-            *relays(settings),
+            Forgetting(memory, root).installed_in(memory_relay),
+            cognition_relay,
             UsageServicer(root, timezone),
             RetentionServicer(runs, settings.catch_up_days),
             SettingsServicer(Doctor(settings, config, library, host.runner), config),

@@ -83,7 +83,12 @@ class GetHistory(Call):
                 break
             fields = {"conversation_id": conversation.id, "limit": self.limit}
             request = build(memory.GetHistoryRequest, fields)
-            page = await caller.ask(caller.link.memory.GetHistory, request)
+            try:
+                page = await caller.ask(caller.link.memory.GetHistory, request)
+            except Refusal as refusal:
+                if self.conversation_id or refusal.code != "NOT_FOUND":
+                    raise
+                continue  # It has been deleted since it was listed.
             found = sorted([*page.messages, *found], key=_time_of)
             more = more or bool(page.next_page_token) or len(found) > self.limit
             found = found[-self.limit :]

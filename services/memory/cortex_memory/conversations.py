@@ -10,7 +10,7 @@ from .store import DEFAULT, Store
 def create(db: Store, request: pb.CreateConversationRequest) -> pb.Conversation:
     conversation = checks.conversation(request.conversation)
     add(db, conversation)
-    return _find(db, conversation.id)
+    return find(db, conversation.id)
 
 
 def add(db: Store, conversation: pb.Conversation) -> bool:
@@ -19,7 +19,7 @@ def add(db: Store, conversation: pb.Conversation) -> bool:
 
 
 def get(db: Store, request: pb.GetConversationRequest) -> pb.Conversation:
-    return _find(db, request.id or DEFAULT)
+    return find(db, request.id or DEFAULT)
 
 
 def list_page(db: Store, request: pb.ListConversationsRequest) -> pb.ListConversationsResponse:
@@ -37,10 +37,10 @@ def list_page(db: Store, request: pb.ListConversationsRequest) -> pb.ListConvers
 def delete(db: Store, request: pb.DeleteConversationRequest) -> pb.Removed:
     if not request.id:
         raise InvalidInput("id is empty. Name the conversation to delete.")
-    return db.remove_conversation(_find(db, request.id).id)
+    return db.remove_conversation(find(db, request.id).id)
 
 
-def _find(db: Store, conversation_id: str) -> pb.Conversation:
+def find(db: Store, conversation_id: str) -> pb.Conversation:
     if (conversation := db.conversation(conversation_id)) is None:
         raise NotFound(
             f"There is no conversation {quoted(conversation_id)}. ListConversations gives the ids."

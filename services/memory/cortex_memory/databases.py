@@ -102,7 +102,8 @@ class Databases:
             except sqlite3.OperationalError as error:
                 raise NotReady(
                     f"The text is deleted, but is not yet wiped from memory's file: {error}. "
-                    "Forget it again once the disk has room and no other program uses the file."
+                    "Forget it again once the disk has room and no other program uses the file. "
+                    "That wipes it, even though the id is then not found."
                 ) from error
             return response
 

@@ -1,14 +1,14 @@
 """What a request to forget removes. The backend wipes its files afterwards."""
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import InvalidInput
+from cortex_common.errors import InvalidInput, NotFound, quoted
 
-from . import limits
-from .store import Store
+from . import limits, messages
+from .store import DEFAULT, Store
 
 
 def remove(db: Store, request: pb.ForgetRequest) -> pb.Removed:
-    """An unknown id is no error, so that a call that failed while wiping can be made again."""
+    """An unknown id is no error yet, so that a call that failed while wiping can be made again."""
     if len(request.ListFields()) != 1:
         raise InvalidInput(
             "Set exactly one of message_ids, conversation_id, workspace_id and everything."
@@ -21,3 +21,14 @@ def remove(db: Store, request: pb.ForgetRequest) -> pb.Removed:
         return db.remove_conversation(request.conversation_id)
     limits.check_count("message_ids", len(request.message_ids), limits.BATCH)
     return db.remove_messages(request.message_ids)
+
+
+def require_found(request: pb.ForgetRequest, removed: pb.Removed) -> None:
+    """Call it after the wipe. The default records are always there, and are not counted."""
+    named = request.workspace_id or request.conversation_id
+    if removed.ListFields() or request.everything or named == DEFAULT:
+        return
+    if request.message_ids:
+        raise messages.none_of(request.message_ids)
+    kind = "workspace" if request.workspace_id else "conversation"
+    raise NotFound(f"There is no {kind} {quoted(named)}. List{kind.title()}s gives the ids.")

@@ -1,8 +1,11 @@
 """Storing messages, reading them back and deleting them."""
 
-from cortex.v1 import memory_pb2 as pb
+from collections.abc import Sequence
 
-from . import checks, limits, paging, times
+from cortex.v1 import memory_pb2 as pb
+from cortex_common.errors import NotFound, quoted
+
+from . import checks, conversations, limits, paging, times
 from .store import DEFAULT, Store
 
 
@@ -22,7 +25,8 @@ def store(
 def history(db: Store, request: pb.GetHistoryRequest) -> pb.GetHistoryResponse:
     limit = limits.count_or_default("limit", request.limit, 50, 2**31 - 1)
     after = paging.position_in("history", request.page_token, numbers=2)
-    messages, last = paging.take(db.history(after, request.conversation_id or DEFAULT), limit)
+    conversation = conversations.find(db, request.conversation_id or DEFAULT)
+    messages, last = paging.take(db.history(after, conversation.id), limit)
     return pb.GetHistoryResponse(
         messages=reversed(messages), next_page_token=paging.token_for("history", last)
     )
@@ -30,4 +34,12 @@ def history(db: Store, request: pb.GetHistoryRequest) -> pb.GetHistoryResponse:
 
 def delete(db: Store, request: pb.DeleteMessagesRequest) -> pb.Removed:
     limits.check_count("ids", len(request.ids), limits.BATCH)
-    return db.remove_messages(request.ids)
+    removed = db.remove_messages(request.ids)
+    if request.ids and not removed.messages:
+        raise none_of(request.ids)
+    return removed
+
+
+def none_of(ids: Sequence[str]) -> NotFound:
+    others = ", nor any of the others" * (len(ids) > 1)
+    return NotFound(f"There is no message {quoted(ids[0])}{others}. GetHistory gives the ids.")

@@ -83,7 +83,9 @@ class Memory(MemoryServiceServicer):
         return await self._databases.write(user_of(context), conversations.delete, request)
 
     async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.Removed:
-        return await self._databases.erase(user_of(context), forgetting.remove, request)
+        removed = await self._databases.erase(user_of(context), forgetting.remove, request)
+        forgetting.require_found(request, removed)
+        return removed
 
     async def ExportMemory(
         self, request: pb.ExportMemoryRequest, context: Context

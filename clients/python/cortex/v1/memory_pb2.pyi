@@ -156,7 +156,7 @@ class GetHistoryRequest(_message.Message):
     LIMIT_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     conversation_id: _builtins.str
-    """The conversation. Default: "default"."""
+    """The conversation. Default: "default". An unknown one is NOT_FOUND."""
     limit: _builtins.int
     """The most messages, counted from the latest. Default 50. A page also ends at 4 MiB."""
     page_token: _builtins.str
@@ -188,7 +188,7 @@ class GetHistoryResponse(_message.Message):
     """Pass this as `page_token` for the messages before these. Empty if there are none."""
     @_builtins.property
     def messages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Message]:
-        """The messages, oldest first. None for an unknown conversation."""
+        """The messages, oldest first."""
 
     def __init__(
         self,
@@ -213,7 +213,7 @@ class DeleteMessagesRequest(_message.Message):
     IDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Their ids. Unknown ones are ignored."""
+        """Their ids. Unknown ones are ignored, but if all are unknown it is NOT_FOUND."""
 
     def __init__(
         self,
@@ -614,7 +614,7 @@ Global___DeleteConversationRequest: _TypeAlias = DeleteConversationRequest  # no
 
 @_typing.final
 class ForgetRequest(_message.Message):
-    """What to forget. Set exactly one field. Unknown ids are ignored."""
+    """What to forget. Set exactly one field. If no id is known it is NOT_FOUND, after the wipe."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -220,6 +220,7 @@ class MemoryServiceServicer:
 
     def Forget(self, request, context):
         """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
+        On Cortex's port it also drops the messages that wait in the outbox.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -56,7 +56,9 @@ class MemoryServiceStub:
     DeleteConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]
     """Deletes a conversation with its messages. The default one is emptied."""
     Forget: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]
-    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
+    On Cortex's port it also drops the messages that wait in the outbox.
+    """
     ExportMemory: _grpc.UnaryStreamMultiCallable[_memory_pb2.ExportMemoryRequest, _memory_pb2.ExportMemoryResponse]
     """Streams every workspace, then every conversation, then every message."""
     ImportMemory: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]
@@ -102,7 +104,9 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     DeleteConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]  # type: ignore[assignment]
     """Deletes a conversation with its messages. The default one is emptied."""
     Forget: _aio.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]  # type: ignore[assignment]
-    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+    """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
+    On Cortex's port it also drops the messages that wait in the outbox.
+    """
     ExportMemory: _aio.UnaryStreamMultiCallable[_memory_pb2.ExportMemoryRequest, _memory_pb2.ExportMemoryResponse]  # type: ignore[assignment]
     """Streams every workspace, then every conversation, then every message."""
     ImportMemory: _aio.UnaryUnaryMultiCallable[_memory_pb2.ImportMemoryRequest, _memory_pb2.ImportMemoryResponse]  # type: ignore[assignment]
@@ -217,7 +221,9 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _memory_pb2.ForgetRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
-        """Deletes, then wipes all deleted text from memory's files. If it fails, call it again."""
+        """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
+        On Cortex's port it also drops the messages that wait in the outbox.
+        """
 
     @_abc_1.abstractmethod
     def ExportMemory(

@@ -16,7 +16,7 @@ from cortex.v1.memory_pb2 import (
     Message,
     StoreMessagesRequest,
 )
-from cortex_common.errors import CortexError, InvalidInput, Unavailable
+from cortex_common.errors import CortexError, InvalidInput, NotFound, Unavailable
 from cortex_common.users import on_behalf_of
 
 from ..journal.paths import Journal
@@ -86,14 +86,15 @@ class MemoryLink:
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _deliver(self, journal: Journal, path: Path) -> bool:
-        """False if memory is down."""
+        """False if memory is down, or another has the turn."""
         try:
-            await self._send(journal, await asyncio.to_thread(outbox.read, path))
-            path.unlink()
+            async with outbox.turn(journal):
+                await self._send(journal, await asyncio.to_thread(outbox.read, path))
+                await asyncio.to_thread(outbox.write, path, [])
         except Unavailable:
             return False
         except FileNotFoundError:
-            log.debug("another replica has delivered it", path=str(path))
+            log.debug("it is forgotten, or another replica has delivered it", path=str(path))
         except (OSError, ValueError, CortexError) as error:
             if path not in self._undeliverable:
                 self._undeliverable.add(path)
@@ -122,6 +123,8 @@ class MemoryLink:
         except grpc.aio.AioRpcError as error:
             if error.code() in _REFUSALS:
                 raise InvalidInput(error.details()) from None
+            if error.code() == grpc.StatusCode.NOT_FOUND:
+                raise NotFound(error.details()) from None
             cause = {
                 grpc.StatusCode.UNAVAILABLE: "is down.",
                 grpc.StatusCode.DEADLINE_EXCEEDED: f"did not answer in {self._seconds:g} s.",

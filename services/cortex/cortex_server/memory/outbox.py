@@ -1,34 +1,53 @@
 """Messages that wait in a user's journal for memory to come back.
 
-A file is written once, whole, and deleted after memory has it. Memory stores an id once, so a
-crash or a second replica can only repeat a delivery, which changes nothing.
+A file is written whole, and deleted after memory has it. Memory stores an id once, so a crash can
+only repeat a delivery, which changes nothing.
 """
 
+import asyncio
+import contextlib
+import fcntl
 import hashlib
 import json
-from collections.abc import Sequence
+import time
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from google.protobuf import json_format
 
 from cortex.v1.memory_pb2 import Message
+from cortex_common.errors import Unavailable
 
 from ..journal.paths import Journal
-from ..journal.writing import replace_file
+from ..journal.writing import fsync, replace_file
 
 VERSION = 1
+_POLL_SECONDS = 0.02
 
 
 def put(journal: Journal, messages: Sequence[Message]) -> None:
-    rows = [json_format.MessageToDict(m, preserving_proto_field_name=True) for m in messages]
     digest = hashlib.sha256("\n".join(m.id for m in messages).encode()).hexdigest()[:32]
-    content = json.dumps({"version": VERSION, "messages": rows}, ensure_ascii=False)
-    replace_file(journal.outbox_dir / f"{digest}.json", content.encode())
+    write(journal.outbox_dir / f"{digest}.json", messages)
+
+
+def write(path: Path, messages: Sequence[Message]) -> None:
+    """With no messages, there is no file."""
+    if rows := [json_format.MessageToDict(m, preserving_proto_field_name=True) for m in messages]:
+        content = json.dumps({"version": VERSION, "messages": rows}, ensure_ascii=False)
+        replace_file(path, content.encode())
+    else:
+        path.unlink()
+        fsync(path.parent)
+
+
+def files(journal: Journal) -> list[Path]:
+    return list(journal.outbox_dir.glob("*.json"))
 
 
 def waiting(root: Journal) -> list[tuple[Journal, Path]]:
     """Every user's files. Messages carry their time, so the order does not matter."""
-    return [(user, path) for user in root.all_users() for path in user.outbox_dir.glob("*.json")]
+    return [(user, path) for user in root.all_users() for path in files(user)]
 
 
 def read(path: Path) -> list[Message]:
@@ -40,3 +59,27 @@ def read(path: Path) -> list[Message]:
         return [json_format.ParseDict(row, Message()) for row in content["messages"]]
     except (KeyError, TypeError, json_format.ParseError) as error:
         raise ValueError(f"It is not an outbox file: {error!r}") from None
+
+
+@contextlib.asynccontextmanager
+async def turn(journal: Journal, patience_seconds: float = 0) -> AsyncIterator[None]:
+    """Delivering and forgetting take turns, across replicas too.
+
+    Otherwise a message that was read before it was forgotten could be stored after.
+    """
+    deadline = time.monotonic() + patience_seconds
+    with (journal.outbox_dir / ".lock").open("ab") as file:
+        while not _lock(file):
+            if time.monotonic() >= deadline:
+                raise Unavailable("The outbox is still being delivered to memory. Try again.")
+            await asyncio.sleep(_POLL_SECONDS)
+        yield
+
+
+def _lock(file: BinaryIO) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        # A volume that has no locks must still have its messages delivered.
+        return not isinstance(error, BlockingIOError)
+    return True

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.memory_pb2 import GetHistoryRequest, Message
-from cortex_common.errors import Unavailable
+from cortex_common.errors import NotFound, Unavailable
 
 from ..memory.messages import conversation_of
 from ..memory.recalled import described, local_time
@@ -47,6 +47,13 @@ async def _remember(context: ToolContext, arguments: RememberArguments) -> Resul
 async def _get_history(context: ToolContext, arguments: HistoryArguments) -> Result:
     conversation = conversation_of(arguments.conversation_id or context.chat_id)
     request = GetHistoryRequest(conversation_id=conversation, limit=arguments.limit)
+    try:
+        found = await context.memory.history(context.journal, request)
+    except NotFound:
+        # A chat's conversation is only created once its first run has something to store.
+        if conversation != conversation_of(context.chat_id):
+            raise
+        found = []
     messages = [
         {
             "time": local_time(message.timestamp, context.timezone),
@@ -54,7 +61,7 @@ async def _get_history(context: ToolContext, arguments: HistoryArguments) -> Res
             "role": message.role,
             "text": message.content,
         }
-        for message in await context.memory.history(context.journal, request)
+        for message in found
     ]
     return {"conversation_id": conversation, "messages": messages}
 
