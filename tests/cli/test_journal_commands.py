@@ -77,6 +77,13 @@ def test_facets_are_added_muted_and_listed(mesh):
     assert (facet["title"], facet["description"], facet["muted"]) == ("Night School", "Welsh", True)
 
 
+def test_a_facets_colour_must_be_one(mesh):
+    refused = mesh.cli("facets", "add", "painted", "--color", "#12345")
+    assert (refused.returncode, "hex digits" in refused.stderr) == (2, True)
+    added = json.loads(mesh.cli("facets", "add", "painted", "--color", "#3F7cac", "--json").stdout)
+    assert added["color"] == "#3F7cac"
+
+
 def save_facet(mesh, slug, data):
     path = mesh.journal / "facets" / slug / "facet.json"
     path.parent.mkdir(parents=True)

@@ -71,6 +71,8 @@ def test_a_bad_message_gets_an_error_and_the_connection_goes_on(socket):
         '{"action": "attach"}': "agent_id",
         '{"action": "attach", "agent_id": "1"}': "no run",
         '{"action": "spawn", "prompt": "x", "config": 3}': "config",
+        '{"action": "spawn", "config": {"max_token": 1}}': "Did you mean 'max_tokens'?",
+        '{"action": "spawn", "config": {"budget": {"turns": 1}}}': "no field 'budget.turns'",
         '{"action": "spawn", "prompt": "x", "persona": "nobody"}': "nobody",
     }.items():
         socket.send(text)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cortex import AsyncClient, Client, CortexError
-from tests.conftest import SAMPLE_JOURNAL
+from tests.conftest import copy_sample_journal
 from tests.support.mesh import Mesh
 from tests.support.model_server import Call, Fail, Gate, Reply
 
@@ -19,8 +19,7 @@ ROUTE = {"provider": "openai", "model": "gpt-5-mini"}
 
 @pytest.fixture(scope="module")
 def own(models, tmp_path_factory):
-    journal = tmp_path_factory.mktemp("think") / "journal"
-    shutil.copytree(SAMPLE_JOURNAL, journal, ignore=shutil.ignore_patterns(".cortex"))
+    journal = copy_sample_journal(tmp_path_factory.mktemp("think"))
     env = models.env() | {"CORTEX_SCHEDULES": "off", "CORTEX_THINK_CONCURRENCY": 2}
     with Mesh(journal, env) as mesh:
         yield mesh
@@ -149,6 +148,8 @@ def test_a_range_covers_the_days_that_the_journal_has(own, client, models):
         ({"day": "soon"}, "is not a day"),
         ({"day": DAY, "segment": "100000_60"}, "100000_600"),
         ({"day": DAY, "stream": "../x"}, "not a valid name"),
+        ({"day": DAY, "stream": "nope"}, "has no stream 'nope'"),
+        ({"day_from": DAY, "stream": "nope"}, "range has no stream"),
         ({"day_from": DAY, "day_to": "20260101"}, "is before"),
         ({"day": DAY, "day_from": DAY}, "one or the other"),
         ({"names": ["default"]}, "has no schedule"),
@@ -158,6 +159,27 @@ def test_a_range_covers_the_days_that_the_journal_has(own, client, models):
 def test_a_bad_request_is_refused_with_its_cause(client, fields, message):
     with pytest.raises(CortexError, match=message):
         list(client.think(**fields))
+
+
+def test_one_day_of_a_range_is_enough_for_a_stream(own, client, models):
+    add(own, "streamed", models.script(), "segment")
+    (segment := own.journal / "20260513" / "phone" / "120000_60").mkdir(parents=True)
+    try:
+        steps = think(client, "streamed", day=None, day_from=DAY, stream="phone", dry_run=True)
+        with pytest.raises(CortexError, match="Did you mean 'phone'"):
+            think(client, day="20260513", stream="fone")
+    finally:
+        shutil.rmtree(segment.parent)
+    assert [(step.day, step.stream) for step in steps] == [("20260513", "phone")]
+
+
+def test_the_warning_names_every_broken_talent_that_may_have_been_meant(own, client):
+    own.write_talent("misspelt", "Never run.", schedule="dayly", priority=1)
+    own.write_talent("mistyped", "Never run.", schedule="daily", priority="soon")
+    own.write_talent("tracked", "Never run.", schedule="activity", priority=1)
+    own.write_talent("unscheduled", "Never run.", hook={"pre": "x"})
+    [warning] = [e.warning for e in client.think(DAY, dry_run=True, **ROUTE) if e.warning]
+    assert "cannot run: misspelt, mistyped, tracked. " in warning
 
 
 def test_the_built_in_talents_work_through_the_example_day(own, client, models):

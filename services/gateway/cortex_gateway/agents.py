@@ -24,7 +24,7 @@ def spawn_request(message: dict[str, Any]) -> Request:
     fields = _fields_of({key: value for key, value in message.items() if key != "action"})
     if isinstance(handoff := fields.get("handoff"), dict):
         fields["handoff"] = _fields_of(handoff) or None
-    return build(Request, fields)
+    return build(Request, fields, aliases=[*_FIELDS, "config"])
 
 
 def listed(run: RunInfo) -> dict[str, Any]:

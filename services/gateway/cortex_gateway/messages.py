@@ -2,11 +2,13 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from google.protobuf import json_format
 from google.protobuf.message import Message
+
+from cortex_common.errors import quoted, suggest
 
 from .refusals import Refusal
 
@@ -25,12 +27,16 @@ def parse_json(text: str | bytes) -> dict[str, Any]:
     return value
 
 
-def build(kind: type[MessageT], fields: dict[str, Any]) -> MessageT:
-    """A message from proto JSON. A field that is None is left unset."""
+def build(kind: type[MessageT], fields: dict[str, Any], aliases: Collection[str] = ()) -> MessageT:
+    """A message from proto JSON. A field that is None is left unset.
+
+    `aliases` are the caller's other names for fields, which a refusal may suggest.
+    """
     try:
         return json_format.ParseDict(fields, kind())
     except (json_format.ParseError, TypeError, ValueError, OverflowError, SystemError) as error:
-        raise Refusal("INVALID_ARGUMENT", str(error)[:1000]) from None
+        detail = _unknown_field(kind().DESCRIPTOR, fields, aliases) or str(error)
+        raise Refusal("INVALID_ARGUMENT", detail[:1000]) from None
 
 
 def to_json(message: Message) -> dict[str, Any]:
@@ -52,6 +58,26 @@ def from_labels(labels: Mapping[str, str]) -> dict[str, Any]:
         for key in json.loads(labels.get(_JSON_LABELS, "[]")):
             metadata[key] = json.loads(metadata[key])
     return metadata
+
+
+def _unknown_field(
+    kind: Any, fields: dict[str, Any], aliases: Collection[str], within: str = ""
+) -> str:
+    """What to say of the first field that the descriptor `kind` lacks, if there is one."""
+    known = {name: field for field in kind.fields for name in (field.name, field.json_name)}
+    for name, value in fields.items():
+        if (field := known.get(name)) is None:
+            hint = suggest(name, [*kind.fields_by_name, *aliases])
+            return f"There is no field {quoted(within + name)}.{hint}"
+        inner = field.message_type
+        if inner is None or inner.GetOptions().map_entry:
+            continue
+        for member in value if isinstance(value, list) else [value]:
+            if isinstance(member, dict) and (
+                detail := _unknown_field(inner, member, (), f"{within}{name}.")
+            ):
+                return detail
+    return ""
 
 
 def _not_a_number(word: str) -> NoReturn:

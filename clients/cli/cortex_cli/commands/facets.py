@@ -1,5 +1,6 @@
 """`cortex facets`."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -7,13 +8,15 @@ import typer
 from cortex_cli import output
 from cortex_cli.options import Address, Journal, Json, Options, Talents, gather
 
+_HEX_COLOR = re.compile(r"#([0-9a-f]{3,4}|[0-9a-f]{6}|[0-9a-f]{8})", re.IGNORECASE)
+
 app = typer.Typer(rich_markup_mode=None)
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The facet's slug or title.")]
 Title = Annotated[str | None, typer.Option(metavar="TEXT", help="A name for people.")]
 Description = Annotated[
     str | None, typer.Option(metavar="TEXT", help="What belongs in it. The classifier reads this.")
 ]
-Color = Annotated[str | None, typer.Option(metavar="TEXT", help="A colour, like '#3f7cac'.")]
+Color = Annotated[str | None, typer.Option(metavar="HEX", help="A colour, like '#3f7cac'.")]
 Emoji = Annotated[str | None, typer.Option(metavar="TEXT", help="An emoji.")]
 
 
@@ -46,6 +49,8 @@ def add(
 ) -> None:
     """Add a facet, or change the given fields of one that exists."""
     options = gather(context, journal, address, as_json, talents)
+    if color and not _HEX_COLOR.fullmatch(color):
+        context.fail("--color takes # and 3, 4, 6 or 8 hex digits, in quotes, like '#3f7cac'.")
     fields = {"title": title, "description": description, "color": color, "emoji": emoji}
     has_changes = any(value is not None for value in fields.values())
     _put(options, name, "Changed" if has_changes else "There is already", **fields)

@@ -30,6 +30,17 @@ def choose_days(request: ThinkRequest, journal: Journal, today: date) -> list[st
     return [day for day in list_days(journal) if first <= day <= last]
 
 
+def check_stream(request: ThinkRequest, journal: Journal, days: list[str]) -> None:
+    """In a range, one day that has the stream is enough."""
+    if not request.stream:
+        return
+    name = check_folder_name(request.stream, "stream")
+    if not any(segments(journal, day, name) for day in days):
+        known = {segment.stream for day in days for segment in segments(journal, day)} - {""}
+        where = "that range" if request.day_from else f"the day {days[0]}"
+        raise NotFound(f"stream: {where} has no stream {quoted(name)}.{suggest(name, known)}")
+
+
 def choose_segments(request: ThinkRequest, journal: Journal, day: str) -> list[Segment]:
     found = segments(journal, day, request.stream and check_folder_name(request.stream, "stream"))
     if not request.segment:
@@ -51,7 +62,7 @@ def choose_talents(
         for talent in talents:
             _check_named(talent, segments_only="daily" not in schedules)
     else:
-        talents = [talent for talent in library.all() if talent.schedule in schedules]
+        talents = [t for t in library.all() if t.schedule in schedules or _may_be_meant(t)]
     warnings = []
     if refused := [talent.name for talent in talents if talent.refusal]:
         names = ", ".join(refused)
@@ -64,6 +75,11 @@ def choose_talents(
     if obstacles - {DISABLED} == {NO_PROVIDER}:
         raise NotReady(NO_PROVIDER)
     return talents, warnings
+
+
+def _may_be_meant(talent: Talent) -> bool:
+    """Whether it is refused, with a schedule that could not be read or that nothing fires."""
+    return bool(talent.refusal) and (talent.frontmatter is None or talent.schedule == "activity")
 
 
 def _check_named(talent: Talent, *, segments_only: bool) -> None:

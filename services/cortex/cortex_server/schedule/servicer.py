@@ -15,7 +15,7 @@ from cortex_common.users import user_of
 
 from ..journal.paths import Journal
 from . import firings
-from .asking import choose_days, choose_segments, choose_talents
+from .asking import check_stream, choose_days, choose_segments, choose_talents
 from .obstacles import obstacle
 from .plan import day_duties
 from .scheduler import Scheduler
@@ -82,6 +82,7 @@ class ScheduleServicer(ScheduleServiceServicer):
         config = planner.config.of(journal)
         today = datetime.now(config.timezone).date()
         days = await asyncio.to_thread(choose_days, request, journal, today)
+        await asyncio.to_thread(check_stream, request, journal, days)
         talents, warnings = choose_talents(request, planner.library, config)
         if not any(journal.day_dir(day).is_dir() for day in days):
             which = "in that range" if request.day_from else days[0]
