@@ -42,7 +42,7 @@ async def measure(peers: Path | None, repeats: int) -> Figures:
                 own[BURST].append(await cpu_ms_a_run(server, 100))
                 own[PACED].append(await cpu_ms_a_run(server, 50, pace_ms=10))
                 own[FIRST].append(
-                    statistics.median([await one_run(server) for _ in range(7)]) * 1000
+                    statistics.median([await one_run(server) for _ in range(15)]) * 1000
                 )
     return figures
 

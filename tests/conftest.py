@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,13 @@ def mesh(models, tmp_path_factory):
     shared.configure(config)
     with shared:
         yield shared
+
+
+@pytest.fixture
+def dead_address():
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{bound.getsockname()[1]}"
 
 
 @pytest.fixture

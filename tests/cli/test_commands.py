@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 import subprocess
 import sys
 from importlib import metadata
@@ -138,10 +137,8 @@ def test_a_mistake_exits_2_and_says_what_is_wrong(mesh, words, complaint):
     assert "Traceback" not in done.stderr
 
 
-def test_an_address_with_no_mesh_exits_1(idle):
-    with socket.socket() as bound:
-        bound.bind(("127.0.0.1", 0))
-        done = idle.cli("runs", env={"CORTEX_ADDRESS": f"127.0.0.1:{bound.getsockname()[1]}"})
+def test_an_address_with_no_mesh_exits_1(idle, dead_address):
+    done = idle.cli("runs", env={"CORTEX_ADDRESS": dead_address})
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("error: Cannot reach Cortex")
 

@@ -1,7 +1,5 @@
 """What the client decides before it reaches a mesh."""
 
-import socket
-
 import grpc
 import pytest
 
@@ -12,13 +10,6 @@ from cortex.v1 import cognition_pb2, cortex_pb2
 @pytest.fixture(autouse=True)
 def no_address(monkeypatch):
     monkeypatch.delenv("CORTEX_ADDRESS", raising=False)
-
-
-@pytest.fixture
-def dead_address():
-    with socket.socket() as bound:
-        bound.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{bound.getsockname()[1]}"
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import pytest
 
 from cortex.v1 import runner_pb2 as pb
 from cortex_runner.wire.errors import refusal
-from tests.support.mesh import NOWHERE
 from tests.support.model_server import Fail, Gate, Raw, Reply
 from tests.support.providers import MODELS, every_provider
 from tests.talent_runner.stand_in import own_key
@@ -90,9 +89,9 @@ def test_a_reply_that_is_not_the_api_is_a_bad_response(cortex, models, provider,
 
 
 @every_provider
-@pytest.mark.parametrize("url", [NOWHERE, "http://127.0.0.1:port"])
-def test_a_server_that_cannot_be_reached_is_a_connection_error(cortex, provider, url):
-    assert cortex.run(cortex.target(provider, base_url=url), "Hello").error.code == "connection"
+def test_a_server_that_cannot_be_reached_is_a_connection_error(cortex, provider, dead_address):
+    target = cortex.target(provider, base_url=f"http://{dead_address}")
+    assert cortex.run(target, "Hello").error.code == "connection"
 
 
 @every_provider
@@ -129,6 +128,7 @@ def test_a_filtered_answer_is_an_error(cortex, models, provider):
     [
         ({"base_url": "127.0.0.1:11434"}, "bad_url"),
         ({"base_url": "http://[broken"}, "bad_url"),
+        ({"base_url": "http://127.0.0.1:port"}, "bad_url"),
         ({"api": "../os"}, "unknown_api"),
         ({"traits_json": '{"efforts": 3}'}, "bad_traits"),
     ],
@@ -172,7 +172,7 @@ def test_retry_after_is_read_in_each_of_its_forms(headers, seconds):
 
 
 @every_provider
-def test_check_tries_the_model_and_the_server(cortex, provider):
+def test_check_tries_the_model_and_the_server(cortex, provider, dead_address):
     def problem(model, **fields):
         target = cortex.target(provider, model, **fields)
         return cortex.stub.Check(pb.CheckRequest(target=target)).problem
@@ -180,6 +180,6 @@ def test_check_tries_the_model_and_the_server(cortex, provider):
     listed = "gpt-6-luna" if provider == "compat" else MODELS[provider]
     assert problem(listed) == ""
     assert "Check the model's name" in problem("no-such-model")
-    assert "server is running" in problem(listed, base_url=NOWHERE)
+    assert "server is running" in problem(listed, base_url=f"http://{dead_address}")
     if provider != "ollama":
         assert "THE_KEY" in problem(listed, api_key="bad-key")

@@ -142,6 +142,7 @@ def _fields_by_key(descriptor: Descriptor) -> dict[str, FieldDescriptor]:
     return {field.name.removesuffix("_json"): field for field in descriptor.fields}
 
 
+@functools.cache
 def _is_map(field: FieldDescriptor) -> bool:
     return field.message_type is not None and field.message_type.GetOptions().map_entry
 

@@ -54,6 +54,7 @@ def run_service(
     # What has been imported stays for good, so no collection need look at it, even at exit.
     gc.freeze()
     gc.enable()
+    _wake_without_preempting()
     try:
         settings = read_settings(settings_class)
         own_secrets.withdraw()
@@ -117,6 +118,18 @@ async def serving(
                 tasks.create_task(server.stop(grace=_LONGEST_GRACE_SECONDS))
                 await drain()
             await server.stop(grace=0.5)
+
+
+def _wake_without_preempting() -> None:
+    """gRPC passes each message through three threads, and then to a sibling service.
+
+    Under Linux's batch policy, which later threads inherit, one that wakes lets the running one
+    finish its step, and then finds more to do. Its share of the CPU stays the same.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _options(settings: Settings, max_message_bytes: int) -> list[tuple[str, int]]:

@@ -16,6 +16,10 @@ MERGE_SECONDS = 0.05
 LONGEST_MERGE_SECONDS = 0.5
 DELTAS_A_SECOND = 400
 _READ_AHEAD_SECONDS = 0.005
+# The first delta is sent before the text behind it is parsed.
+_HEAD_START_SECONDS = 0.002
+# A smaller read means that the provider, not the runner, is setting the pace.
+_TRICKLE_BYTES = 8192
 
 
 class LiveTurn:
@@ -43,8 +47,10 @@ class LiveTurn:
                 wait = self._until_tick() if self._sent else 0
                 self._flush_timer = self._loop.call_later(wait, self._flush)
 
-    def rest_seconds(self) -> float:
-        if self._window() == MERGE_SECONDS or not self._sent:
+    def rest_seconds(self, bytes_read: int) -> float:
+        if not self._sent:
+            return _HEAD_START_SECONDS if self._flush_timer else 0
+        if self._window() == MERGE_SECONDS or bytes_read >= _TRICKLE_BYTES:
             return 0
         # Just short of the next delta, so that what has arrived by then goes with it.
         return self._until_tick() - _READ_AHEAD_SECONDS

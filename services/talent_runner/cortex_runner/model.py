@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable
-from functools import partial
-from urllib.parse import urlsplit
+from functools import lru_cache, partial
 
 import structlog
 
@@ -11,6 +10,7 @@ from cortex.v1.event_pb2 import Event, Fallback, Info, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
 from cortex_common.errors import quoted
 from cortex_common.text import scrub
+from cortex_common.urls import is_http_url
 from cortex_runner import prices, providers, spans
 from cortex_runner.intake import Intake
 from cortex_runner.json_text import dump, load
@@ -176,17 +176,9 @@ class Model:
 async def provider_for(target: Target) -> providers.Provider:
     if not (target.api_key.isascii() and target.api_key.isprintable()):
         raise ProviderError("auth", "the key holds a line break or another stray character")
-    if target.base_url and not _is_web_address(target.base_url):
+    if target.base_url and not is_http_url(target.base_url):
         raise ProviderError("bad_url", f"the base URL {quoted(target.base_url)} is not valid")
     return await providers.load(target.api)
-
-
-def _is_web_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        return False
-    return parts.scheme in ("http", "https") and bool(parts.hostname)
 
 
 def build_prompt(assignment: Assignment, target: Target, transcript: Transcript) -> Prompt:
@@ -202,11 +194,8 @@ def build_prompt(assignment: Assignment, target: Target, transcript: Transcript)
         model=model,
         traits=traits,
         instructions=plan.instructions,
-        messages=list(transcript.messages(target, Limits.of(assignment).max_json_depth)),
-        tools=[
-            Tool(spec.name, spec.description, NO_PARAMETERS | load(spec.parameters_json or "{}"))
-            for spec in plan.tools
-        ],
+        messages=transcript.messages(target, Limits.of(assignment).max_json_depth),
+        tools=[_tool(spec.name, spec.description, spec.parameters_json) for spec in plan.tools],
         cache_key=assignment.session_id,
         max_output_tokens=min(most, traits.max_output_tokens or most) or None,
         temperature=settings.temperature if settings.HasField("temperature") else None,
@@ -215,3 +204,8 @@ def build_prompt(assignment: Assignment, target: Target, transcript: Transcript)
         wants_json=settings.output == "json" or bool(settings.schema_json),
         schema=schema if schema and isinstance(schema, dict) else None,
     )
+
+
+@lru_cache(maxsize=1024)
+def _tool(name: str, description: str, parameters_json: str) -> Tool:
+    return Tool(name, description, NO_PARAMETERS | load(parameters_json or "{}"))

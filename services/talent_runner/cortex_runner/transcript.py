@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
@@ -22,6 +22,8 @@ INTERRUPTED = ToolCall(
 class Transcript:
     def __init__(self, history: Iterable[Event]) -> None:
         self._turns: list[Turn] = []
+        # By provider and model, one for each turn. A turn's results are final once it is sent.
+        self._messages: dict[tuple[str, str], list[Message | None]] = {}
         self._results: dict[str, ToolCall] = {}
         self._call_ids: set[str] = set()
         self._started: set[str] = set()
@@ -63,7 +65,7 @@ class Transcript:
         self._call_ids.update(call.call_id for turn in turns for call in turn.tool_calls)
         for turn in turns:
             if turn.purpose == "summary":
-                self._turns = []
+                self._turns, self._messages = [], {}
             self._turns.append(turn)
             if turn.role == "user" and not turn.purpose:
                 self.fallback, self.repair_asked = None, False
@@ -99,21 +101,25 @@ class Transcript:
         self._call_ids.add(proposed)
         return proposed
 
-    def messages(self, target: Target, max_depth: int) -> Iterator[Message]:
+    def messages(self, target: Target, max_depth: int) -> list[Message]:
         """The history for `target`, without empty turns, which providers refuse."""
-        for turn in self._turns:
-            own = (turn.provider, turn.model) == (target.provider, target.model)
-            message = Message(
-                role=turn.role,
-                text=turn.text,
-                context=turn.context,
-                images=[Image(image.media_type, image.data) for image in turn.attachments],
-                exchanges=[self._exchange(call, max_depth) for call in turn.tool_calls],
-                blocks=load(turn.blocks_json) if own and turn.blocks_json else (),
-            )
-            paused = turn.finish_reason == "pause" and message.blocks
-            if message.full_text or message.images or message.exchanges or paused:
-                yield message
+        made = self._messages.setdefault((target.provider, target.model), [])
+        made += (self._message(turn, target, max_depth) for turn in self._turns[len(made) :])
+        return [message for message in made if message]
+
+    def _message(self, turn: Turn, target: Target, max_depth: int) -> Message | None:
+        own = (turn.provider, turn.model) == (target.provider, target.model)
+        message = Message(
+            role=turn.role,
+            text=turn.text,
+            context=turn.context,
+            images=[Image(image.media_type, image.data) for image in turn.attachments],
+            exchanges=[self._exchange(call, max_depth) for call in turn.tool_calls],
+            blocks=load(turn.blocks_json) if own and turn.blocks_json else (),
+        )
+        paused = turn.finish_reason == "pause" and message.blocks
+        says = message.full_text or message.images or message.exchanges or paused
+        return message if says else None
 
     def _exchange(self, call: ToolCall, max_depth: int) -> Exchange:
         result = self.result_of(call)

@@ -5,11 +5,12 @@ import functools
 import re
 import zoneinfo
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import tzlocal
 from pydantic import BeforeValidator, Field, field_validator
+
+from cortex_common.urls import is_http_url
 
 from .section import Flag, Section, Tier, Variables, Word, without_nulls
 from .tools import DeclaredTools, declared_tools
@@ -116,15 +117,6 @@ class Config(Section):
         return "Config(…)"
 
     __str__ = __repr__
-
-
-def is_http_url(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        is_addressed = bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
-    return is_addressed and parts.scheme in ("http", "https") and not re.search(r"\s", url)
 
 
 def find_zone(name: str) -> ZoneInfo | None:

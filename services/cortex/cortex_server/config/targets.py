@@ -8,8 +8,9 @@ from fnmatch import fnmatchcase
 from cortex.v1.runner_pb2 import Target
 from cortex_common import catalog
 from cortex_common.errors import InvalidInput, NotReady, quoted, suggest
+from cortex_common.urls import is_http_url
 
-from .model import Config, is_http_url
+from .model import Config
 
 # solstone puts this before the names of local models. Ollama itself does not know it.
 OLLAMA_PREFIX = "ollama-local/"

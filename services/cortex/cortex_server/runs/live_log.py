@@ -114,7 +114,8 @@ class LiveLog(ABC):
                 self.text = ""
         while self._tail_bytes > _TAIL_BYTES:
             self._tail_bytes -= self._tail.popleft()[1]
-        self._wake()
+        # The run's own next step goes before the writes to its watchers.
+        asyncio.get_running_loop().call_soon(self._wake)
 
     def _wake(self) -> None:
         self._changed.set()

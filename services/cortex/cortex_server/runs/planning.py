@@ -139,7 +139,8 @@ class Planner:
             schema_json=talent.schema_json,
         )
         override_settings(settings, job.request)
-        text = instructions(talent, shared, _scene(job, generators), job.request.system)
+        scene = replace(_scene(job), facets=list_facets(job.journal), generators=generators)
+        text = instructions(talent, shared, scene, job.request.system)
         return Plan(instructions=text, tools=tools, settings=settings)
 
     def _check_handoff(self, handoff: Handoff, config: Config) -> None:
@@ -171,7 +172,7 @@ def override_settings(settings: ModelSettings, request: Request) -> None:
 
 def opening_turn(job: Job, source: str) -> Turn:
     """The user's message, or a generator's `source`, with the facts that change by the run."""
-    context = "" if job.talent.name == BARE else run_context(_scene(job, []))
+    context = "" if job.talent.name == BARE else run_context(_scene(job))
     text = job.request.prompt
     if source:
         # Beside the facts, the prompt reaches every part of a source that has to be split.
@@ -248,14 +249,12 @@ def _check_output(journal: Journal, path: Path, request: Request) -> None:
             )
 
 
-def _scene(job: Job, generators: list[Talent]) -> Scene:
+def _scene(job: Job) -> Scene:
     request, config = job.request, job.config
     return Scene(
         identity=config.identity,
         agent_name=config.agent_name,
         now=datetime.now(config.timezone),
-        facets=list_facets(job.journal),
-        generators=generators,
         facet=request.facet,
         day=request.day,
         segment=request.segment,

@@ -8,9 +8,6 @@ from functools import cache, lru_cache
 
 import aiohttp
 import anthropic
-
-# The SDK would import this at the first call, on the event loop.
-import anthropic.resources.messages
 import httpx2
 
 from cortex.v1.event_pb2 import Usage
@@ -59,18 +56,17 @@ async def check(target: Target, model: str) -> None:
 
 
 async def _stream(prompt: Prompt, listener: Listener) -> Answer:
-    max_tokens = prompt.max_output_tokens or prompt.traits.max_output_tokens or DEFAULT_MAX_TOKENS
+    """Through the SDK's plain `post`, since its typed method walks the whole history."""
     with _provider_errors():
         client = _client(prompt.target.base_url, prompt.target.api_key)
-        # extra_body skips the SDK's typed transform, which walks the whole history.
-        async with client.messages.with_streaming_response.create(
-            model=prompt.model,
-            max_tokens=max_tokens,
-            messages=[],
+        response = await client.post(
+            f"{str(client.base_url).rstrip('/')}/v1/messages",
+            cast_to=httpx2.Response,
+            content=dump(_body(prompt)).encode(),
             stream=True,
-            extra_body=_body(prompt, max_tokens),
-        ) as response:
-            return await read_sdk_stream(response, StreamReader(listener), listener)
+            stream_cls=anthropic.AsyncStream[Json],
+        )
+        return await read_sdk_stream(response, StreamReader(listener), listener)
 
 
 @lru_cache(maxsize=MAX_CLIENTS)
@@ -108,9 +104,11 @@ def _provider_errors() -> Iterator[None]:
         raise unreachable(error) from error
 
 
-def _body(prompt: Prompt, max_tokens: int) -> Json:
+def _body(prompt: Prompt) -> Json:
+    max_tokens = prompt.max_output_tokens or prompt.traits.max_output_tokens or DEFAULT_MAX_TOKENS
     mark: Json = {} if "prompt caching" in prompt.rejected else {"cache_control": CACHE}
-    body: Json = {"messages": _messages(prompt)} | mark
+    body: Json = {"model": prompt.model, "max_tokens": max_tokens, "stream": True}
+    body |= {"messages": _messages(prompt)} | mark
     schema = _native_schema(prompt)
     if system := system_text(prompt, schema_sent=schema is not None):
         # A mark of its own lets other sessions of the talent reuse the tools and instructions.

@@ -7,9 +7,9 @@ from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump
 from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
-from cortex_runner.wire.openai_sdk import client_for, provider_errors
+from cortex_runner.wire.openai_sdk import client_for, provider_errors, stream
 from cortex_runner.wire.schemas import openai_format, system_text
-from cortex_runner.wire.streams import DONE, WRONG_SHAPE, count, malformed, read_sdk_stream
+from cortex_runner.wire.streams import DONE, WRONG_SHAPE, count, malformed
 
 FINISH_REASONS = {"length": "max_tokens", "content_filter": "content_filter"}
 # Servers differ on where reasoning goes, and some want it back with the calls that it led to.
@@ -17,13 +17,9 @@ REASONING_FIELDS = ("reasoning_content", "reasoning")
 
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
-    with provider_errors():
-        completions = client_for(prompt.target).chat.completions.with_streaming_response
-        # extra_body skips the SDK's typed transform, which walks the whole history.
-        async with completions.create(
-            model=prompt.model, messages=[], stream=True, extra_body=_body(prompt)
-        ) as response:
-            return await read_sdk_stream(response, _Reader(listener), listener)
+    return await stream(
+        prompt.target, "chat/completions", _body(prompt), _Reader(listener), listener
+    )
 
 
 async def check(target: Target, model: str) -> None:
@@ -41,7 +37,8 @@ async def check(target: Target, model: str) -> None:
 def _body(prompt: Prompt) -> Json:
     spec = openai_format(prompt)
     schema_sent = spec is not None and "schema" in spec
-    body: Json = {"messages": list(_messages(prompt, system_text(prompt, schema_sent=schema_sent)))}
+    messages = list(_messages(prompt, system_text(prompt, schema_sent=schema_sent)))
+    body: Json = {"model": prompt.model, "messages": messages}
     if "stream_options" not in prompt.rejected:
         body["stream_options"] = {"include_usage": True}
     if prompt.tools:

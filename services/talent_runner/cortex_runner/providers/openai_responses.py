@@ -7,22 +7,16 @@ from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump
 from cortex_runner.wire.errors import ProviderError, refusal, unfinished
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
-from cortex_runner.wire.openai_sdk import client_for, provider_errors
+from cortex_runner.wire.openai_sdk import client_for, provider_errors, stream
 from cortex_runner.wire.schemas import json_request, openai_format
-from cortex_runner.wire.streams import count, read_sdk_stream
+from cortex_runner.wire.streams import count
 
 FEWEST_OUTPUT_TOKENS = 16
 ENDINGS = ("response.completed", "response.incomplete", "response.failed")
 
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
-    with provider_errors():
-        responses = client_for(prompt.target).responses.with_streaming_response
-        # extra_body skips the SDK's typed transform, which walks the whole history.
-        async with responses.create(
-            model=prompt.model, stream=True, store=False, extra_body=_body(prompt)
-        ) as response:
-            return await read_sdk_stream(response, _Reader(listener), listener)
+    return await stream(prompt.target, "responses", _body(prompt), _Reader(listener), listener)
 
 
 async def check(target: Target, model: str) -> None:
@@ -32,7 +26,8 @@ async def check(target: Target, model: str) -> None:
 
 def _body(prompt: Prompt) -> Json:
     spec = openai_format(prompt)
-    body: Json = {"input": list(_input(prompt, spec is not None and "schema" in spec))}
+    items = list(_input(prompt, spec is not None and "schema" in spec))
+    body: Json = {"model": prompt.model, "store": False, "input": items}
     if prompt.instructions:
         body["instructions"] = prompt.instructions
     if prompt.tools:

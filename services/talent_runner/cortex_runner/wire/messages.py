@@ -121,8 +121,8 @@ class Listener(Protocol):
     def write(self, text: str) -> None:
         """Show more of the answer's text."""
 
-    def rest_seconds(self) -> float:
-        """How long the next chunks may wait, to be read as one. Only a busy runner waits."""
+    def rest_seconds(self, bytes_read: int) -> float:
+        """How long the next chunks may wait, to be read as one."""
 
     def restart(self) -> None:
         """Withdraw the text shown so far."""

@@ -8,13 +8,30 @@ import aiohttp
 import httpx2
 import openai
 
-# The SDK would import these at the first call, on the event loop.
-import openai.resources.chat
-import openai.resources.responses
-
 from cortex.v1.runner_pb2 import Target
+from cortex_runner.json_text import dump
 from cortex_runner.wire.errors import refusal, unreachable
+from cortex_runner.wire.messages import Answer, Json, Listener
 from cortex_runner.wire.pools import CONNECT_SECONDS, MAX_CLIENTS, MAX_CONNECTIONS, open_pools
+from cortex_runner.wire.streams import Reader, read_sdk_stream
+
+
+async def stream(
+    target: Target, path: str, body: Json, reader: Reader, listener: Listener
+) -> Answer:
+    """Through the SDK's plain `post`, since its typed methods walk the whole history."""
+    with provider_errors():
+        client = client_for(target)
+        response = await client.post(
+            f"{client.base_url}{path}",
+            cast_to=httpx2.Response,
+            content=dump(body | {"stream": True}).encode(),
+            # By default `post` may also send this process's OPENAI_ADMIN_KEY.
+            options={"security": {"bearer_auth": True}},
+            stream=True,
+            stream_cls=openai.AsyncStream[Json],
+        )
+        return await read_sdk_stream(response, reader, listener)
 
 
 def client_for(target: Target) -> openai.AsyncOpenAI:

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 WRONG_SHAPE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
 # The event that a reader is fed for the line "data: [DONE]".
 DONE: Json = {"type": "[DONE]"}
-# A read this small means that the provider, not the runner, is setting the pace.
-_TRICKLE_BYTES = 8192
 
 
 class Reader(Protocol):
@@ -31,11 +29,14 @@ class Reader(Protocol):
 
 
 async def read_sdk_stream(response: Any, reader: Reader, listener: Listener) -> Answer:
-    """Read a streaming response of the OpenAI or Anthropic SDK."""
+    """Read and close the `httpx` response that the OpenAI or Anthropic SDK has opened."""
     # Private to httpx and the SDKs' aiohttp transport. If it moves, only speed is lost.
-    inner = getattr(response.http_response.stream, "_stream", None)
+    inner = getattr(response.stream, "_stream", None)
     source = getattr(inner, "_aiohttp_response", None)
-    return await read_stream(response.iter_bytes(), reader, listener, source)
+    try:
+        return await read_stream(response.aiter_bytes(), reader, listener, source)
+    finally:
+        await response.aclose()
 
 
 async def read_stream(
@@ -54,7 +55,7 @@ async def read_stream(
                 *lines, unended = unended.split(b"\n")
                 for line in lines:
                     _feed(line, reader)
-            if len(chunk) < _TRICKLE_BYTES and (rest := listener.rest_seconds()) > 0:
+            if (rest := listener.rest_seconds(len(chunk))) > 0:
                 await _rest(rest, source)
         _feed(unended, reader)
         return reader.answer()
