@@ -53,7 +53,7 @@ class Services:
         for start in range(0, len(messages), 1000):
             batch = messages[start : start + 1000]
             self.memory.StoreMessages(pb.StoreMessagesRequest(messages=batch, wait=wait))
-        status = self.memory.GetStatus(pb.GetStatusRequest())
+        status = self.memory.GetMemoryStatus(pb.GetMemoryStatusRequest())
         if wait and status.pending:
             raise SystemExit(f"{status.pending} messages were not embedded. {status.reason}")
 

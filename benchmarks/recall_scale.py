@@ -84,7 +84,7 @@ def during_import(running: Services, messages: list[pb.Message], queries: list[s
         meanwhile = itertools.takewhile(lambda _: not storing.done(), itertools.cycle(queries))
         report("during an import", running, meanwhile)
         storing.result()
-    if running.memory.GetStatus(pb.GetStatusRequest()).pending:
+    if running.memory.GetMemoryStatus(pb.GetMemoryStatusRequest()).pending:
         report("while it is embedded", running, queries)
 
 

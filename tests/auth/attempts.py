@@ -136,7 +136,7 @@ def attempts(theirs):
         "MemoryService/PutDocuments": [({}, "OK|PERMISSION_DENIED")],
         "MemoryService/DeleteDocuments": [({"paths": [theirs.document]}, "OK|PERMISSION_DENIED")],
         "MemoryService/ListDocuments": plain,
-        "MemoryService/GetStatus": plain,
+        "MemoryService/GetMemoryStatus": plain,
         "TalentRunnerService/Execute": [({}, "UNAUTHENTICATED")],
         "TalentRunnerService/Describe": [({}, "UNAUTHENTICATED")],
         "TalentRunnerService/Check": [({}, "UNAUTHENTICATED")],

@@ -77,7 +77,7 @@ def test_results_keep_their_line_numbers_and_fresh_runs_all_again(mesh, models, 
         (3, "", "Thé."),
     ]
     assert "line 1: Not JSON" in done.stderr
-    again = mesh.cli("batch", "-", *BARE, "--fresh", input=f'"{script.tag}"')
+    again = mesh.cli("batch", "-", *BARE, "--new-label", input=f'"{script.tag}"')
     assert (again.returncode, results(again)[0]["result"]) == (0, "Again.")
 
 

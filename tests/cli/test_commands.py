@@ -143,6 +143,11 @@ def test_an_address_with_no_mesh_exits_1(idle, dead_address):
     assert done.stderr.startswith("error: Cannot reach Cortex")
 
 
+def test_a_named_journal_wins_over_the_address_variable(mesh, dead_address):
+    done = mesh.cli("runs", "--journal", mesh.journal, env={"CORTEX_ADDRESS": dead_address})
+    assert (done.returncode, done.stderr.count("error")) == (0, 0)
+
+
 def test_status_and_detach_never_start_a_mesh(idle):
     status = idle.cli("status", "--json")
     assert status.returncode == 1

@@ -77,12 +77,12 @@ def test_with_no_mesh_on_the_journal_the_error_says_how_to_start_one(kind, tmp_p
     assert str(tmp_path) in str(caught.value)
 
 
-def test_an_argument_wins_over_the_variable_and_the_variable_over_the_journal(
-    monkeypatch, tmp_path
-):
+def test_either_argument_wins_over_the_variable(monkeypatch, tmp_path):
     monkeypatch.setenv("CORTEX_ADDRESS", "variable:1")
     assert Client("argument:1").address == "argument:1"
-    assert Client(journal=tmp_path).address == "variable:1"
+    assert Client().address == "variable:1"
+    with pytest.raises(CortexError, match="No mesh is running on the journal"):
+        Client(journal=tmp_path)
 
 
 async def test_an_address_that_never_answered_is_not_waited_for(dead_address):

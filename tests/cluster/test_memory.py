@@ -96,7 +96,7 @@ async def test_users_are_apart_and_forgetting_holds_on_every_replica(replicas, u
     assert list(await found(one, neighbour)) == ["heron"]
     assert list(await found(other, user, "herons")) == ["heron"]
     removed = await one.erase(user, forgetting.remove, pb.ForgetRequest(everything=True))
-    assert removed == pb.Removed(messages=2)
+    assert removed == pb.MemoryRemoved(messages=2)
     assert await found(other, user, "herons") == {}
     assert list(await found(other, neighbour, "herons")) == ["heron"]
 

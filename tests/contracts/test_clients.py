@@ -113,7 +113,7 @@ def test_an_example_signs_every_call_with_its_token(example, guarded):
 def test_typescript_keeps_64_bit_numbers_exact(typescript):
     node, example = typescript
     program = """
-        import { Event } from "cortex-client/event";
+        import { Event } from "cortex-mesh/event";
         const event = Event.decode(Buffer.from(process.argv[1], "hex"));
         event.ts += 2n;
         console.log(Buffer.from(Event.encode(event).finish()).toString("hex"));

@@ -67,7 +67,7 @@ def store(service, *contents, wait=True):
 
 
 def status(service):
-    return MemoryServiceStub(service.channel).GetStatus(pb.GetStatusRequest())
+    return MemoryServiceStub(service.channel).GetMemoryStatus(pb.GetMemoryStatusRequest())
 
 
 def similarities(service, query):
@@ -76,17 +76,17 @@ def similarities(service, query):
 
 
 def test_with_embeddings_off_the_status_says_so(memory):
-    answer = memory.GetStatus(pb.GetStatusRequest())
-    assert (answer.embeddings, answer.reason) == ("off", "CORTEX_EMBEDDINGS is off.")
+    answer = memory.GetMemoryStatus(pb.GetMemoryStatusRequest())
+    assert (answer.state, answer.reason) == ("off", "CORTEX_EMBEDDINGS is off.")
 
 
 def test_without_its_model_memory_says_why_and_works_on_words(tmp_path):
     with running("cortex_memory", CORTEX_EMBEDDINGS=tmp_path / "absent") as service:
-        assert status(service).embeddings == "idle"
+        assert status(service).state == "idle"
         store(service, "a puppy")
         assert similarities(service, "puppy") == {"a puppy": 0}
         answer = status(service)
-    assert (answer.embeddings, answer.pending) == ("failed", 1)
+    assert (answer.state, answer.pending) == ("failed", 1)
     assert "absent is not a folder with tokenizer.json" in answer.reason
 
 
@@ -94,7 +94,7 @@ def test_a_download_delays_nothing_and_outlives_the_service_that_began_it(hub, t
     with running("cortex_memory", **hub.env) as service:
         store(service, "a puppy", wait=False)
         assert hub.asked.wait(60)
-        assert status(service).embeddings == "fetching"
+        assert status(service).state == "fetching"
         assert similarities(service, "puppy") == {"a puppy": 0}
         service.process.terminate()
         assert service.process.wait(60) == 0

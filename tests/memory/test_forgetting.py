@@ -65,7 +65,7 @@ async def test_forgotten_text_is_in_no_byte_of_the_files(databases, tmp_path, ta
 
     answer = await databases.erase("ada", forgetting.remove, pb.ForgetRequest(**target))
 
-    assert answer == pb.Removed(**removed)
+    assert answer == pb.MemoryRemoved(**removed)
     assert holding(tmp_path) == []
     with contextlib.closing(sqlite3.connect(tmp_path / "ada.sqlite")) as db:
         db.execute("INSERT INTO words (words, rank) VALUES ('integrity-check', 1)")
@@ -85,7 +85,7 @@ async def test_a_wipe_that_is_held_up_says_so_and_a_second_call_ends_it(
         with pytest.raises(NotReady, match="not yet wiped"):
             await databases.erase("ada", forgetting.remove, request)
     assert not (await databases.read("ada", messages.history, pb.GetHistoryRequest())).messages
-    assert await databases.erase("ada", forgetting.remove, request) == pb.Removed()
+    assert await databases.erase("ada", forgetting.remove, request) == pb.MemoryRemoved()
     assert holding(tmp_path) == []
 
 

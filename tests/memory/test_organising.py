@@ -23,12 +23,12 @@ def test_the_defaults_are_there_from_the_start_and_deleting_them_empties_them(me
     assert memory.GetConversation(pb.GetConversationRequest()).workspace_id == "default"
     store(memory, {"content": "a"}, {"content": "b", "conversation_id": "implied"})
     removed = memory.DeleteWorkspace(pb.DeleteWorkspaceRequest(id="default"))
-    assert removed == pb.Removed(conversations=1, messages=2)
+    assert removed == pb.MemoryRemoved(conversations=1, messages=2)
     left = memory.ListConversations(pb.ListConversationsRequest(workspace_id="default"))
     assert [found.id for found in left.conversations] == ["default"]
     assert not memory.GetHistory(pb.GetHistoryRequest()).messages
     for target in ({"conversation_id": "default"}, {"workspace_id": "default"}):
-        assert memory.Forget(pb.ForgetRequest(**target)) == pb.Removed()
+        assert memory.Forget(pb.ForgetRequest(**target)) == pb.MemoryRemoved()
 
 
 def test_a_conversation_keeps_its_fields_and_tells_its_latest_activity(memory):
@@ -43,7 +43,7 @@ def test_a_conversation_keeps_its_fields_and_tells_its_latest_activity(memory):
     store(memory, *({"conversation_id": "roof", "timestamp": {"seconds": s}} for s in (9, 7)))
     assert memory.GetConversation(pb.GetConversationRequest(id="roof")).last_active_at.seconds == 9
     removed = memory.DeleteWorkspace(pb.DeleteWorkspaceRequest(id=home.id))
-    assert removed == pb.Removed(workspaces=1, conversations=1, messages=2)
+    assert removed == pb.MemoryRemoved(workspaces=1, conversations=1, messages=2)
 
 
 def test_pages_have_no_gap_or_repeat_when_the_list_changes_between_them(memory):

@@ -29,6 +29,8 @@ CASES = [
     ({"env": {"OPENAI_BASE_URL": "x"}}, INVALID, ["env", "OPENAI_BASE_URL"]),
     ({"env": {"PATH": "x"}}, INVALID, ["env", "PATH"]),
     ({"env": {"LD_PRELOAD": "x"}}, INVALID, ["env", "LD_PRELOAD"]),
+    ({"request_id": "handoff:1"}, INVALID, ["request_id", "'handoff:'"]),
+    ({"request_id": "think:a:1"}, INVALID, ["request_id", "'think:'"]),
     ({"chat_id": "x" * 600}, INVALID, ["chat_id"]),
     ({"name": "é" * 100_000}, INVALID, ["name"]),
     *(

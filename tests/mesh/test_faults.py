@@ -11,7 +11,7 @@ from tests.support.storm import KILLS, storm
 
 @pytest.mark.timeout(200 + 15 * KILLS)
 async def test_no_run_is_lost_and_no_side_effect_repeats(start_mesh, models, tmp_path):
-    backoff = {"CORTEX_BACKOFF_SECONDS": 0.01, "CORTEX_MAX_BACKOFF_SECONDS": 0.01}
+    backoff = {"CORTEX_RESTART_FIRST_SECONDS": 0.01, "CORTEX_RESTART_MAX_SECONDS": 0.01}
     # At midnight the daily talents would add runs of their own.
     mesh = start_mesh({**models.env(), **backoff, "CORTEX_SCHEDULES": "off"})
 

@@ -66,7 +66,8 @@ def test_each_answered_model_call_is_one_row_of_the_token_log(mesh, models):
     mesh.run(script.tag, provider="compat", model=script.tag)
     files = sorted(mesh.journal.glob("tokens/*.jsonl"))
     rows = [json.loads(line) for file in files for line in file.read_bytes().splitlines()]
-    assert [r["usage"]["input_tokens"] for r in rows if r["model"] == script.tag] == [100, 200]
+    ours = [row for row in rows if row["model"] == script.tag]
+    assert [(r["usage"]["input_tokens"], r["cortex_format"]) for r in ours] == [(100, 1), (200, 1)]
 
 
 @pytest.mark.parametrize(("budget", "think"), [(0, False), (2000, True)])

@@ -33,7 +33,7 @@ def test_only_what_is_old_finished_ours_and_unneeded_goes(start_mesh, tmp_path):
     append(journal / f"talents/{DAY}.jsonl", b'{"use_id": "1500000000000"}\nnot json\n')
     append(journal / f"blobs/{'f' * 64}", b"Just stored.")
     append(journal / f"{DAY}/talents/flow.md", b"An output.")
-    ours = dict.fromkeys(("use_id", "name", "provider", "context", "usage"), "")
+    ours = {"usage": {}, "cortex_format": 1}
     append(journal / f"tokens/{DAY}.jsonl", json.dumps(ours).encode() + b'\n{"model": "theirs"}\n')
     mesh = start_mesh({"CORTEX_SCHEDULES": "off"}, journal)
     # An old blob that a request names is spared from then on, even though this one is refused.
@@ -80,7 +80,7 @@ def run(use_id, last_ts=1, **fields):
         [run("1"), run("2", 100, handoff_from="1")],
         [run("1", handoff_to="2"), run("2"), run("3", 100, session_id="s1")],
         [run("1", request_id="think:a:1"), run("2", 100, request_id="think:a:2")],
-        [run("1", request_id="batch-a-1"), run("2", 100, request_id="batch-a-2")],
+        [run("1", request_id="batch:a:1"), run("2", 100, request_id="batch:a:2")],
         [run("1", 50, request_id="think:a:1")],
     ],
 )

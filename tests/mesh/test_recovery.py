@@ -19,7 +19,7 @@ PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(64))
 
 @pytest.fixture(scope="module")
 def shared(models, tmp_path_factory):
-    env = {"CORTEX_BACKOFF_SECONDS": 0.01, "CORTEX_MAX_BACKOFF_SECONDS": 0.01}
+    env = {"CORTEX_RESTART_FIRST_SECONDS": 0.01, "CORTEX_RESTART_MAX_SECONDS": 0.01}
     env |= {"CORTEX_MAX_RUNNING": 2, "CORTEX_DRAIN_SECONDS": 2}
     with Mesh(tmp_path_factory.mktemp("journal"), {**models.env(), **env}) as mesh:
         mesh.write_talent("worker", "Work.", tools=["*"])

@@ -178,7 +178,8 @@ def test_the_warning_names_every_broken_talent_that_may_have_been_meant(own, cli
     own.write_talent("mistyped", "Never run.", schedule="daily", priority="soon")
     own.write_talent("tracked", "Never run.", schedule="activity", priority=1)
     own.write_talent("unscheduled", "Never run.", hook={"pre": "x"})
-    [warning] = [e.warning for e in client.think(DAY, dry_run=True, **ROUTE) if e.warning]
+    events = client.think(DAY, dry_run=True, **ROUTE)
+    [warning] = [e.warning.message for e in events if e.HasField("warning")]
     assert "cannot run: misspelt, mistyped, tracked. " in warning
 
 

@@ -41,7 +41,7 @@ def impatient(tmp_path_factory):
     env = {
         "CORTEX_HEALTH_INTERVAL_SECONDS": 0.25,
         "CORTEX_HANG_SECONDS": 2,
-        "CORTEX_BACKOFF_SECONDS": 0.05,
+        "CORTEX_RESTART_FIRST_SECONDS": 0.05,
     }
     with Mesh(tmp_path_factory.mktemp("journal"), env) as mesh:
         yield mesh

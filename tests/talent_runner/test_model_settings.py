@@ -171,6 +171,11 @@ def test_claude_code_is_described_as_anthropic_and_offline_as_free(cortex):
     assert offline == pb.ModelInfo(provider="offline", model="offline", **free)
 
 
+def test_describe_names_the_built_in_providers(cortex):
+    named = set(cortex.stub.Describe(pb.DescribeRequest()).providers)
+    assert named == {"openai", "anthropic", "google", "ollama", "claude-code", "offline"}
+
+
 def test_a_turn_costs_what_describe_quotes(cortex, models):
     targets = [cortex.target("google", "gemini-4-neon-high"), cortex.target("ollama")]
     neon, local = cortex.stub.Describe(pb.DescribeRequest(targets=targets)).models

@@ -22,7 +22,7 @@ Address = Annotated[
     typer.Option(
         "--address",
         metavar="HOST:PORT",
-        help="Cortex's address. Default: $CORTEX_ADDRESS, or the journal's mesh.",
+        help="Cortex's address. Default: $CORTEX_ADDRESS unless --journal is given.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON on stdout, and nothing else.")]
@@ -49,7 +49,7 @@ class Options:
     @property
     def target(self) -> str | None:
         """The address to call, or None to go through the journal."""
-        return self.address or os.environ.get("CORTEX_ADDRESS") or None
+        return self.address or (None if self.journal else os.environ.get("CORTEX_ADDRESS") or None)
 
 
 def gather(

@@ -25,7 +25,7 @@ BatchRequest = str | Request | Mapping[str, Any]
 # How many results may wait behind a slow run before no more runs are started.
 LOOKAHEAD = 1000
 # The metadata key that tells the runs that this pass started from those that it found.
-PASS = "batch_pass"
+PASS = "cortex.batch_pass"
 _SECRET_NAME = re.compile("KEY|TOKEN|SECRET|PASSWORD", re.IGNORECASE)
 # Any other code is trouble with the mesh, which every later request would meet too.
 _REFUSALS = frozenset(
@@ -80,7 +80,7 @@ class Item:
             attempt.CopyFrom(self.request)
             attempt.metadata[PASS] = self.pass_id
             if number > 1 or not attempt.request_id:
-                attempt.request_id = f"batch-{self.key}-{number}"
+                attempt.request_id = f"batch:{self.key}:{number}"
             yield attempt
 
     def result(self, outcome: Outcome) -> BatchResult | None:

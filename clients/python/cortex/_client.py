@@ -39,7 +39,7 @@ from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
 class Client(JournalCalls):
     """A connection to a mesh, safe to share between threads.
 
-    With no `address` it uses `CORTEX_ADDRESS`, or else the mesh that runs on `journal`.
+    It calls `address`, the mesh on `journal`, `CORTEX_ADDRESS` or the default journal's mesh.
     `token` defaults to `CORTEX_TOKEN`, and `tls` to what the `CORTEX_TLS*` variables say.
     It waits `retry_seconds` for a mesh that went away, and `deadline_seconds` for one answer.
     """

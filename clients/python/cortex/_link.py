@@ -74,7 +74,7 @@ class Link(Generic[C]):
             self._token, self._tls = check_token(token, "token"), tls or channel_credentials()
         except BadCredentials as error:
             raise CortexError(str(error), grpc.StatusCode.INVALID_ARGUMENT) from None
-        address = address or os.environ.get("CORTEX_ADDRESS")
+        address = address or (None if journal else os.environ.get("CORTEX_ADDRESS"))
         self._journal = None if address else discovery.journal_dir(journal)
         address = address or self._discover()
         if not address:

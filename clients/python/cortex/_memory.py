@@ -68,7 +68,7 @@ class Memory:
         for page in self._caller.pages(lambda to: to.memory.ListConversations, request):
             yield from page.conversations
 
-    def forget(self, **target: Unpack[ForgetFields]) -> pb.Removed:
+    def forget(self, **target: Unpack[ForgetFields]) -> pb.MemoryRemoved:
         """Delete, and wipe the text from memory's files."""
         return self._caller.ask(lambda to: to.memory.Forget, build(pb.ForgetRequest, **target))
 
@@ -86,9 +86,9 @@ class Memory:
         """Add up to 1,000 records. Those with a known id are skipped, and bad ones reported."""
         return self._caller.ask(lambda to: to.memory.ImportMemory, _importing(records))
 
-    def status(self) -> pb.GetStatusResponse:
+    def status(self) -> pb.GetMemoryStatusResponse:
         """Tell whether search has embeddings."""
-        return self._caller.ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
+        return self._caller.ask(lambda to: to.memory.GetMemoryStatus, pb.GetMemoryStatusRequest())
 
 
 class AsyncMemory:
@@ -128,7 +128,7 @@ class AsyncMemory:
             for conversation in page.conversations:
                 yield conversation
 
-    async def forget(self, **target: Unpack[ForgetFields]) -> pb.Removed:
+    async def forget(self, **target: Unpack[ForgetFields]) -> pb.MemoryRemoved:
         request = build(pb.ForgetRequest, **target)
         return await self._caller.ask(lambda to: to.memory.Forget, request)
 
@@ -145,8 +145,10 @@ class AsyncMemory:
     ) -> pb.ImportMemoryResponse:
         return await self._caller.ask(lambda to: to.memory.ImportMemory, _importing(records))
 
-    async def status(self) -> pb.GetStatusResponse:
-        return await self._caller.ask(lambda to: to.memory.GetStatus, pb.GetStatusRequest())
+    async def status(self) -> pb.GetMemoryStatusResponse:
+        return await self._caller.ask(
+            lambda to: to.memory.GetMemoryStatus, pb.GetMemoryStatusRequest()
+        )
 
 
 def _identify(record: pb.Workspace | pb.Conversation | pb.Message) -> None:

@@ -95,7 +95,7 @@ class Caller:
         self._metadata = (*signed, *tracing.onward())
 
     async def ask(self, method: Callable[..., Awaitable[T]], request: object) -> T:
-        timeout = self.link.settings.call_timeout_seconds
+        timeout = self.link.settings.gateway_timeout_seconds
         try:
             return await method(request, metadata=self._metadata, timeout=timeout)
         except grpc.aio.AioRpcError as error:

@@ -13,7 +13,7 @@ class GatewaySettings(Settings):
     # Room for Cortex's largest request, once its attachments are in base64.
     max_body_bytes: PositiveInt = 36 * 2**20
     heartbeat_seconds: PositiveFloat = 15
-    call_timeout_seconds: PositiveFloat = 300
+    gateway_timeout_seconds: PositiveFloat = 300
     tls_cert: str = ""
     tls_key: str = ""
     tls_client_ca: str = ""

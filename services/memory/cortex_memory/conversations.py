@@ -34,7 +34,7 @@ def list_page(db: Store, request: pb.ListConversationsRequest) -> pb.ListConvers
     )
 
 
-def delete(db: Store, request: pb.DeleteConversationRequest) -> pb.Removed:
+def delete(db: Store, request: pb.DeleteConversationRequest) -> pb.MemoryRemoved:
     if not request.id:
         raise InvalidInput("id is empty. Name the conversation to delete.")
     return db.remove_conversation(find(db, request.id).id)

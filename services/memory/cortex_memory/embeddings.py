@@ -78,13 +78,13 @@ class Embeddings:
             except TimeoutError:
                 return
 
-    async def status(self, user: str) -> pb.GetStatusResponse:
+    async def status(self, user: str) -> pb.GetMemoryStatusResponse:
         pending = 0
         if self._model:
             digest = self.encoder.digest if self.encoder else None
             pending = await self._databases.read(user, vectors.count_pending, digest)
-        return pb.GetStatusResponse(
-            embeddings=self._state,
+        return pb.GetMemoryStatusResponse(
+            state=self._state,
             reason=_REASONS.get(self._state, self._failure),
             model=self._model,
             pending=pending,

@@ -7,7 +7,7 @@ from . import limits, messages
 from .store import DEFAULT, Store
 
 
-def remove(db: Store, request: pb.ForgetRequest) -> pb.Removed:
+def remove(db: Store, request: pb.ForgetRequest) -> pb.MemoryRemoved:
     """An unknown id is no error yet, so that a call that failed while wiping can be made again."""
     if len(request.ListFields()) != 1:
         raise InvalidInput(
@@ -23,7 +23,7 @@ def remove(db: Store, request: pb.ForgetRequest) -> pb.Removed:
     return db.remove_messages(request.message_ids)
 
 
-def require_found(request: pb.ForgetRequest, removed: pb.Removed) -> None:
+def require_found(request: pb.ForgetRequest, removed: pb.MemoryRemoved) -> None:
     """Call it after the wipe. The default records are always there, and are not counted."""
     named = request.workspace_id or request.conversation_id
     if removed.ListFields() or request.everything or named == DEFAULT:

@@ -32,7 +32,7 @@ def history(db: Store, request: pb.GetHistoryRequest) -> pb.GetHistoryResponse:
     )
 
 
-def delete(db: Store, request: pb.DeleteMessagesRequest) -> pb.Removed:
+def delete(db: Store, request: pb.DeleteMessagesRequest) -> pb.MemoryRemoved:
     limits.check_count("ids", len(request.ids), limits.BATCH)
     removed = db.remove_messages(request.ids)
     if request.ids and not removed.messages:

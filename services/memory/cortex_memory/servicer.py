@@ -41,7 +41,7 @@ class Memory(MemoryServiceServicer):
 
     async def DeleteMessages(
         self, request: pb.DeleteMessagesRequest, context: Context
-    ) -> pb.Removed:
+    ) -> pb.MemoryRemoved:
         return await self._databases.write(user_of(context), messages.delete, request)
 
     async def CreateWorkspace(
@@ -59,7 +59,7 @@ class Memory(MemoryServiceServicer):
 
     async def DeleteWorkspace(
         self, request: pb.DeleteWorkspaceRequest, context: Context
-    ) -> pb.Removed:
+    ) -> pb.MemoryRemoved:
         return await self._databases.write(user_of(context), workspaces.delete, request)
 
     async def CreateConversation(
@@ -79,10 +79,10 @@ class Memory(MemoryServiceServicer):
 
     async def DeleteConversation(
         self, request: pb.DeleteConversationRequest, context: Context
-    ) -> pb.Removed:
+    ) -> pb.MemoryRemoved:
         return await self._databases.write(user_of(context), conversations.delete, request)
 
-    async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.Removed:
+    async def Forget(self, request: pb.ForgetRequest, context: Context) -> pb.MemoryRemoved:
         removed = await self._databases.erase(user_of(context), forgetting.remove, request)
         forgetting.require_found(request, removed)
         return removed
@@ -113,9 +113,9 @@ class Memory(MemoryServiceServicer):
         work = partial(gather, request=request)
         return await self._databases.consult(user, self._embeddings.encoder, work)
 
-    async def GetStatus(
-        self, request: pb.GetStatusRequest, context: Context
-    ) -> pb.GetStatusResponse:
+    async def GetMemoryStatus(
+        self, request: pb.GetMemoryStatusRequest, context: Context
+    ) -> pb.GetMemoryStatusResponse:
         return await self._embeddings.status(user_of(context))
 
     async def PutDocuments(

@@ -163,28 +163,30 @@ class SqlStore(ABC):
         tables = ("workspaces", "conversations", "items")
         return Ends(*((self.number(f"SELECT max(key) FROM {table}"),) for table in tables))
 
-    def remove_messages(self, ids: Sequence[str]) -> pb.Removed:
-        return pb.Removed(messages=sum(self._delete("items", "message_id = ?", i) for i in ids))
+    def remove_messages(self, ids: Sequence[str]) -> pb.MemoryRemoved:
+        return pb.MemoryRemoved(
+            messages=sum(self._delete("items", "message_id = ?", i) for i in ids)
+        )
 
-    def remove_conversation(self, conversation_id: str) -> pb.Removed:
+    def remove_conversation(self, conversation_id: str) -> pb.MemoryRemoved:
         return self._remove_conversations("id = ?", conversation_id)
 
-    def remove_workspace(self, workspace_id: str) -> pb.Removed:
+    def remove_workspace(self, workspace_id: str) -> pb.MemoryRemoved:
         removed = self._remove_conversations(f"workspace = {_WORKSPACE_KEY}", workspace_id)
         removed.workspaces = self._delete("workspaces", "id = ? AND id != ?", workspace_id, DEFAULT)
         return removed
 
-    def remove_everything(self) -> pb.Removed:
+    def remove_everything(self) -> pb.MemoryRemoved:
         removed = self._remove_conversations("TRUE")
         removed.workspaces = self._delete("workspaces", "id != ?", DEFAULT)
         removed.documents = self._delete("documents", "TRUE")
         return removed
 
-    def _remove_conversations(self, where: str, *values: str) -> pb.Removed:
+    def _remove_conversations(self, where: str, *values: str) -> pb.MemoryRemoved:
         within = f"conversation IN (SELECT key FROM conversations WHERE {where})"
         messages = self._delete("items", within, *values)
         conversations = self._delete("conversations", f"{where} AND id != ?", *values, DEFAULT)
-        return pb.Removed(conversations=conversations, messages=messages)
+        return pb.MemoryRemoved(conversations=conversations, messages=messages)
 
     def _delete(self, table: str, where: str, *values: str) -> int:
         return self.change(f"DELETE FROM {table} WHERE {where}", values)

@@ -25,7 +25,7 @@ def list_page(db: Store, request: pb.ListWorkspacesRequest) -> pb.ListWorkspaces
     )
 
 
-def delete(db: Store, request: pb.DeleteWorkspaceRequest) -> pb.Removed:
+def delete(db: Store, request: pb.DeleteWorkspaceRequest) -> pb.MemoryRemoved:
     if not request.id:
         raise InvalidInput("id is empty. Name the workspace to delete.")
     return db.remove_workspace(find(db, request.id).id)

@@ -36,7 +36,7 @@ def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
     """Whether search has embeddings, for the services of a report. None if memory cannot say."""
     import grpc
 
-    from cortex.v1.memory_pb2 import GetStatusRequest
+    from cortex.v1.memory_pb2 import GetMemoryStatusRequest
     from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 
     service = services.get("memory") or services["cortex"]  # Cortex relays the call.
@@ -44,11 +44,13 @@ def embeddings(services: dict[str, Any]) -> dict[str, Any] | None:
         return None
     with health.connect(service["address"], os.environ.get("CORTEX_TOKEN", "")) as channel:
         try:
-            answer = MemoryServiceStub(channel).GetStatus(GetStatusRequest(), timeout=CHECK_SECONDS)
+            answer = MemoryServiceStub(channel).GetMemoryStatus(
+                GetMemoryStatusRequest(), timeout=CHECK_SECONDS
+            )
         except grpc.RpcError:
             return None
     return {
-        "state": answer.embeddings,
+        "state": answer.state,
         "reason": answer.reason,
         "model": answer.model,
         "pending": answer.pending,

@@ -19,8 +19,8 @@ class Timings:
     hang: float = 10
     start: float = 30
     stop: float = 15
-    backoff: float = 0.25
-    max_backoff: float = 30
+    restart_first: float = 0.25
+    restart_max: float = 30
 
     @classmethod
     def from_environment(cls, variables: Mapping[str, str]) -> "Timings":
@@ -39,9 +39,9 @@ class Timings:
 
     def next_delay(self, last_delay: float, healthy_for: float) -> float:
         """The wait before a restart: it doubles until a service has stayed up for a while."""
-        if healthy_for >= self.max_backoff:
+        if healthy_for >= self.restart_max:
             last_delay = 0
-        return min(max(self.backoff, last_delay * 2), self.max_backoff)
+        return min(max(self.restart_first, last_delay * 2), self.restart_max)
 
     def silence(self, elapsed: float, *, busy: bool) -> float:
         """How much of the time that one unanswered check took counts against the service.

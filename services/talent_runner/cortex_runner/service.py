@@ -8,6 +8,7 @@ import grpc
 
 from cortex.v1 import runner_pb2 as pb
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceServicer
+from cortex_common import catalog
 from cortex_common.errors import InvalidInput
 from cortex_runner import inspection
 from cortex_runner.drain import drain
@@ -39,6 +40,7 @@ class TalentRunner(TalentRunnerServiceServicer):
         return pb.DescribeResponse(
             models=[await inspection.describe(target) for target in request.targets],
             mcp_servers=await asyncio.gather(*map(inspection.list_tools, request.mcp_servers)),
+            providers=list(catalog.providers()),
         )
 
     async def Check(self, request: pb.CheckRequest, context: Context) -> pb.CheckResponse:

@@ -37,8 +37,8 @@ def batch(
     label: Annotated[
         str, typer.Option(metavar="TEXT", help="Reuse only the runs made under this label.")
     ] = "",
-    fresh: Annotated[
-        bool, typer.Option("--fresh", help="Run everything again, under a new label.")
+    new_label: Annotated[
+        bool, typer.Option("--new-label", help="Run everything again, under a new label.")
     ] = False,
     journal: Journal = None,
     address: Address = None,
@@ -54,8 +54,8 @@ def batch(
     from cortex_cli.views.batch import BatchView
 
     options = gather(context, journal, address, as_json, talents)
-    if fresh and label:
-        raise UsageError("Give --fresh or --label, but not both: --fresh makes up a label.")
+    if new_label and label:
+        raise UsageError("Give --new-label or --label, but not both.")
     text = inputs.read_text(None if file == "-" else Path(file), MOST_FILE_BYTES)
     lines = list(read_requests(text))
     if not lines:
@@ -63,9 +63,9 @@ def batch(
     requests = [parsed for _, parsed in lines if isinstance(parsed, Request)]
     for request in requests:
         _fill_in(request, name or "", provider or "", model or "")
-    if fresh:
+    if new_label:
         label = secrets.token_hex(4)
-        output.note(f"To resume this pass, use --label {label} in place of --fresh.")
+        output.note(f"To resume this pass, use --label {label} in place of --new-label.")
     with connect(options) as client, BatchView(len(requests)) as view:
         results = client.batch(
             requests, concurrency=concurrency, label=label, progress=view.advance

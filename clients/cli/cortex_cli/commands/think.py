@@ -70,8 +70,7 @@ def _print_record(event: "ThinkEvent") -> None:
     from cortex_cli.records import to_record
 
     if kind := event.WhichOneof("kind"):
-        fields = {"message": event.warning} if event.warning else to_record(getattr(event, kind))
-        output.print_json({"event": kind, **fields})
+        output.print_json({"event": kind, **to_record(getattr(event, kind))})
 
 
 def _show(event: "ThinkEvent") -> None:
@@ -84,7 +83,7 @@ def _show(event: "ThinkEvent") -> None:
         case "step" if event.step.status not in ("running", "reused"):
             output.say(_step_line(event.step))
         case "warning":
-            output.note(f"warning: {event.warning}")
+            output.note(f"warning: {event.warning.message}")
         case "summary":
             output.say(_summary_line(event.summary))
             if event.summary.reused:

@@ -649,7 +649,7 @@ class ForgetRequest(_message.Message):
 Global___ForgetRequest: _TypeAlias = ForgetRequest  # noqa: Y015
 
 @_typing.final
-class Removed(_message.Message):
+class MemoryRemoved(_message.Message):
     """How much is gone. The default workspace and conversation stay, and are not counted."""
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -680,7 +680,7 @@ class Removed(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Removed: _TypeAlias = Removed  # noqa: Y015
+Global___MemoryRemoved: _TypeAlias = MemoryRemoved  # noqa: Y015
 
 @_typing.final
 class MemoryRecord(_message.Message):
@@ -1280,7 +1280,7 @@ class ListDocumentsResponse(_message.Message):
 Global___ListDocumentsResponse: _TypeAlias = ListDocumentsResponse  # noqa: Y015
 
 @_typing.final
-class GetStatusRequest(_message.Message):
+class GetMemoryStatusRequest(_message.Message):
     """Asks about the caller's memory. It does not make the model load."""
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -1294,38 +1294,38 @@ class GetStatusRequest(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetStatusRequest: _TypeAlias = GetStatusRequest  # noqa: Y015
+Global___GetMemoryStatusRequest: _TypeAlias = GetMemoryStatusRequest  # noqa: Y015
 
 @_typing.final
-class GetStatusResponse(_message.Message):
+class GetMemoryStatusResponse(_message.Message):
     """How far search by meaning has come. Search by words works in every state."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    EMBEDDINGS_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     MODEL_FIELD_NUMBER: _builtins.int
     PENDING_FIELD_NUMBER: _builtins.int
-    embeddings: _builtins.str
+    state: _builtins.str
     """"off", "idle" (nothing has needed the model yet), "fetching", "loading", "ready" or "failed"."""
     reason: _builtins.str
-    """Why search uses words alone, as a sentence. Empty when `embeddings` is "ready"."""
+    """Why search uses words alone, as a sentence. Empty when `state` is "ready"."""
     model: _builtins.str
-    """The model's name on the hub, or its folder. Empty when `embeddings` is "off"."""
+    """The model's name on the hub, or its folder. Empty when `state` is "off"."""
     pending: _builtins.int
     """How many of the caller's messages and passages are still to be embedded."""
     def __init__(
         self,
         *,
-        embeddings: _builtins.str = ...,
+        state: _builtins.str = ...,
         reason: _builtins.str = ...,
         model: _builtins.str = ...,
         pending: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["embeddings", b"embeddings", "model", b"model", "pending", b"pending", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "pending", b"pending", "reason", b"reason", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetStatusResponse: _TypeAlias = GetStatusResponse  # noqa: Y015
+Global___GetMemoryStatusResponse: _TypeAlias = GetMemoryStatusResponse  # noqa: Y015

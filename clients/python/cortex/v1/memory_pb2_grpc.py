@@ -48,7 +48,7 @@ class MemoryServiceStub:
         self.DeleteMessages = channel.unary_unary(
                 '/cortex.v1.MemoryService/DeleteMessages',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.SerializeToString,
-                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
                 _registered_method=True)
         self.CreateWorkspace = channel.unary_unary(
                 '/cortex.v1.MemoryService/CreateWorkspace',
@@ -68,7 +68,7 @@ class MemoryServiceStub:
         self.DeleteWorkspace = channel.unary_unary(
                 '/cortex.v1.MemoryService/DeleteWorkspace',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.SerializeToString,
-                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
                 _registered_method=True)
         self.CreateConversation = channel.unary_unary(
                 '/cortex.v1.MemoryService/CreateConversation',
@@ -88,12 +88,12 @@ class MemoryServiceStub:
         self.DeleteConversation = channel.unary_unary(
                 '/cortex.v1.MemoryService/DeleteConversation',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.SerializeToString,
-                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
                 _registered_method=True)
         self.Forget = channel.unary_unary(
                 '/cortex.v1.MemoryService/Forget',
                 request_serializer=cortex_dot_v1_dot_memory__pb2.ForgetRequest.SerializeToString,
-                response_deserializer=cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
                 _registered_method=True)
         self.ExportMemory = channel.unary_stream(
                 '/cortex.v1.MemoryService/ExportMemory',
@@ -130,10 +130,10 @@ class MemoryServiceStub:
                 request_serializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsResponse.FromString,
                 _registered_method=True)
-        self.GetStatus = channel.unary_unary(
-                '/cortex.v1.MemoryService/GetStatus',
-                request_serializer=cortex_dot_v1_dot_memory__pb2.GetStatusRequest.SerializeToString,
-                response_deserializer=cortex_dot_v1_dot_memory__pb2.GetStatusResponse.FromString,
+        self.GetMemoryStatus = channel.unary_unary(
+                '/cortex.v1.MemoryService/GetMemoryStatus',
+                request_serializer=cortex_dot_v1_dot_memory__pb2.GetMemoryStatusRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_memory__pb2.GetMemoryStatusResponse.FromString,
                 _registered_method=True)
 
 
@@ -275,7 +275,7 @@ class MemoryServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def GetStatus(self, request, context):
+    def GetMemoryStatus(self, request, context):
         """Says whether search by meaning works, and how much is still to be embedded.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -298,7 +298,7 @@ def add_MemoryServiceServicer_to_server(servicer, server):
             'DeleteMessages': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteMessages,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.FromString,
-                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.SerializeToString,
             ),
             'CreateWorkspace': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateWorkspace,
@@ -318,7 +318,7 @@ def add_MemoryServiceServicer_to_server(servicer, server):
             'DeleteWorkspace': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteWorkspace,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.FromString,
-                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.SerializeToString,
             ),
             'CreateConversation': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateConversation,
@@ -338,12 +338,12 @@ def add_MemoryServiceServicer_to_server(servicer, server):
             'DeleteConversation': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteConversation,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.FromString,
-                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.SerializeToString,
             ),
             'Forget': grpc.unary_unary_rpc_method_handler(
                     servicer.Forget,
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.ForgetRequest.FromString,
-                    response_serializer=cortex_dot_v1_dot_memory__pb2.Removed.SerializeToString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.MemoryRemoved.SerializeToString,
             ),
             'ExportMemory': grpc.unary_stream_rpc_method_handler(
                     servicer.ExportMemory,
@@ -380,10 +380,10 @@ def add_MemoryServiceServicer_to_server(servicer, server):
                     request_deserializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_memory__pb2.ListDocumentsResponse.SerializeToString,
             ),
-            'GetStatus': grpc.unary_unary_rpc_method_handler(
-                    servicer.GetStatus,
-                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GetStatusRequest.FromString,
-                    response_serializer=cortex_dot_v1_dot_memory__pb2.GetStatusResponse.SerializeToString,
+            'GetMemoryStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetMemoryStatus,
+                    request_deserializer=cortex_dot_v1_dot_memory__pb2.GetMemoryStatusRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_memory__pb2.GetMemoryStatusResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -467,7 +467,7 @@ class MemoryService:
             target,
             '/cortex.v1.MemoryService/DeleteMessages',
             cortex_dot_v1_dot_memory__pb2.DeleteMessagesRequest.SerializeToString,
-            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
             options,
             channel_credentials,
             insecure,
@@ -575,7 +575,7 @@ class MemoryService:
             target,
             '/cortex.v1.MemoryService/DeleteWorkspace',
             cortex_dot_v1_dot_memory__pb2.DeleteWorkspaceRequest.SerializeToString,
-            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
             options,
             channel_credentials,
             insecure,
@@ -683,7 +683,7 @@ class MemoryService:
             target,
             '/cortex.v1.MemoryService/DeleteConversation',
             cortex_dot_v1_dot_memory__pb2.DeleteConversationRequest.SerializeToString,
-            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
             options,
             channel_credentials,
             insecure,
@@ -710,7 +710,7 @@ class MemoryService:
             target,
             '/cortex.v1.MemoryService/Forget',
             cortex_dot_v1_dot_memory__pb2.ForgetRequest.SerializeToString,
-            cortex_dot_v1_dot_memory__pb2.Removed.FromString,
+            cortex_dot_v1_dot_memory__pb2.MemoryRemoved.FromString,
             options,
             channel_credentials,
             insecure,
@@ -911,7 +911,7 @@ class MemoryService:
             _registered_method=True)
 
     @staticmethod
-    def GetStatus(request,
+    def GetMemoryStatus(request,
             target,
             options=(),
             channel_credentials=None,
@@ -924,9 +924,9 @@ class MemoryService:
         return grpc.experimental.unary_unary(
             request,
             target,
-            '/cortex.v1.MemoryService/GetStatus',
-            cortex_dot_v1_dot_memory__pb2.GetStatusRequest.SerializeToString,
-            cortex_dot_v1_dot_memory__pb2.GetStatusResponse.FromString,
+            '/cortex.v1.MemoryService/GetMemoryStatus',
+            cortex_dot_v1_dot_memory__pb2.GetMemoryStatusRequest.SerializeToString,
+            cortex_dot_v1_dot_memory__pb2.GetMemoryStatusResponse.FromString,
             options,
             channel_credentials,
             insecure,

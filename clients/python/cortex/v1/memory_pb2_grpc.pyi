@@ -37,7 +37,7 @@ class MemoryServiceStub:
     """Stores messages, all or none. An id that is already stored is left as it is."""
     GetHistory: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetHistoryRequest, _memory_pb2.GetHistoryResponse]
     """Reads a conversation in pages, from its latest messages back."""
-    DeleteMessages: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.Removed]
+    DeleteMessages: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.MemoryRemoved]
     """Deletes messages."""
     CreateWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.CreateWorkspaceRequest, _memory_pb2.Workspace]
     """Creates a workspace. An id that exists is answered as it is stored."""
@@ -45,7 +45,7 @@ class MemoryServiceStub:
     """Describes a workspace."""
     ListWorkspaces: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListWorkspacesRequest, _memory_pb2.ListWorkspacesResponse]
     """Lists workspaces, in the order that they were added."""
-    DeleteWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.Removed]
+    DeleteWorkspace: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.MemoryRemoved]
     """Deletes a workspace with its conversations. The default one is emptied."""
     CreateConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.CreateConversationRequest, _memory_pb2.Conversation]
     """Creates a conversation. An id that exists is answered as it is stored."""
@@ -53,9 +53,9 @@ class MemoryServiceStub:
     """Describes a conversation."""
     ListConversations: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListConversationsRequest, _memory_pb2.ListConversationsResponse]
     """Lists conversations, in the order that they were added."""
-    DeleteConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]
+    DeleteConversation: _grpc.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.MemoryRemoved]
     """Deletes a conversation with its messages. The default one is emptied."""
-    Forget: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]
+    Forget: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.MemoryRemoved]
     """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
     On Cortex's port it also drops the messages that wait in the outbox.
     """
@@ -73,7 +73,7 @@ class MemoryServiceStub:
     """Removes documents from the index."""
     ListDocuments: _grpc.UnaryUnaryMultiCallable[_memory_pb2.ListDocumentsRequest, _memory_pb2.ListDocumentsResponse]
     """Lists the indexed documents without their text."""
-    GetStatus: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetStatusRequest, _memory_pb2.GetStatusResponse]
+    GetMemoryStatus: _grpc.UnaryUnaryMultiCallable[_memory_pb2.GetMemoryStatusRequest, _memory_pb2.GetMemoryStatusResponse]
     """Says whether search by meaning works, and how much is still to be embedded."""
 
 @_typing.type_check_only
@@ -85,7 +85,7 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     """Stores messages, all or none. An id that is already stored is left as it is."""
     GetHistory: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetHistoryRequest, _memory_pb2.GetHistoryResponse]  # type: ignore[assignment]
     """Reads a conversation in pages, from its latest messages back."""
-    DeleteMessages: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    DeleteMessages: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteMessagesRequest, _memory_pb2.MemoryRemoved]  # type: ignore[assignment]
     """Deletes messages."""
     CreateWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.CreateWorkspaceRequest, _memory_pb2.Workspace]  # type: ignore[assignment]
     """Creates a workspace. An id that exists is answered as it is stored."""
@@ -93,7 +93,7 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     """Describes a workspace."""
     ListWorkspaces: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListWorkspacesRequest, _memory_pb2.ListWorkspacesResponse]  # type: ignore[assignment]
     """Lists workspaces, in the order that they were added."""
-    DeleteWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    DeleteWorkspace: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteWorkspaceRequest, _memory_pb2.MemoryRemoved]  # type: ignore[assignment]
     """Deletes a workspace with its conversations. The default one is emptied."""
     CreateConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.CreateConversationRequest, _memory_pb2.Conversation]  # type: ignore[assignment]
     """Creates a conversation. An id that exists is answered as it is stored."""
@@ -101,9 +101,9 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     """Describes a conversation."""
     ListConversations: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListConversationsRequest, _memory_pb2.ListConversationsResponse]  # type: ignore[assignment]
     """Lists conversations, in the order that they were added."""
-    DeleteConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    DeleteConversation: _aio.UnaryUnaryMultiCallable[_memory_pb2.DeleteConversationRequest, _memory_pb2.MemoryRemoved]  # type: ignore[assignment]
     """Deletes a conversation with its messages. The default one is emptied."""
-    Forget: _aio.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.Removed]  # type: ignore[assignment]
+    Forget: _aio.UnaryUnaryMultiCallable[_memory_pb2.ForgetRequest, _memory_pb2.MemoryRemoved]  # type: ignore[assignment]
     """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
     On Cortex's port it also drops the messages that wait in the outbox.
     """
@@ -121,7 +121,7 @@ class MemoryServiceAsyncStub(MemoryServiceStub):
     """Removes documents from the index."""
     ListDocuments: _aio.UnaryUnaryMultiCallable[_memory_pb2.ListDocumentsRequest, _memory_pb2.ListDocumentsResponse]  # type: ignore[assignment]
     """Lists the indexed documents without their text."""
-    GetStatus: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetStatusRequest, _memory_pb2.GetStatusResponse]  # type: ignore[assignment]
+    GetMemoryStatus: _aio.UnaryUnaryMultiCallable[_memory_pb2.GetMemoryStatusRequest, _memory_pb2.GetMemoryStatusResponse]  # type: ignore[assignment]
     """Says whether search by meaning works, and how much is still to be embedded."""
 
 class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -148,7 +148,7 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _memory_pb2.DeleteMessagesRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+    ) -> _typing.Union[_memory_pb2.MemoryRemoved, _abc.Awaitable[_memory_pb2.MemoryRemoved]]:
         """Deletes messages."""
 
     @_abc_1.abstractmethod
@@ -180,7 +180,7 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _memory_pb2.DeleteWorkspaceRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+    ) -> _typing.Union[_memory_pb2.MemoryRemoved, _abc.Awaitable[_memory_pb2.MemoryRemoved]]:
         """Deletes a workspace with its conversations. The default one is emptied."""
 
     @_abc_1.abstractmethod
@@ -212,7 +212,7 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _memory_pb2.DeleteConversationRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+    ) -> _typing.Union[_memory_pb2.MemoryRemoved, _abc.Awaitable[_memory_pb2.MemoryRemoved]]:
         """Deletes a conversation with its messages. The default one is emptied."""
 
     @_abc_1.abstractmethod
@@ -220,7 +220,7 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _memory_pb2.ForgetRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_memory_pb2.Removed, _abc.Awaitable[_memory_pb2.Removed]]:
+    ) -> _typing.Union[_memory_pb2.MemoryRemoved, _abc.Awaitable[_memory_pb2.MemoryRemoved]]:
         """Deletes, then wipes all deleted text from memory's files. If it fails, call it again.
         On Cortex's port it also drops the messages that wait in the outbox.
         """
@@ -282,11 +282,11 @@ class MemoryServiceServicer(metaclass=_abc_1.ABCMeta):
         """Lists the indexed documents without their text."""
 
     @_abc_1.abstractmethod
-    def GetStatus(
+    def GetMemoryStatus(
         self,
-        request: _memory_pb2.GetStatusRequest,
+        request: _memory_pb2.GetMemoryStatusRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_memory_pb2.GetStatusResponse, _abc.Awaitable[_memory_pb2.GetStatusResponse]]:
+    ) -> _typing.Union[_memory_pb2.GetMemoryStatusResponse, _abc.Awaitable[_memory_pb2.GetMemoryStatusResponse]]:
         """Says whether search by meaning works, and how much is still to be embedded."""
 
 def add_MemoryServiceServicer_to_server(servicer: MemoryServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

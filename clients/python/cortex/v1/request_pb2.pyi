@@ -140,7 +140,9 @@ class Request(_message.Message):
     timeout_seconds: _builtins.float
     """Ends the run after this long. Waiting in the queue or for approval is free. Default: 600."""
     request_id: _builtins.str
-    """Makes a retry safe: the same id again returns the same run."""
+    """Makes a retry safe: the same id again returns the same run. Ids that start with "handoff:"
+    or "think:" are refused, and those with "batch:" or "cortex:" are reserved.
+    """
     @_builtins.property
     def span(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Several segments of `day`. Wins over `segment`."""
@@ -167,7 +169,7 @@ class Request(_message.Message):
 
     @_builtins.property
     def metadata(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """The caller's own labels, journaled as they are."""
+        """The caller's own labels, journaled as they are. Keys that start with "cortex." are reserved."""
 
     @_builtins.property
     def fork_from(self) -> Global___ForkPoint:

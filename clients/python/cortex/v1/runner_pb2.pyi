@@ -630,6 +630,7 @@ class DescribeResponse(_message.Message):
 
     MODELS_FIELD_NUMBER: _builtins.int
     MCP_SERVERS_FIELD_NUMBER: _builtins.int
+    PROVIDERS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def models(self) -> _containers.RepeatedCompositeFieldContainer[Global___ModelInfo]:
         """One for each target, in order."""
@@ -638,15 +639,20 @@ class DescribeResponse(_message.Message):
     def mcp_servers(self) -> _containers.RepeatedCompositeFieldContainer[Global___McpListing]:
         """One for each MCP server, in order."""
 
+    @_builtins.property
+    def providers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The built-in providers' names. Configured endpoints are Cortex's to know: see `GetSettings`."""
+
     def __init__(
         self,
         *,
         models: _abc.Iterable[Global___ModelInfo] | None = ...,
         mcp_servers: _abc.Iterable[Global___McpListing] | None = ...,
+        providers: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mcp_servers", b"mcp_servers", "models", b"models"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mcp_servers", b"mcp_servers", "models", b"models", "providers", b"providers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -688,11 +694,8 @@ class McpToolInfo(_message.Message):
 
     SPEC_FIELD_NUMBER: _builtins.int
     READ_ONLY_FIELD_NUMBER: _builtins.int
-    NEEDS_APPROVAL_FIELD_NUMBER: _builtins.int
     read_only: _builtins.bool
     """The server's `readOnlyHint`."""
-    needs_approval: _builtins.bool
-    """A call runs only once the history has an `approval` that allows it."""
     @_builtins.property
     def spec(self) -> _event_pb2.ToolSpec:
         """The tool, under the server's own name for it."""
@@ -702,11 +705,10 @@ class McpToolInfo(_message.Message):
         *,
         spec: _event_pb2.ToolSpec | None = ...,
         read_only: _builtins.bool = ...,
-        needs_approval: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["needs_approval", b"needs_approval", "read_only", b"read_only", "spec", b"spec"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["read_only", b"read_only", "spec", b"spec"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

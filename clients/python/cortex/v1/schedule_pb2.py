@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x63ortex/v1/schedule.proto\x12\tcortex.v1\"\xb0\x01\n\x0cThinkRequest\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61y_from\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x61y_to\x18\x03 \x01(\t\x12\x0f\n\x07segment\x18\x04 \x01(\t\x12\x0e\n\x06stream\x18\x05 \x01(\t\x12\r\n\x05names\x18\x06 \x03(\t\x12\x10\n\x08provider\x18\x07 \x01(\t\x12\r\n\x05model\x18\x08 \x01(\t\x12\x0f\n\x07refresh\x18\t \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\n \x01(\x08\"\xa1\x01\n\nThinkEvent\x12&\n\x05group\x18\x01 \x01(\x0b\x32\x15.cortex.v1.ThinkGroupH\x00\x12$\n\x04step\x18\x02 \x01(\x0b\x32\x14.cortex.v1.ThinkStepH\x00\x12\x11\n\x07warning\x18\x03 \x01(\tH\x00\x12*\n\x07summary\x18\x04 \x01(\x0b\x32\x17.cortex.v1.ThinkSummaryH\x00\x42\x06\n\x04kind\"I\n\nThinkGroup\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\r\n\x05scope\x18\x02 \x01(\t\x12\x10\n\x08priority\x18\x03 \x01(\x05\x12\r\n\x05steps\x18\x04 \x01(\x05\"\xab\x01\n\tThinkStep\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x0f\n\x07segment\x18\x04 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x05 \x01(\t\x12\x0e\n\x06status\x18\x06 \x01(\t\x12\x0e\n\x06use_id\x18\x07 \x01(\t\x12\x13\n\x0boutput_path\x18\x08 \x01(\t\x12\x0f\n\x07skipped\x18\t \x01(\t\x12\r\n\x05\x65rror\x18\n \x01(\t\"t\n\x0cThinkSummary\x12\x11\n\tcompleted\x18\x01 \x01(\x05\x12\x0e\n\x06reused\x18\x02 \x01(\x05\x12\x0f\n\x07skipped\x18\x03 \x01(\x05\x12\x0f\n\x07waiting\x18\x04 \x01(\x05\x12\x0e\n\x06\x66\x61iled\x18\x05 \x01(\x05\x12\x0f\n\x07planned\x18\x06 \x01(\x05\"\x16\n\x14ListSchedulesRequest\"e\n\x15ListSchedulesResponse\x12*\n\tschedules\x18\x01 \x03(\x0b\x32\x17.cortex.v1.ScheduleInfo\x12\x0e\n\x06\x61\x63tive\x18\x02 \x01(\x08\x12\x10\n\x08timezone\x18\x03 \x01(\t\"t\n\x0cScheduleInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08schedule\x18\x02 \x01(\t\x12\x10\n\x08priority\x18\x03 \x01(\x05\x12\x14\n\x07next_ts\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x08obstacle\x18\x05 \x01(\tB\n\n\x08_next_ts2\xa0\x01\n\x0fScheduleService\x12\x39\n\x05Think\x12\x17.cortex.v1.ThinkRequest\x1a\x15.cortex.v1.ThinkEvent0\x01\x12R\n\rListSchedules\x12\x1f.cortex.v1.ListSchedulesRequest\x1a .cortex.v1.ListSchedulesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x63ortex/v1/schedule.proto\x12\tcortex.v1\"\xb0\x01\n\x0cThinkRequest\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61y_from\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x61y_to\x18\x03 \x01(\t\x12\x0f\n\x07segment\x18\x04 \x01(\t\x12\x0e\n\x06stream\x18\x05 \x01(\t\x12\r\n\x05names\x18\x06 \x03(\t\x12\x10\n\x08provider\x18\x07 \x01(\t\x12\r\n\x05model\x18\x08 \x01(\t\x12\x0f\n\x07refresh\x18\t \x01(\x08\x12\x0f\n\x07\x64ry_run\x18\n \x01(\x08\"\xba\x01\n\nThinkEvent\x12&\n\x05group\x18\x01 \x01(\x0b\x32\x15.cortex.v1.ThinkGroupH\x00\x12$\n\x04step\x18\x02 \x01(\x0b\x32\x14.cortex.v1.ThinkStepH\x00\x12*\n\x07warning\x18\x03 \x01(\x0b\x32\x17.cortex.v1.ThinkWarningH\x00\x12*\n\x07summary\x18\x04 \x01(\x0b\x32\x17.cortex.v1.ThinkSummaryH\x00\x42\x06\n\x04kind\"\x1f\n\x0cThinkWarning\x12\x0f\n\x07message\x18\x01 \x01(\t\"I\n\nThinkGroup\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\r\n\x05scope\x18\x02 \x01(\t\x12\x10\n\x08priority\x18\x03 \x01(\x05\x12\r\n\x05steps\x18\x04 \x01(\x05\"\xab\x01\n\tThinkStep\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x0f\n\x07segment\x18\x04 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x05 \x01(\t\x12\x0e\n\x06status\x18\x06 \x01(\t\x12\x0e\n\x06use_id\x18\x07 \x01(\t\x12\x13\n\x0boutput_path\x18\x08 \x01(\t\x12\x0f\n\x07skipped\x18\t \x01(\t\x12\r\n\x05\x65rror\x18\n \x01(\t\"t\n\x0cThinkSummary\x12\x11\n\tcompleted\x18\x01 \x01(\x05\x12\x0e\n\x06reused\x18\x02 \x01(\x05\x12\x0f\n\x07skipped\x18\x03 \x01(\x05\x12\x0f\n\x07waiting\x18\x04 \x01(\x05\x12\x0e\n\x06\x66\x61iled\x18\x05 \x01(\x05\x12\x0f\n\x07planned\x18\x06 \x01(\x05\"\x16\n\x14ListSchedulesRequest\"e\n\x15ListSchedulesResponse\x12*\n\tschedules\x18\x01 \x03(\x0b\x32\x17.cortex.v1.ScheduleInfo\x12\x0e\n\x06\x61\x63tive\x18\x02 \x01(\x08\x12\x10\n\x08timezone\x18\x03 \x01(\t\"t\n\x0cScheduleInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08schedule\x18\x02 \x01(\t\x12\x10\n\x08priority\x18\x03 \x01(\x05\x12\x14\n\x07next_ts\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x08obstacle\x18\x05 \x01(\tB\n\n\x08_next_ts2\xa0\x01\n\x0fScheduleService\x12\x39\n\x05Think\x12\x17.cortex.v1.ThinkRequest\x1a\x15.cortex.v1.ThinkEvent0\x01\x12R\n\rListSchedules\x12\x1f.cortex.v1.ListSchedulesRequest\x1a .cortex.v1.ListSchedulesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,19 +34,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_THINKREQUEST']._serialized_start=40
   _globals['_THINKREQUEST']._serialized_end=216
   _globals['_THINKEVENT']._serialized_start=219
-  _globals['_THINKEVENT']._serialized_end=380
-  _globals['_THINKGROUP']._serialized_start=382
-  _globals['_THINKGROUP']._serialized_end=455
-  _globals['_THINKSTEP']._serialized_start=458
-  _globals['_THINKSTEP']._serialized_end=629
-  _globals['_THINKSUMMARY']._serialized_start=631
-  _globals['_THINKSUMMARY']._serialized_end=747
-  _globals['_LISTSCHEDULESREQUEST']._serialized_start=749
-  _globals['_LISTSCHEDULESREQUEST']._serialized_end=771
-  _globals['_LISTSCHEDULESRESPONSE']._serialized_start=773
-  _globals['_LISTSCHEDULESRESPONSE']._serialized_end=874
-  _globals['_SCHEDULEINFO']._serialized_start=876
-  _globals['_SCHEDULEINFO']._serialized_end=992
-  _globals['_SCHEDULESERVICE']._serialized_start=995
-  _globals['_SCHEDULESERVICE']._serialized_end=1155
+  _globals['_THINKEVENT']._serialized_end=405
+  _globals['_THINKWARNING']._serialized_start=407
+  _globals['_THINKWARNING']._serialized_end=438
+  _globals['_THINKGROUP']._serialized_start=440
+  _globals['_THINKGROUP']._serialized_end=513
+  _globals['_THINKSTEP']._serialized_start=516
+  _globals['_THINKSTEP']._serialized_end=687
+  _globals['_THINKSUMMARY']._serialized_start=689
+  _globals['_THINKSUMMARY']._serialized_end=805
+  _globals['_LISTSCHEDULESREQUEST']._serialized_start=807
+  _globals['_LISTSCHEDULESREQUEST']._serialized_end=829
+  _globals['_LISTSCHEDULESRESPONSE']._serialized_start=831
+  _globals['_LISTSCHEDULESRESPONSE']._serialized_end=932
+  _globals['_SCHEDULEINFO']._serialized_start=934
+  _globals['_SCHEDULEINFO']._serialized_end=1050
+  _globals['_SCHEDULESERVICE']._serialized_start=1053
+  _globals['_SCHEDULESERVICE']._serialized_end=1213
 # @@protoc_insertion_point(module_scope)

@@ -88,8 +88,6 @@ class ThinkEvent(_message.Message):
     STEP_FIELD_NUMBER: _builtins.int
     WARNING_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
-    warning: _builtins.str
-    """Something is amiss, but the work goes on."""
     @_builtins.property
     def group(self) -> Global___ThinkGroup:
         """A group begins. The one before it has ended, and its outputs are indexed."""
@@ -97,6 +95,10 @@ class ThinkEvent(_message.Message):
     @_builtins.property
     def step(self) -> Global___ThinkStep:
         """A step has started or ended."""
+
+    @_builtins.property
+    def warning(self) -> Global___ThinkWarning:
+        """Something is amiss, but the work goes on."""
 
     @_builtins.property
     def summary(self) -> Global___ThinkSummary:
@@ -107,7 +109,7 @@ class ThinkEvent(_message.Message):
         *,
         group: Global___ThinkGroup | None = ...,
         step: Global___ThinkStep | None = ...,
-        warning: _builtins.str = ...,
+        warning: Global___ThinkWarning | None = ...,
         summary: Global___ThinkSummary | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["group", b"group", "kind", b"kind", "step", b"step", "summary", b"summary", "warning", b"warning"]  # noqa: Y015
@@ -119,6 +121,28 @@ class ThinkEvent(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___ThinkEvent: _TypeAlias = ThinkEvent  # noqa: Y015
+
+@_typing.final
+class ThinkWarning(_message.Message):
+    """Something that is amiss."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    message: _builtins.str
+    """What it is, and what follows from it."""
+    def __init__(
+        self,
+        *,
+        message: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ThinkWarning: _TypeAlias = ThinkWarning  # noqa: Y015
 
 @_typing.final
 class ThinkGroup(_message.Message):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import grpc
 
-from cortex.v1.memory_pb2 import ForgetRequest, GetConversationRequest, Message, Removed
+from cortex.v1.memory_pb2 import ForgetRequest, GetConversationRequest, MemoryRemoved, Message
 from cortex_common.errors import NotReady
 from cortex_common.users import on_behalf_of, user_of
 
@@ -32,7 +32,7 @@ class Forgetting:
 
     async def Forget(
         self, request: ForgetRequest, context: "grpc.aio.ServicerContext[Any, Any]"
-    ) -> Removed:
+    ) -> MemoryRemoved:
         journal, dropped = self._root.for_user(user_of(context)), 0
         try:
             # Memory refuses any other request, and then nothing may be gone.
@@ -43,7 +43,7 @@ class Forgetting:
             )
         except grpc.aio.AioRpcError as error:
             if dropped and error.code() == grpc.StatusCode.NOT_FOUND:
-                return Removed(messages=dropped)
+                return MemoryRemoved(messages=dropped)
             details = error.details() or ""
             if error.code() == grpc.StatusCode.UNAVAILABLE:
                 details = f"MemoryService is unavailable; see `cortex status`. {details}"

@@ -14,6 +14,7 @@ from cortex_common.users import OWNER
 from ..runs.archive import Archive
 from ..runs.history import History
 from ..runs.log import RunLog
+from ..runs.own_ids import THINK
 from ..runs.planning import Job
 from . import recalled
 from .link import MemoryLink
@@ -90,7 +91,7 @@ class RunMemory:
             original = await self._archive.events(job.journal.user, request.fork_from.use_id)
             return original[0].request.prompt != job.redactor.text(request.prompt)
         # The scheduler writes the prompts of its own runs.
-        return not (request.handoff_from or request.request_id.startswith("think:"))
+        return not (request.handoff_from or request.request_id.startswith(THINK))
 
 
 def _query(prompt: str) -> str:

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 
 from cortex.v1.cortex_pb2 import RunInfo
 
+from ..runs.own_ids import THINK
 from ..runs.summary import ENDED
 
 # `think` and `batch` number their attempts at a piece of work, and count up to the first gap.
-_ATTEMPT = re.compile(r"(think:.+:|batch-.+-)[0-9]+")
+_ATTEMPT = re.compile(rf"((?:{THINK}|batch:).+:)[0-9]+")
 Key = tuple[str, str]
 
 
@@ -24,7 +25,7 @@ class Choice:
         for run in runs:
             if run.status not in ENDED or run.last_ts >= cutoff_ts:
                 kept.append(run)
-            elif run.request_id.startswith("think:") and run.last_ts >= scheduled_cutoff_ts:
+            elif run.request_id.startswith(THINK) and run.last_ts >= scheduled_cutoff_ts:
                 kept.append(run)
                 self.spared += 1
             else:

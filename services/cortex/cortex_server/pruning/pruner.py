@@ -20,8 +20,6 @@ _BATCH = 200
 _DAY_MS = 24 * 3600 * 1000
 # Replicas' clocks differ.
 _SKEW_MS = 60_000
-# Other programs' rows in a token log name no run.
-_OUR_TOKEN_KEYS = {"use_id", "name", "provider", "context", "usage"}
 
 
 class Pruner:
@@ -109,7 +107,7 @@ class Pruner:
             if DAY.fullmatch(path.stem) and path.stem < first_kept_day:
                 drop_rows(
                     path,
-                    lambda row: row.keys() >= _OUR_TOKEN_KEYS,
+                    lambda row: "cortex_format" in row,
                     self._report.token_log_lines,
                     self._request.dry_run,
                 )

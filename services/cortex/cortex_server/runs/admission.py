@@ -36,8 +36,6 @@ class Admission:
     async def check(self, user: str, request: Request) -> None:
         """What is asked of a caller's request, but not of a handoff's."""
         normalise(request, self._host.settings, datetime.now(self._archive.timezone(user)).date())
-        if handoff.is_handoff(request):
-            raise InvalidInput("request_id: ids that start with 'handoff:' are Cortex's own.")
         if request.handoff_from:
             await self._archive.log_file(user, request.handoff_from, "handoff_from")
 

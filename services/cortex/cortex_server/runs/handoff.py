@@ -8,16 +8,15 @@ from cortex.v1.request_pb2 import Handoff, Request
 from cortex_common.errors import InvalidInput, suggest
 
 from ..talents.talent import Talent
+from . import own_ids
 from .budget import what_is_left
 from .planning import Job
 
 TOOL = "handoff"
-# A handoff's `request_id` is this and the parent's id, so that a crash cannot spawn it twice.
-REQUEST_PREFIX = "handoff:"
 
 
 def is_handoff(request: Request) -> bool:
-    return request.request_id.startswith(REQUEST_PREFIX)
+    return request.request_id.startswith(own_ids.HANDOFF)
 
 
 def tool_spec(choices: Sequence[str]) -> ToolSpec:
@@ -66,7 +65,7 @@ def next_request(
         provider=handoff.provider,
         model=handoff.model,
         handoff_from=use_id,
-        request_id=REQUEST_PREFIX + use_id,
+        request_id=own_ids.HANDOFF + use_id,
         env=job.request_env,
         budget=what_is_left(job.budget, turns, used, talent.budget),
         **{name: getattr(parent, name) for name in ("facet", "day", "segment", "span", "stream")},

@@ -15,6 +15,7 @@ from .deployment import Deployment
 from .feed import Subscription, in_time_order
 from .host import Host
 from .live_log import LiveLog
+from .own_ids import refuse_own
 from .sessions import fork_request
 from .summary import ENDED
 from .validation import check_size
@@ -22,11 +23,8 @@ from .validation import check_size
 
 class Runs:
     def __init__(self, host: Host, deployment: Deployment) -> None:
-        self._settings, self.deployment, self.archive = (
-            host.settings,
-            deployment,
-            deployment.archive,
-        )
+        self._settings = host.settings
+        self.deployment, self.archive = deployment, deployment.archive
         self._carrier = Carrier(host, deployment)
         self.opened = asyncio.Event()
 
@@ -53,9 +51,14 @@ class Runs:
     async def spawn(self, user: str, request: Request) -> RunInfo:
         if request.HasField("fork_from"):
             raise InvalidInput("fork_from: only Fork sets it. Call Fork instead.")
+        refuse_own(request.request_id)
+        return await self._carrier.spawn(user, request)
+
+    async def spawn_scheduled(self, user: str, request: Request) -> RunInfo:
         return await self._carrier.spawn(user, request)
 
     async def fork(self, user: str, fork: ForkRequest) -> RunInfo:
+        refuse_own(fork.request_id)
         original = await self.get(user, fork.use_id)
         events = await self.archive.events(user, fork.use_id)
         return await self._carrier.spawn(user, fork_request(fork, original, events))

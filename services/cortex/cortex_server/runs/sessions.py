@@ -31,7 +31,9 @@ async def join_session(request: Request, user: str, index: RunIndex) -> None:
             hint = f"That is a run, whose session is {run.session_id!r}"
         raise NotFound(f"session_id: there is no session {session}. {hint}.")
     if not ours:
-        raise NotReady(f"session_id: {session} belongs to another program. Start a new session.")
+        raise NotReady(
+            f"session_id: {session} belongs to another program or a newer Cortex. Start a new one."
+        )
     if request.name not in ("", latest.name):
         raise NotReady(
             f"name: session {session} is with the talent {latest.name!r}. Leave the name out, or "

@@ -14,6 +14,7 @@ from cortex.v1.request_pb2 import Request
 from ..journal.days import Segment
 from ..journal.facets import Facet
 from ..journal.transcripts import clock
+from ..runs.own_ids import THINK
 from ..runs.summary import ENDED
 from ..talents.talent import Talent
 
@@ -48,7 +49,7 @@ class Duty:
     def request_id(self, attempt: int) -> str:
         """The same for whoever comes to this work, so that it is run once."""
         key = json.dumps([self.talent.name, self.day, *self.place, self.facet, self.occasion])
-        return f"think:{hashlib.sha256(key.encode()).hexdigest()[:32]}:{attempt}"
+        return f"{THINK}{hashlib.sha256(key.encode()).hexdigest()[:32]}:{attempt}"
 
 
 def day_duties(

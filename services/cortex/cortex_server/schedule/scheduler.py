@@ -94,7 +94,7 @@ class Scheduler:
 
         async def report(event: ThinkEvent) -> None:
             step = event.step
-            if reason := event.warning or step.error:
+            if reason := event.warning.message or step.error:
                 log.warning("a scheduled run has trouble", user=user, name=step.name, reason=reason)
             elif step.status == "waiting":
                 log.warning("a scheduled run waits for approval", user=user, use_id=step.use_id)

@@ -88,7 +88,7 @@ class ScheduleServicer(ScheduleServiceServicer):
             which = "in that range" if request.day_from else days[0]
             warnings.append(f"The journal has no day {which}.")
         for warning in warnings:
-            await report(api.ThinkEvent(warning=warning))
+            await report(api.ThinkEvent(warning=api.ThinkWarning(message=warning)))
         thinking = Thinking(
             self._means,
             journal,

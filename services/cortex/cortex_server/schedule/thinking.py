@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from cortex.v1.cortex_pb2 import RunInfo
-from cortex.v1.schedule_pb2 import ThinkEvent, ThinkGroup, ThinkStep, ThinkSummary
+from cortex.v1.schedule_pb2 import ThinkEvent, ThinkGroup, ThinkStep, ThinkSummary, ThinkWarning
 from cortex_common.errors import CortexError, Unavailable
 from cortex_common.text import scrub
 
@@ -119,7 +119,7 @@ class Thinking:
                 request.request_id = duty.request_id(attempts + 1)
                 if has_output:
                     request.refresh = True
-                started = await self._means.runs.spawn(journal.user, request)
+                started = await self._means.runs.spawn_scheduled(journal.user, request)
                 return await self._follow(duty, started.use_id, path)
             step = await self._follow(duty, latest.use_id, path)
             if step.status == "waiting" or duty.changed_ts is None or not is_outdated(duty, latest):
@@ -165,7 +165,7 @@ class Thinking:
             if not self._warned_of_memory:
                 self._warned_of_memory = True
                 warning = f"New outputs are saved, but not indexed until the next search. {error}"
-                await self._report(ThinkEvent(warning=warning))
+                await self._report(ThinkEvent(warning=ThinkWarning(message=warning)))
 
 
 def _step(

@@ -12,7 +12,7 @@ from cortex.v1.event_pb2 import Event, Finish, Usage
 from ..journal.paths import Journal
 from ..journal.writing import append_row
 from ..talents.talent import Talent
-from .token_log import parse_call
+from .token_log import FORMAT, parse_call
 
 
 class Ledger:
@@ -32,6 +32,7 @@ class Ledger:
             "provider": turn.provider,
             "name": talent.name,
             "use_id": event.use_id,
+            "cortex_format": FORMAT,
         }
         append_row(journal.token_log(today), row)
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from cortex_common.text import scrub
 
+# In the rows that Cortex writes.
+FORMAT = 1
 # Each count of `Usage`, with the keys that it may have in a row, best first.
 COUNTS = {
     "input_tokens": ("input_tokens", "prompt_tokens"),

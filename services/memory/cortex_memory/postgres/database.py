@@ -34,8 +34,8 @@ _ATTEMPT_SECONDS = 2
 _SETTINGS = """
     SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL jit = off;
     SET LOCAL plan_cache_mode = force_custom_plan;
-    SELECT set_config('search_path', 'memory,' || current_setting('search_path'), true),
-        set_config('memory.user_key', {user}, true);"""
+    SELECT set_config('search_path', 'cortex_memory,' || current_setting('search_path'), true),
+        set_config('cortex_memory.user_key', {user}, true);"""
 _KNOWN = "SELECT FROM users WHERE user_key = {user}"
 _READ = f"BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {_SETTINGS} {_KNOWN}"
 _WRITE = f"BEGIN ISOLATION LEVEL READ COMMITTED; {_SETTINGS} {_KNOWN} FOR UPDATE"
@@ -46,8 +46,9 @@ _ENROL = f"""ROLLBACK; BEGIN ISOLATION LEVEL READ COMMITTED; {_SETTINGS}
 _CLAIM = f"""BEGIN; {_SETTINGS}
     SELECT WHERE pg_try_advisory_xact_lock(hashtextextended('memory embeds ' || {{user}}, 0))"""
 _BEHIND = """
-    SELECT user_key FROM memory.users u LEFT JOIN memory.all_embedded USING (user_key)
-    WHERE (SELECT max(key) FROM memory.all_items WHERE user_key = u.user_key) > coalesce(last, 0)"""
+    SELECT user_key FROM cortex_memory.users u LEFT JOIN cortex_memory.all_embedded USING (user_key)
+    WHERE (SELECT max(key) FROM cortex_memory.all_items WHERE user_key = u.user_key)
+        > coalesce(last, 0)"""
 
 
 class Database:

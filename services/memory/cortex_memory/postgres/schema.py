@@ -1,11 +1,11 @@
-"""The `memory` schema.
+"""The `cortex_memory` schema.
 
 A table `all_x` holds every user's rows. The view `x` shows and takes only those of the
 transaction's user, so the SQL that is written for one user's SQLite file runs unchanged, and a
 query cannot forget whose it is.
 """
 
-_USER = "current_setting('memory.user_key')"
+_USER = "current_setting('cortex_memory.user_key')"
 _OWNED = f'user_key text COLLATE "C" NOT NULL DEFAULT {_USER}'
 # Key 1 is each user's default workspace and conversation. A user has one writer at a time, so
 # their keys rise in the order of the commits.
@@ -19,8 +19,8 @@ _VIEWS = "".join(
 MIGRATIONS = (
     f"""
     CREATE EXTENSION IF NOT EXISTS vector;
-    CREATE SCHEMA memory;
-    SELECT set_config('search_path', 'memory,' || current_setting('search_path'), true);
+    CREATE SCHEMA cortex_memory;
+    SELECT set_config('search_path', 'cortex_memory,' || current_setting('search_path'), true);
     CREATE SEQUENCE keys START 2;
     CREATE TABLE users (user_key text COLLATE "C" PRIMARY KEY);
     CREATE TABLE all_workspaces (
