@@ -4,6 +4,8 @@ import json
 import math
 from typing import Any
 
+from cortex_common.nesting import depth
+
 
 def dump(value: Any) -> str:
     return _ENCODER.encode(value)
@@ -28,16 +30,6 @@ def load_arguments(text: str, max_depth: int) -> dict[str, Any]:
     if depth(args) > max_depth:
         raise ValueError(f"The arguments are nested more than {max_depth} levels deep.")
     return args
-
-
-def depth(value: Any) -> int:
-    levels, level = 0, [value]
-    while level := [node for node in level if isinstance(node, dict | list)]:
-        levels += 1
-        level = [
-            child for node in level for child in (node.values() if isinstance(node, dict) else node)
-        ]
-    return levels
 
 
 def _finite(text: str) -> float:

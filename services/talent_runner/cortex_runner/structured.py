@@ -4,7 +4,8 @@ import re
 from itertools import islice
 from typing import Any
 
-from cortex_runner.json_text import depth, load
+from cortex_common.nesting import depth
+from cortex_runner.json_text import load
 from cortex_runner.toolsets import patterns
 
 OPENING_FENCE = re.compile(r"(`{3,})[ \t]*(json)?", re.IGNORECASE)

@@ -4,10 +4,10 @@ import json
 import math
 import re
 from datetime import date
-from typing import Any
 
 from cortex.v1.request_pb2 import Budget, Request
 from cortex_common.errors import InvalidInput, quoted, suggest
+from cortex_common.nesting import depth
 
 from ..journal.paths import check_day, check_folder_name, check_segment
 from ..settings import CortexSettings
@@ -134,7 +134,7 @@ def _check_schema(text: str, max_depth: int) -> None:
 
     try:
         schema = json.loads(text)
-        too_deep = _depth(schema) > max_depth
+        too_deep = depth(schema) > max_depth
     except RecursionError:
         too_deep = True
     except ValueError as error:
@@ -150,9 +150,3 @@ def _check_schema(text: str, max_depth: int) -> None:
         jsonschema.Draft202012Validator.check_schema(schema)
     except jsonschema.SchemaError as error:
         raise InvalidInput(f"schema_json: at {error.json_path}, {error.message[:300]}.") from None
-
-
-def _depth(value: Any) -> int:
-    if not isinstance(value, dict | list):
-        return 0
-    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)

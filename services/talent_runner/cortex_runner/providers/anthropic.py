@@ -2,20 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 
-import aiohttp
 import anthropic
 import httpx2
 
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load_arguments
-from cortex_runner.wire.errors import ProviderError, refusal, unfinished, unreachable
+from cortex_runner.wire.errors import ProviderError, refusal, unfinished
+from cortex_runner.wire.httpx_sdks import TIMEOUT, errors_of, pool
 from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
-from cortex_runner.wire.pools import CONNECT_SECONDS, MAX_CLIENTS, MAX_CONNECTIONS, open_pools
+from cortex_runner.wire.pools import MAX_CLIENTS
 from cortex_runner.wire.schemas import objects, system_text
 from cortex_runner.wire.streams import count, read_sdk_stream
 
@@ -51,13 +51,13 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
 
 
 async def check(target: Target, model: str) -> None:
-    with _provider_errors():
+    with errors_of(anthropic):
         await _client(target.base_url, target.api_key).models.with_raw_response.retrieve(model)
 
 
 async def _stream(prompt: Prompt, listener: Listener) -> Answer:
     """Through the SDK's plain `post`, since its typed method walks the whole history."""
-    with _provider_errors():
+    with errors_of(anthropic):
         client = _client(prompt.target.base_url, prompt.target.api_key)
         response = await client.post(
             f"{str(client.base_url).rstrip('/')}/v1/messages",
@@ -76,32 +76,10 @@ def _client(base_url: str, api_key: str) -> anthropic.AsyncAnthropic:
         # Given no key, the SDK would look for this machine's own credentials.
         api_key=api_key or "none",
         max_retries=0,
-        timeout=httpx2.Timeout(None, connect=CONNECT_SECONDS),
-        http_client=_pool(),
+        timeout=TIMEOUT,
+        http_client=pool(anthropic.DefaultAioHttpClient),
         open_telemetry=False,
     )
-
-
-@cache
-def _pool() -> httpx2.AsyncClient:
-    pool = anthropic.DefaultAioHttpClient(limits=httpx2.Limits(max_connections=MAX_CONNECTIONS))
-    open_pools.push_async_callback(pool.aclose)
-    return pool
-
-
-@contextmanager
-def _provider_errors() -> Iterator[None]:
-    try:
-        yield
-    except anthropic.APIStatusError as error:
-        raise refusal(error.body, error.status_code, error.response.headers) from error
-    except (
-        anthropic.APIConnectionError,
-        httpx2.HTTPError,
-        httpx2.InvalidURL,
-        aiohttp.ClientError,
-    ) as error:
-        raise unreachable(error) from error
 
 
 def _body(prompt: Prompt) -> Json:
