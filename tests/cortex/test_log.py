@@ -10,10 +10,9 @@ from cortex.v1.event_pb2 import Delta, Event
 from cortex_common.errors import OverLimit
 from cortex_server.journal.paths import Journal
 from cortex_server.journal.writing import Syncer
-from cortex_server.runs.archive import Archive
-from cortex_server.runs.deployment import Deployment
 from cortex_server.runs.feed import Subscription
 from cortex_server.runs.log import RunLog
+from cortex_server.runs.one_machine import OneMachine
 from cortex_server.runs.sqlite_index import SqliteIndex
 
 
@@ -30,7 +29,7 @@ class HeldSyncer(Syncer):
 
 def new_log(folder, syncer):
     index = SqliteIndex(folder / "runs.sqlite")
-    deployment = Deployment(Archive(Journal(folder), lambda _: UTC, index, shared=False))
+    deployment = OneMachine(Journal(folder), lambda _: UTC, index)
     deployment.syncer = syncer
     return RunLog(Journal(folder), "default", "1700000000000", UTC, deployment)
 

@@ -33,6 +33,7 @@ from .runs.archive import Archive
 from .runs.deployment import Deployment
 from .runs.history import Histories
 from .runs.host import Host
+from .runs.one_machine import OneMachine
 from .runs.planning import Planner
 from .runs.registry import Runs
 from .runs.servicer import CortexServicer
@@ -147,7 +148,7 @@ async def _deployment(
         advertised(root, "" if settings.private else settings.gateway_url),
         contextlib.closing(SqliteIndex(index_file)) as index,
     ):
-        yield Deployment(Archive(root, timezone, index, shared=False)), announce
+        yield OneMachine(root, timezone, index), announce
 
 
 if __name__ == "__main__":

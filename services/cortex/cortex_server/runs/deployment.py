@@ -1,11 +1,13 @@
-"""All that differs between one machine and a cluster, with one machine's answers.
+"""All that differs between `OneMachine` and a cluster's `Replica`.
 
-`cortex_server.cluster` overrides these. The rest of the service does not know which it has.
+The rest of the service does not know which it has. A method that only a cluster needs does
+nothing here.
 """
+# ruff: noqa: B027
 
 import asyncio
 import contextlib
-import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Protocol
@@ -15,12 +17,11 @@ from cortex.v1.event_pb2 import Delta, Event
 from cortex.v1.request_pb2 import Request
 
 from ..journal.paths import Journal
-from ..journal.writing import Syncer, write_at
+from ..journal.writing import Syncer
 from .archive import Archive
 from .feed import Feed
 from .live_log import LiveLog
-from .log import NotWritten, RunLog
-from .sqlite_index import SqliteIndex
+from .log import RunLog
 
 
 class AlreadyAccepted(Exception):
@@ -39,13 +40,12 @@ class Carrier(Protocol):
     async def drop_all(self) -> None: ...
 
 
-class Deployment:
+class Deployment(ABC):
     # Whether a run that this process lets go is taken up again without a restart.
     hands_over = False
 
     def __init__(self, archive: Archive) -> None:
         self.archive, self.syncer, self.feed = archive, Syncer(), Feed()
-        self._last_id = 0
         self._ordering: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     @property
@@ -53,13 +53,9 @@ class Deployment:
         """Whether this process fires the schedules."""
         return True
 
+    @abstractmethod
     async def open(self, carrier: Carrier) -> None:
         """Resume the runs that nobody carries, oldest first."""
-        index, journals = self.archive.index, await self.archive.open()
-        self._last_id = max([await index.highest_id(journal.user) for journal in journals])
-        for journal in journals:
-            for info in await index.unfinished(journal.user):
-                await carrier.resume(journal, info)
 
     async def tend(self, carrier: Carrier) -> None:
         """Whatever must go on for as long as the service runs."""
@@ -67,10 +63,9 @@ class Deployment:
     def stop_claiming(self) -> None:
         """Take over no more runs."""
 
+    @abstractmethod
     async def new_id(self) -> str:
-        # Ahead of the clock in a burst, and after the clock has stepped back.
-        self._last_id = max(time.time_ns() // 1_000_000, self._last_id + 1)
-        return str(self._last_id)
+        """A `use_id` above every earlier one."""
 
     def ordering(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:
         """Held from looking up a session until its next run is stored, so that ids give order."""
@@ -83,14 +78,9 @@ class Deployment:
         """Encloses a run's task, once the run is stored."""
         return contextlib.nullcontext()
 
+    @abstractmethod
     async def store(self, run_log: RunLog, seq: int, offset: int, lines: Sequence[bytes]) -> None:
         """Put lines, of which the first is number `seq`, in the log's file."""
-        try:
-            write_at(run_log.path, offset, b"".join(lines))
-        except FileNotFoundError:
-            raise _Deleted(f"{run_log.info.log_path} has been deleted") from None
-        except OSError as error:
-            raise NotWritten(error.errno, error.strerror) from None
 
     async def restore(self, run_log: RunLog) -> None:
         """Make the file of a log that is being taken over hold all that was stored."""
@@ -105,14 +95,13 @@ class Deployment:
         """Leave no trace of a request that could not be made durable."""
         run_log.discard()
 
+    @abstractmethod
     def published(self, run_log: RunLog, events: Sequence[Event]) -> None:
-        assert isinstance(self.archive.index, SqliteIndex)
-        self.archive.index.put(run_log.user, run_log.info)
-        self.feed.publish(run_log, events)
+        """These events have been shown to the run's own watchers."""
 
+    @abstractmethod
     def streamed(self, run_log: RunLog, delta: Delta) -> None:
-        if self.feed.has_subscribers:
-            self.feed.publish(run_log, run_log.deltas(delta.text, delta.replace))
+        """So has this text."""
 
     def elsewhere(
         self, user: str, use_id: str
@@ -127,7 +116,3 @@ class Deployment:
     def hearing(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:
         """While entered, `feed` has the events of all this user's runs."""
         return contextlib.nullcontext()
-
-
-class _Deleted(NotWritten, FileNotFoundError):
-    pass
