@@ -88,8 +88,10 @@ def test_everything_is_not_forgotten_without_consent(own_mesh, memory):
 
 def test_forgetting_everything_empties_the_outbox(own_mesh, memory):
     (folder := own_mesh.journal / "outbox").mkdir(exist_ok=True)
-    (folder / "sound.json").write_text('{"version": 1, "messages": [{"content": "A secret."}]}')
-    (folder / "torn.json").write_text('{"version": 1, "messages": [{"content": "A sec')
+    (folder / "sound.json").write_text(
+        '{"cortex_format": 1, "messages": [{"content": "A secret."}]}'
+    )
+    (folder / "torn.json").write_text('{"cortex_format": 1, "messages": [{"content": "A sec')
     assert memory.forget(everything=True).messages == 1
     assert not list(folder.glob("*.json"))
 

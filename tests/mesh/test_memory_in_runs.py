@@ -204,7 +204,7 @@ def test_a_crash_loses_and_repeats_nothing_and_a_newer_outbox_file_is_kept(mesh,
     mesh.kill("cortex")
     mesh.kill("memory")
     newer = mesh.journal / "outbox" / "newer.json"
-    newer.write_text('{"version": 2, "messages": []}')
+    newer.write_text('{"cortex_format": 2, "messages": []}')
     mesh.stop()
     mesh.start()
     wait_until(lambda: list(mesh.journal.glob("outbox/*.json")) == [newer])

@@ -22,7 +22,7 @@ from cortex_common.errors import Unavailable
 from ..journal.paths import Journal
 from ..journal.writing import fsync, replace_file
 
-VERSION = 1
+FORMAT = 1
 _POLL_SECONDS = 0.02
 
 
@@ -34,7 +34,7 @@ def put(journal: Journal, messages: Sequence[Message]) -> None:
 def write(path: Path, messages: Sequence[Message]) -> None:
     """With no messages, there is no file."""
     if rows := [json_format.MessageToDict(m, preserving_proto_field_name=True) for m in messages]:
-        content = json.dumps({"version": VERSION, "messages": rows}, ensure_ascii=False)
+        content = json.dumps({"cortex_format": FORMAT, "messages": rows}, ensure_ascii=False)
         replace_file(path, content.encode())
     else:
         path.unlink()
@@ -54,7 +54,7 @@ def read(path: Path) -> list[Message]:
     """Raises `ValueError` for a file that is damaged or of another version."""
     try:
         content = json.loads(path.read_bytes())
-        if content["version"] != VERSION:
+        if content["cortex_format"] != FORMAT:
             raise ValueError(f"Its version is {content['version']!r}. Upgrade Cortex.")
         return [json_format.ParseDict(row, Message()) for row in content["messages"]]
     except (KeyError, TypeError, json_format.ParseError) as error:
