@@ -125,6 +125,11 @@ def test_cortex_relays_answers_and_statuses_but_no_change_to_documents(own_mesh,
     assert refusal.value.code() == grpc.StatusCode.PERMISSION_DENIED
 
 
+def test_forgetting_a_source_as_search_prints_it_says_which_part_is_the_id(own_mesh):
+    done = own_mesh.cli("memory", "forget", "--conversation", "conversation:roof")
+    assert (done.returncode, "what follows 'conversation:'" in done.stderr) == (2, True)
+
+
 def test_status_says_that_search_has_no_embeddings(own_mesh):
     assert json.loads(own_mesh.cli("status", "--json").stdout)["embeddings"]["state"] == "off"
     assert "Embeddings: off." in own_mesh.cli("status").stdout

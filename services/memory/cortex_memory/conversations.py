@@ -1,10 +1,11 @@
 """Creating, reading and deleting conversations."""
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import InvalidInput, NotFound, quoted
+from cortex_common.errors import InvalidInput
 
 from . import checks, paging, workspaces
 from .store import DEFAULT, Store
+from .unknown import unknown
 
 
 def create(db: Store, request: pb.CreateConversationRequest) -> pb.Conversation:
@@ -42,7 +43,5 @@ def delete(db: Store, request: pb.DeleteConversationRequest) -> pb.MemoryRemoved
 
 def find(db: Store, conversation_id: str) -> pb.Conversation:
     if (conversation := db.conversation(conversation_id)) is None:
-        raise NotFound(
-            f"There is no conversation {quoted(conversation_id)}. ListConversations gives the ids."
-        )
+        raise unknown("conversation", conversation_id)
     return conversation

@@ -1,10 +1,11 @@
 """What a request to forget removes. The backend wipes its files afterwards."""
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import InvalidInput, NotFound, quoted
+from cortex_common.errors import InvalidInput
 
-from . import limits, messages
+from . import limits
 from .store import DEFAULT, Store
+from .unknown import unknown
 
 
 def remove(db: Store, request: pb.ForgetRequest) -> pb.MemoryRemoved:
@@ -29,6 +30,5 @@ def require_found(request: pb.ForgetRequest, removed: pb.MemoryRemoved) -> None:
     if removed.ListFields() or request.everything or named == DEFAULT:
         return
     if request.message_ids:
-        raise messages.none_of(request.message_ids)
-    kind = "workspace" if request.workspace_id else "conversation"
-    raise NotFound(f"There is no {kind} {quoted(named)}. List{kind.title()}s gives the ids.")
+        raise unknown("message", *request.message_ids)
+    raise unknown("workspace" if request.workspace_id else "conversation", named)

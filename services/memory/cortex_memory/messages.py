@@ -1,12 +1,10 @@
 """Storing messages, reading them back and deleting them."""
 
-from collections.abc import Sequence
-
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import NotFound, quoted
 
 from . import checks, conversations, limits, paging, times
 from .store import DEFAULT, Store
+from .unknown import unknown
 
 
 def store(
@@ -36,10 +34,5 @@ def delete(db: Store, request: pb.DeleteMessagesRequest) -> pb.MemoryRemoved:
     limits.check_count("ids", len(request.ids), limits.BATCH)
     removed = db.remove_messages(request.ids)
     if request.ids and not removed.messages:
-        raise none_of(request.ids)
+        raise unknown("message", *request.ids)
     return removed
-
-
-def none_of(ids: Sequence[str]) -> NotFound:
-    others = ", nor any of the others" * (len(ids) > 1)
-    return NotFound(f"There is no message {quoted(ids[0])}{others}. GetHistory gives the ids.")

@@ -9,6 +9,7 @@ from cortex.v1.cognition_pb2 import ContextItem
 from . import limits, times
 from .sql_store import Row, SqlStore
 from .terms import query_terms
+from .unknown import SOURCE_PREFIX
 
 _FILTERS = {
     "conversation_id": "conversation = (SELECT key FROM conversations WHERE id = :conversation_id)",
@@ -77,7 +78,7 @@ def _item(row: Row) -> ContextItem:
     item = ContextItem(content=row["content"], timestamp=times.to_timestamp(row["time"]))
     if row["path"] is None:
         item.id, item.kind = row["message_id"], "message"
-        item.source = f"conversation:{row['conversation_id']}"
+        item.source = f"{SOURCE_PREFIX}{row['conversation_id']}"
         item.conversation_id = row["conversation_id"]
         item.sender_id, item.role = row["sender_id"], row["role"]
     else:

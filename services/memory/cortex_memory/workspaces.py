@@ -1,10 +1,11 @@
 """Creating, reading and deleting workspaces."""
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import InvalidInput, NotFound, quoted
+from cortex_common.errors import InvalidInput
 
 from . import checks, paging
 from .store import DEFAULT, Store
+from .unknown import unknown
 
 
 def create(db: Store, request: pb.CreateWorkspaceRequest) -> pb.Workspace:
@@ -33,7 +34,5 @@ def delete(db: Store, request: pb.DeleteWorkspaceRequest) -> pb.MemoryRemoved:
 
 def find(db: Store, workspace_id: str) -> pb.Workspace:
     if (workspace := db.workspace(workspace_id)) is None:
-        raise NotFound(
-            f"There is no workspace {quoted(workspace_id)}. ListWorkspaces gives the ids."
-        )
+        raise unknown("workspace", workspace_id)
     return workspace

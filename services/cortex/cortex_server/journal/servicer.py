@@ -115,7 +115,7 @@ def _list_days(journal: Journal, request: pb.ListDaysRequest) -> pb.ListDaysResp
 def _get_day(journal: Journal, zone: ZoneInfo, asked: str) -> pb.GetDayResponse:
     day = check_day(asked, datetime.now(zone).date())
     if not journal.confine(journal.day_dir(day), "day").is_dir():
-        raise NotFound(f"day: the journal has nothing for {day}. ListDays gives those it has.")
+        raise NotFound(f"day: the journal has nothing for {day}. Choose a day that it lists.")
     known = {facet.slug for facet in facets.list_facets(journal)}
     return pb.GetDayResponse(
         day=day,
