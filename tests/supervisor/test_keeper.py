@@ -19,7 +19,7 @@ from tests.support.mesh import clean_env
 from tests.support.processes import is_gone
 from tests.support.waiting import wait_until
 
-QUICK = Timings(health_interval=0.1, backoff=0.01)
+QUICK = Timings(health_interval=0.1, restart_first=0.01)
 
 
 @pytest.fixture

@@ -55,7 +55,7 @@ def read(path: Path) -> list[Message]:
     try:
         content = json.loads(path.read_bytes())
         if content["cortex_format"] != FORMAT:
-            raise ValueError(f"Its version is {content['version']!r}. Upgrade Cortex.")
+            raise ValueError(f"Its version is {content['cortex_format']!r}. Upgrade Cortex.")
         return [json_format.ParseDict(row, Message()) for row in content["messages"]]
     except (KeyError, TypeError, json_format.ParseError) as error:
         raise ValueError(f"It is not an outbox file: {error!r}") from None
