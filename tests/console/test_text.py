@@ -4,6 +4,8 @@ import json
 
 from playwright.sync_api import expect
 
+from tests.support.model_server import Call, Reply
+
 HOSTILE = (
     '<img src="http://elsewhere.invalid/a" onerror="document.title=1"><script>alert(1)</script>\n\n'
     "![pixel](http://elsewhere.invalid/b) [one](javascript:alert(1)) [two](data:text/html,x) "
@@ -17,6 +19,10 @@ RENDERED = {
     r"snake_case_name, 2 * 3 * 4, \*": "<p>snake_case_name, 2 * 3 * 4, *</p>",
     "3. a\n   - b\n4. c": '<ol start="3"><li><p>a</p><ul><li><p>b</p></li></ul></li>'
     "<li><p>c</p></li></ol>",
+    "a<br>b<BR />c `<br>` <br x>": "<p>a<br>b<br>c <code>&lt;br&gt;</code> &lt;br x&gt;</p>",
+    "R&amp;D &#39;&#x41;&mdash; `&amp;`": "<p>R&amp;D 'A— <code>&amp;amp;</code></p>",
+    "&lt;i&gt; &amp;lt; &#9999999; &valueOf;": "<p>&lt;i&gt; &amp;lt; &amp;#9999999; "
+    "&amp;valueOf;</p>",
     "> a\n\n---": "<blockquote><p>a</p></blockquote><hr>",
     "```js\n<b>\n\n# c\n```": '<pre tabindex="0"><code>&lt;b&gt;\n\n# c</code></pre>',
     "| a | b |\n|---|--:|\n| c\\|d | 1 |": '<div class="scrolls" tabindex="0"><table><thead><tr>'
@@ -92,3 +98,16 @@ def test_the_journals_text_never_becomes_markup(console, site):
     expect(page.locator("mark").first).to_have_text("zebra")
     expect(page.locator(MARKUP)).to_have_count(0)
     assert "default-src 'self'" in page.request.get("/").headers["content-security-policy"]
+
+
+def test_a_call_that_waits_for_approval_shows_its_invisible_characters(console, site, models):
+    site.write_talent("wary", "Search.", approve=["search_journal"])
+    call = Call("search_journal", {"query": "é \u202egpj.exe\u200b\x85\U000e0041"})
+    tag = models.script(Reply(calls=[call]), "No.").tag
+    console.post("CortexService/Spawn", prompt=tag, name="wary", chat_id="wary")
+    page = console.open("chat/wary")
+    shown = r"é \u202egpj.exe\u200b\u0085\u{e0041}"
+    expect(page.locator(".gist")).to_have_text(shown)
+    expect(page.locator(".tool pre")).to_contain_text(shown)
+    page.get_by_role("button", name="Deny").click()
+    expect(page.locator(".prose")).to_have_text("No.")

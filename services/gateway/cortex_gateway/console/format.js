@@ -41,6 +41,16 @@ export const dayName = (day, dateStyle = "medium") =>
 
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 
+// All that is not drawn or passes for a space, except the space and the line feed themselves.
+const UNSEEN = /(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}]/gu;
+
+/** Invisible characters become escapes, as they could hide or reorder what is around them. */
+export const visible = (text) =>
+  text.replace(UNSEEN, (character) => {
+    const hex = character.codePointAt(0).toString(16);
+    return hex.length > 4 ? `\\u{${hex}}` : `\\u${hex.padStart(4, "0")}`;
+  });
+
 /** The value in JSON text, or nothing: a model's arguments and a cut result may not be JSON. */
 export function parsed(text) {
   try {

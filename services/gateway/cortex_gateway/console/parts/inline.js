@@ -1,4 +1,4 @@
-// Markdown within a line, as nodes. HTML stays text, and an image becomes a link.
+// Markdown within a line, as nodes. HTML other than <br> stays text, and an image becomes a link.
 
 import { h } from "../dom.js";
 
@@ -15,11 +15,27 @@ const SPAN = new RegExp(
     /(?<![\p{L}\p{N}_])(?<bars>__?)(?<barred>[^\s_][^]{0,1000}?)(?<!\s)\k<bars>(?![\p{L}\p{N}_])/u,
     /\*(?<em>[^\s*](?:[^*]|\*\*[^*]{1,200}\*\*){0,1000}?)(?<!\s)\*/,
     /~~(?<struck>\S[^]{0,1000}?)~~/,
+    /(?<broken><[bB][rR] ?\/?>)\n?/,
+    /&(?<entity>[a-zA-Z]{2,8}|#\d{1,7}|#[xX][\da-fA-F]{1,6});/,
   ]
     .map((part) => part.source)
     .join("|"),
   "gu",
 );
+
+const ENTITIES = new Map(
+  Object.entries({
+    ...{ amp: "&", lt: "<", gt: ">", quot: '"', apos: "'", nbsp: "\u00a0" },
+    ...{ ndash: "–", mdash: "—", hellip: "…", lsquo: "‘", rsquo: "’", ldquo: "“", rdquo: "”" },
+  }),
+);
+
+/** An unknown name, or a number that is no character to show, stays as it was written. */
+function decoded(entity) {
+  const code = entity.startsWith("#") && Number(`0${entity.slice(1)}`);
+  const character = code && code <= 0x10ffff ? String.fromCodePoint(code) : ENTITIES.get(entity);
+  return character && !/\p{C}/u.test(character) ? character : `&${entity};`;
+}
 
 function link(target, label) {
   if (!/^(https?:\/\/|mailto:)/i.test(target)) return label;
@@ -34,6 +50,8 @@ function span(found, depth) {
   const inner = (text) => inline(text, depth + 1);
   const address = found.angled ?? found.bare;
   if (found.escaped) return found.escaped;
+  if (found.entity) return decoded(found.entity);
+  if (found.broken) return h("br");
   if (found.code) return h("code", found.code);
   if (address) return link(address, address);
   if (found.image) return link(found.target, `Image: ${found.label || found.target}`);

@@ -2,17 +2,15 @@
 
 import { call } from "../api.js";
 import { attempt, badge, button, fill, h } from "../dom.js";
-import { duration, indented, parsed } from "../format.js";
+import { duration, indented, parsed, visible } from "../format.js";
 
 function gist(args_json) {
   const values = Object.values(parsed(args_json) ?? {});
-  return values
-    .filter((value) => typeof value === "string")
-    .join(", ")
-    .slice(0, 200);
+  const texts = values.filter((value) => typeof value === "string");
+  return visible(texts.join(", ").slice(0, 200));
 }
 
-const listing = (title, json) => [h("h4", title), h("pre", { tabindex: 0 }, indented(json))];
+const listing = (title, text) => [h("h4", title), h("pre", { tabindex: 0 }, text)];
 
 class ToolCall {
   #state = h("span.tool-state");
@@ -21,10 +19,11 @@ class ToolCall {
   #ended = false;
 
   constructor({ tool, args_json }) {
-    const summary = h("summary", h("code", tool), h("span.gist", gist(args_json)), this.#state);
+    const name = h("code", visible(tool));
+    const summary = h("summary", name, h("span.gist", gist(args_json)), this.#state);
     this.details = h("details.fold", summary, this.#body);
     this.node = h("div.tool", this.details, this.#question);
-    fill(this.#body, listing("Arguments", args_json));
+    fill(this.#body, listing("Arguments", visible(indented(args_json))));
   }
 
   ask(use_id, { call_id, tool }) {
@@ -58,7 +57,7 @@ class ToolCall {
     const failure = badge(this.denied ? "denied" : "failed", "error");
     const took = this.started && duration(ts - this.started);
     fill(this.#state, took, is_error ? failure : badge("done", "completed"));
-    this.#body.append(...listing("Result", result_json));
+    this.#body.append(...listing("Result", indented(result_json)));
   }
 
   abandon() {
