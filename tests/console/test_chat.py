@@ -79,6 +79,7 @@ def test_escape_stops_a_run_and_gives_back_steering_that_it_never_read(console, 
     expect(page.locator(".prose")).to_have_text("So far")
     expect(page.get_by_role("button", name="Stop")).to_be_visible()
     console.say("Shorter.")
+    page.get_by_role("button", name="Steer").click()
     page.keyboard.press("Escape")
     expect(page.get_by_text("Stopped.")).to_be_visible()
     expect(page.locator(".prose")).to_have_text("So far")
@@ -128,3 +129,62 @@ def test_a_refused_message_stays_in_the_box_with_the_servers_reason(console):
     page.get_by_role("button", name="Send").click()
     expect(page.get_by_role("alert")).to_contain_text("'nobody'")
     expect(page.get_by_label("Message")).to_have_value("Hello")
+
+
+def test_a_search_leads_to_a_remembered_conversation_that_is_no_chat(console):
+    said = {"conversation_id": "stored", "sender_id": "Ada", "timestamp": "2026-03-04T12:00:00Z"}
+    messages = [said | {"content": text} for text in ["A quokka <b>.", *["Later."] * 50]]
+    console.post("MemoryService/StoreMessages", messages=messages, wait=True)
+    page = console.open("journal?q=quokka")
+    hit = page.locator("article", has_text="A quokka")
+    expect(hit).to_contain_text("Ada · 4 Mar 2026")
+    hit.get_by_role("link", name="Earlier chat").click()
+    page.get_by_role("button", name="Show earlier messages").click()
+    expect(page.get_by_role("log").locator("article").first).to_contain_text("A quokka <b>.")
+    expect(page.get_by_label("Message", exact=True)).to_be_hidden()
+    page.goto("/#/chat/unknown")
+    expect(page.get_by_text("Nothing to show")).to_be_visible()
+
+
+def test_each_suggested_question_finds_something_without_a_model(console):
+    openers = console.open("chat").locator(".welcome button")
+    expect(openers).to_have_count(3)
+    for question in openers.all_inner_texts():
+        assert "From `202605" in console.run(question, provider="offline")["finish"]["result"]
+
+
+def test_an_outage_leaves_no_error_behind(console, models):
+    gate, page = Gate(), console.page
+    tag = models.script(Reply("Back.", hold=gate)).tag
+    console.post("CortexService/Spawn", prompt=tag, chat_id="outage")
+
+    def refuse(route):
+        # Chromium would log a 503 as an error of the page.
+        route.fulfill(status=424, json={"code": "UNAVAILABLE", "detail": "It is down."})
+
+    for method in ("ListRuns", "Watch", "Steer"):
+        page.route(f"**/{method}", refuse)
+    console.open("chat/outage")
+    expect(page.get_by_role("button", name="Try again")).to_be_visible()
+    page.unroute("**/ListRuns")
+    page.get_by_role("button", name="Try again").click()
+    expect(page.get_by_text("Reconnecting…")).to_be_visible()
+    page.get_by_label("Message").fill("Hello?")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_have_text("It is down.")
+    page.unroute("**/Watch")
+    gate.open()
+    expect(page.locator(".prose")).to_have_text("Back.")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.get_by_label("Message")).to_have_value("Hello?")
+
+
+def test_a_fork_with_no_new_message_shows_the_question_that_it_answers_again(console, models):
+    tag = models.script("One.", "Two.", "Three.").tag
+    use_id = console.run(tag)["use_id"]
+    for chat_id in ("fork", "fork-of-fork"):
+        use_id = console.post("CortexService/Fork", use_id=use_id, chat_id=chat_id)[0]["use_id"]
+        page = console.open(f"chat/{chat_id}")
+        expect(page.locator("a.facts")).to_be_visible()
+        expect(page.locator(".said")).to_have_text(tag)
+        expect(page.locator(".chats [aria-current] span")).to_have_text(f"Fork: {tag}")

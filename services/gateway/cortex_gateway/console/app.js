@@ -43,6 +43,7 @@ async function show(main, nav) {
   document.title = `${titleOf(name)} · Cortex`;
   const place = { query: new URLSearchParams(query), signal: visit.signal };
   await attempt(trouble, () => VIEWS[name](root, { ...place, id: decodeURIComponent(id) }));
+  if (trouble.hasChildNodes()) trouble.append(button("Try again", () => show(main, nav)));
 }
 
 function applyTheme(theme = localStorage.getItem("cortex.theme") ?? "auto") {

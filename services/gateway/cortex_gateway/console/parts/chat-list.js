@@ -8,9 +8,13 @@ const RUNS_A_STEP = 300;
 
 function chatsOf(runs) {
   const chats = new Map();
-  for (const { chat_id, ts, prompt, handoff_from } of runs.filter((run) => run.chat_id)) {
+  const byId = new Map(runs.map((run) => [run.use_id, run]));
+  const asked = (run) => run && (run.prompt || asked(byId.get(run.fork_from?.use_id)));
+  for (const run of runs.filter((run) => run.chat_id)) {
+    const { chat_id, ts, prompt, handoff_from, fork_from } = run;
     if (!chats.has(chat_id)) chats.set(chat_id, { id: chat_id, ts, title: chat_id });
     if (prompt && !handoff_from) chats.get(chat_id).title = prompt;
+    else if (fork_from) chats.get(chat_id).title = `Fork: ${asked(run) || "an earlier run"}`;
   }
   return [...chats.values()];
 }

@@ -1,5 +1,6 @@
 // The box that a message is written in. Its draft survives a reload.
 
+import { session } from "../api.js";
 import { attempt, button, h, submitting } from "../dom.js";
 
 export class Composer {
@@ -7,7 +8,7 @@ export class Composer {
   #input = h("textarea", { rows: 1, "aria-label": "Message", name: "text" });
   #submit = h("button.primary");
 
-  constructor({ draft, options, send, stop }) {
+  constructor({ draft, options, signal, send, stop }) {
     this.draft = `cortex.draft.${draft}`;
     const halt = () => attempt(this.trouble, stop).then(() => this.focus());
     this.stop = button("Stop", halt);
@@ -23,12 +24,20 @@ export class Composer {
     this.node = h("div.dock", this.trouble, form);
     this.#input.addEventListener("input", () => this.write(this.#input.value));
     this.#input.addEventListener("keydown", (event) => {
-      if (event.isComposing) return;
-      if (event.key === "Escape" && !this.stop.hidden) halt();
-      if (event.key !== "Enter" || event.shiftKey) return;
+      if (event.isComposing || event.key !== "Enter" || event.shiftKey) return;
       event.preventDefault();
       form.requestSubmit();
     });
+    const onkeydown = ({ key, isComposing }) => {
+      if (key === "Escape" && !isComposing && !this.stop.hidden) halt();
+    };
+    document.addEventListener("keydown", onkeydown, { signal });
+    let wasLinked = true;
+    const onlink = ({ detail: linked }) => {
+      if (linked && !wasLinked) this.trouble.replaceChildren();
+      wasLinked = linked;
+    };
+    session.addEventListener("link", onlink, { signal });
     this.#input.value = sessionStorage.getItem(this.draft) ?? "";
     this.busy = false;
   }

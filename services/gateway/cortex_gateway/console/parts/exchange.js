@@ -1,11 +1,24 @@
 // One run in a chat: what was asked, the work, the answer and its sources.
 
-import { fill, h, route } from "../dom.js";
+import { call } from "../api.js";
+import { attempt, fill, h, route } from "../dom.js";
 import { duration, joined, parsed, spent } from "../format.js";
 import { Prose } from "./markdown.js";
 import { noteOf } from "./notes.js";
 import { found, recalled, sourceLink } from "./sources.js";
 import { ToolCalls } from "./tool-call.js";
+
+// How much of a prompt `GetRun` gives.
+const PROMPT_START = 200;
+
+/** What a fork with no message of its own answers. A run that was pruned no longer says. */
+async function questionAt({ use_id }, signal) {
+  const { prompt, fork_from } = await call("CortexService/GetRun", { use_id }, signal).catch(
+    (error) => (error.code === "NOT_FOUND" ? { prompt: "" } : Promise.reject(error)),
+  );
+  if (!prompt && fork_from) return questionAt(fork_from, signal);
+  return [...prompt].length < PROMPT_START ? prompt : `${prompt}…`;
+}
 
 export class Exchange {
   #flow = h("div.flow");
@@ -18,8 +31,8 @@ export class Exchange {
   // The turn that is being written.
   #live = null;
 
-  constructor(use_id) {
-    this.use_id = use_id;
+  constructor(use_id, signal) {
+    Object.assign(this, { use_id, signal });
     // Steering is journaled only at the model's next turn, so until then a reload needs it here.
     this.steers = parsed(sessionStorage.getItem(`cortex.steers.${use_id}`)) ?? [];
     this.#showUnheard();
@@ -59,6 +72,16 @@ export class Exchange {
     const original = request.fork_from && { href: route("runs", request.fork_from.use_id) };
     if (original) this.#add(h("p.divider", h("a", original, "Forked from an earlier run")));
     if (request.prompt) this.#add(h("p.said", request.prompt));
+    else if (original) this.#askAgain(request.fork_from);
+  }
+
+  #askAgain(point) {
+    const place = h("div.flow");
+    this.#add(place);
+    attempt(place, async () => {
+      const question = await questionAt(point, this.signal);
+      fill(place, question && h("p.said", question));
+    });
   }
 
   #begin() {

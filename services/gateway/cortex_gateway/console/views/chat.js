@@ -5,13 +5,12 @@ import { attempt, button, empty, fill, h, route, select } from "../dom.js";
 import { chatList } from "../parts/chat-list.js";
 import { Composer } from "../parts/composer.js";
 import { Exchange } from "../parts/exchange.js";
+import { remembered } from "../parts/remembered.js";
+import { canChat } from "./talents.js";
 
 const RUNS_A_STEP = 30;
-const OPENERS = [
-  "What did I do yesterday?",
-  "What did I promise to do?",
-  "What was decided lately?",
-];
+// The offline provider only searches, so these name no date and use words that people say.
+const OPENERS = ["What was decided, and why?", "What still needs doing?", "What do I owe people?"];
 
 /** Keeps the end in view as it grows, unless the reader has scrolled up. */
 function pinToEnd(scroller, content, signal) {
@@ -41,6 +40,7 @@ class Chat {
     this.composer = new Composer({
       draft: id,
       options: this.options,
+      signal,
       send: (text) => this.#send(text),
       stop: () => call("CortexService/Cancel", { use_id: this.#current.use_id }),
     });
@@ -64,12 +64,11 @@ class Chat {
     );
     fill(this.thread, h("div.welcome", empty("Ask your journal", advice), openers));
     const [{ talents }, { facets }] = await Promise.all([
-      call("TalentService/ListTalents", {}, this.signal),
+      call("TalentService/CheckTalents", {}, this.signal),
       call("JournalService/ListFacets", {}, this.signal),
     ]);
     if (this.#known.size) return;
-    const usable = talents.filter(({ type, disabled }) => type === "cogitate" && !disabled);
-    const names = usable.map(({ name, title }) => [name, title || name]);
+    const names = talents.filter(canChat).map(({ name, title }) => [name, title || name]);
     const areas = [["", "All facets"], ...facets.map(({ slug, title }) => [slug, title || slug])];
     fill(
       this.options,
@@ -89,11 +88,21 @@ class Chat {
     );
     const earlier = { href: `${route("chat", this.id)}?runs=${wanted + RUNS_A_STEP}` };
     if (more) this.thread.prepend(h("p.divider", h("a", earlier, "Show earlier messages")));
-    if (!items.length) {
-      const advice = "This conversation has no runs. A message here starts it.";
-      fill(this.thread, h("div.welcome", empty("Nothing to show", advice)));
-    }
+    if (!items.length) await this.#recall();
     for (const run of items.reverse()) this.#queue(run.use_id);
+  }
+
+  /** Memory also holds runs that have no chat, and what was stored through the API. */
+  async #recall() {
+    const messages = await remembered(this.id, this.signal);
+    if (this.#known.size) return;
+    if (!messages.length) {
+      const advice = "This conversation has no runs. A message here starts it.";
+      return fill(this.thread, h("div.welcome", empty("Nothing to show", advice)));
+    }
+    fill(this.thread, messages, h("p.divider", "Remembered from outside a chat"));
+    // A message would make it a chat, whose model and page would lack all of the above.
+    this.composer.node.hidden = true;
   }
 
   async #send(text) {
@@ -135,7 +144,7 @@ class Chat {
   #queue(use_id) {
     if (this.#known.has(use_id)) return;
     this.#known.add(use_id);
-    const [exchange, trouble] = [new Exchange(use_id), h("div")];
+    const [exchange, trouble] = [new Exchange(use_id, this.signal), h("div")];
     this.thread.append(exchange.node, trouble);
     this.#turns = this.#turns.then(() => attempt(trouble, () => this.#follow(exchange)));
   }

@@ -4,6 +4,7 @@ import { call, callTool, list } from "../api.js";
 import { attempt, badge, button, empty, fill, fold, h, problem, route } from "../dom.js";
 import { dayName, indented, joined, plural } from "../format.js";
 import { markdown } from "../parts/markdown.js";
+import { byline } from "../parts/remembered.js";
 import { sourceLink } from "../parts/sources.js";
 
 const STEP = 60;
@@ -95,10 +96,12 @@ async function searchPage(root, query, signal) {
   fill(root, h("p.note", "Searching…"));
   const { items, error } = await call("ToolService/SearchJournal", { query, limit: 30 }, signal);
   if (error) throw new Error(error);
-  const hit = ({ source, content, facets, kind }) => {
+  const hit = (item) => {
+    const { source, content, facets, kind } = item;
     const head = h(
       "div.row",
       sourceLink(source),
+      kind === "message" && byline(item),
       facets.map((facet) => badge(facet, "facet")),
     );
     const body = kind === "transcript" ? transcript(content) : markdown(content);

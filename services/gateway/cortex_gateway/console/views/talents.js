@@ -4,6 +4,9 @@ import { call } from "../api.js";
 import { badge, fill, h, page, route } from "../dom.js";
 import { joined, moment } from "../format.js";
 
+export const canChat = ({ type, disabled, problems }) =>
+  type === "cogitate" && !disabled && problems.every(({ severity }) => severity !== "error");
+
 function firing({ schedule, next_ts, obstacle }, { active, timezone }) {
   if (obstacle) return `Will not run: ${obstacle}`;
   if (!next_ts) return "Runs on each new segment";
@@ -20,7 +23,6 @@ function card(talent, timetable) {
   const { name, type, disabled, problems } = talent;
   const schedule = timetable.schedules.find((each) => each.name === name);
   const query = (key) => `?${new URLSearchParams({ [key]: name })}`;
-  const chats = type === "cogitate" && !disabled;
   return h(
     "article.card.talent",
     { "aria-label": name },
@@ -31,7 +33,7 @@ function card(talent, timetable) {
     problems.map(fault),
     h(
       "div.row",
-      chats && h("a", { href: route("chat") + query("talent") }, "Chat"),
+      canChat(talent) && h("a", { href: route("chat") + query("talent") }, "Chat"),
       h("a", { href: route("runs") + query("name") }, "Runs"),
     ),
   );
