@@ -106,6 +106,10 @@ def test_talents_show_their_problems_and_next_firing(console, site):
     expect(page.get_by_label("yearly")).to_contain_text(
         re.compile(r"1 Jan, 0?7:30 \(Europe/London")
     )
+    expect(page.get_by_label("astray").get_by_role("link")).to_have_text(["Runs"])
+    page.get_by_label("default", exact=True).get_by_role("link", name="Chat").click()
+    expect(page.get_by_label("Talent")).to_have_value("default")
+    expect(page.locator("option[value=astray]")).to_have_count(0)
 
 
 def test_usage_is_charted_and_an_unknown_cost_is_not_zero(console, models):
@@ -143,6 +147,10 @@ def test_keys_tiers_and_backups_are_saved_and_a_key_never_comes_back(console, si
     routing.get_by_role("group", name="Generate").get_by_label("Backup").select_option("local")
     routing.get_by_role("button").click()
     expect(routing.get_by_role("status")).to_have_text("Saved.")
+    expect(routing.get_by_role("alert")).to_have_count(0)
+    routing.get_by_label("Model").first.fill("unsaved")
+    local.get_by_label("Lite").fill("unsaved")
+    expect(page.get_by_text("Saved.", exact=True)).to_have_count(0)
     assert saved()["env"] == {"LOCAL_API_KEY": "dummy-local-key"}
     assert saved()["providers"]["models"]["local"] == {"3": "tiny"}
     assert saved()["providers"]["generate"] == {"backup": "local"}
@@ -154,6 +162,7 @@ def test_keys_tiers_and_backups_are_saved_and_a_key_never_comes_back(console, si
     page.once("dialog", lambda dialog: dialog.accept())
     local.get_by_role("button", name="Remove key").click()
     expect(local.get_by_text("no key")).to_be_visible()
+    expect(routing.get_by_role("alert")).to_have_text("local still needs a key.")
     assert saved()["env"] == {}
 
 

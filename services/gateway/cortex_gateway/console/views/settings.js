@@ -29,7 +29,16 @@ const KEY_STATES = {
 };
 const good = (message) => h("p.good", { role: "status" }, message);
 
-function routingForm({ choices, providers }, update) {
+/** A warning for each provider that is routed to and has no key. */
+function keyless({ choices, providers }) {
+  const chosen = choices.flatMap(({ provider, backup }) => [provider, backup]);
+  const warn = ({ name }) =>
+    h("p.problem", { role: "alert", "data-tone": "warning" }, `${name} still needs a key.`);
+  const lacking = providers.filter(({ key_variable, key_source }) => key_variable && !key_source);
+  return lacking.filter(({ name }) => chosen.includes(name)).map(warn);
+}
+
+function routingForm({ choices, providers }, update, warnings) {
   const outcome = h("div.spacer");
   const names = providers.map(({ name }) => name);
   const row = ({ kind, provider, tier, model, backup }) => {
@@ -64,7 +73,8 @@ function routingForm({ choices, providers }, update) {
     fill(outcome, good("Saved."));
   });
   const save = h("div.row", outcome, h("button.primary", "Save routing"));
-  return h("form.card.stack", { onsubmit, "aria-label": "Routing" }, choices.map(row), save);
+  const attributes = { onsubmit, oninput: () => fill(outcome), "aria-label": "Routing" };
+  return h("form.card.stack", attributes, choices.map(row), warnings, save);
 }
 
 function tierForm({ name: provider, tiers }, update, outcome) {
@@ -76,7 +86,7 @@ function tierForm({ name: provider, tiers }, update, outcome) {
     field(TIERS[tier], h("input", { name: tier, value: model, placeholder: default_model }));
   return h(
     "form.stack",
-    { onsubmit },
+    { onsubmit, oninput: () => fill(outcome) },
     tiers.map(input),
     h("div", h("button.plain", "Save models")),
   );
@@ -143,10 +153,12 @@ export async function settings(root, { signal }) {
     return fill(root, page("Settings", null, empty("For admins only", error.message)));
   }
   const cards = new Map(current.providers.map((p) => [p.name, providerCard(p, update, signal)]));
+  const warnings = h("div", keyless(current));
 
   async function update(changes) {
-    const { providers } = await call("SettingsService/UpdateSettings", changes);
-    for (const setup of providers) cards.get(setup.name)?.show(setup);
+    const saved = await call("SettingsService/UpdateSettings", changes);
+    for (const setup of saved.providers) cards.get(setup.name)?.show(setup);
+    fill(warnings, keyless(saved));
   }
 
   const content = [
@@ -158,7 +170,7 @@ export async function settings(root, { signal }) {
       Array.from(cards.values(), ({ node }) => node),
     ),
     h("h2", "Routing"),
-    routingForm(current, update),
+    routingForm(current, update, warnings),
   ];
   fill(root, page("Settings", null, content));
 }
