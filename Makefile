@@ -26,7 +26,7 @@ test: lint tests/node/node_modules clients/typescript/node_modules .venv/model $
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # Cortex beside its peers, and then under load. About a quarter of an hour on an idle machine.
-bench: $(DEV) $(PROGRAMS) .bench/agno/installed .bench/langgraph/installed
+bench: $(DEV) $(PROGRAMS) .venv/model .bench/agno/installed .bench/langgraph/installed
 	$(BIN)/python -m benchmarks.compare --peers .bench --chart .bench/chart.svg
 	$(BIN)/python -m benchmarks.limits
 

@@ -16,6 +16,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from cortex.v1.cortex_pb2 import GetRunRequest, WatchRequest
 from cortex.v1.cortex_pb2_grpc import CortexServiceStub
+from cortex.v1.memory_pb2 import GetMemoryStatusRequest, StoreMessagesRequest
+from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.request_pb2 import Request
 from tests.support.cluster import Cluster
 from tests.support.mesh import CORTEX, Mesh, clean_env
@@ -31,11 +33,22 @@ BENCH = {"name": "bench", **servers.ROUTES["Chat Completions"]}
 
 
 async def idle(mesh: Mesh, server: Server) -> str:
-    await asyncio.sleep(10)
-    before = server.cpu_seconds()
-    await asyncio.sleep(60)
-    share = (server.cpu_seconds() - before) / 60
-    return f"{share:.2%} of a core, {server.rss_megabytes():.0f} MB"
+    async def at_rest() -> str:
+        await asyncio.sleep(10)
+        before = server.cpu_seconds()
+        await asyncio.sleep(60)
+        share = (server.cpu_seconds() - before) / 60
+        return (
+            f"{share:.2%} of a core, {server.rss_megabytes():.0f} MB resident, "
+            f"{server.pss_megabytes():.0f} MB with shared pages counted once"
+        )
+
+    fresh = await at_rest()
+    await one_run(server)
+    memory = MemoryServiceStub(grpc.aio.insecure_channel(mesh.address))
+    await memory.StoreMessages(StoreMessagesRequest(messages=[{"content": "Tea."}], wait=True))
+    assert (await memory.GetMemoryStatus(GetMemoryStatusRequest())).state == "ready"
+    return f"{fresh}; with an SDK and the embedding model loaded, {await at_rest()}"
 
 
 async def command(mesh: Mesh, server: Server) -> str:
@@ -48,7 +61,7 @@ async def command(mesh: Mesh, server: Server) -> str:
     def cold() -> float:
         with tempfile.TemporaryDirectory() as home:
             journal = shutil.copytree(SAMPLE, Path(home, "journal"))
-            return seconds(clean_env(home, {"CORTEX_JOURNAL": journal}))
+            return seconds(clean_env(home, {"CORTEX_JOURNAL": journal} | servers.EMBEDDINGS))
 
     warm = statistics.median(seconds(mesh.env) for _ in range(7))
     from_cold = statistics.median(cold() for _ in range(5))

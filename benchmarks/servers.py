@@ -24,6 +24,8 @@ from tests.support.waiting import wait_until
 from .model import TOOL
 
 PEERS = Path(__file__).parent / "peers"
+# The default embedding model, where `make bench` has put it.
+EMBEDDINGS = {"CORTEX_EMBEDDINGS": str(Path(sys.prefix, "model"))}
 ROUTES = {
     "Chat Completions": {"provider": "compat", "model": "m"},
     "Responses": {"provider": "openai"},
@@ -54,6 +56,9 @@ class Server:
 
     def rss_megabytes(self) -> float:
         return sum(process.memory_info().rss for process in self.processes()) / 1e6
+
+    def pss_megabytes(self) -> float:
+        return sum(process.memory_full_info().pss for process in self.processes()) / 1e6
 
     def open_files(self) -> int:
         return sum(process.num_fds() for process in self.processes())
@@ -104,7 +109,7 @@ def set_up(mesh: Mesh) -> None:
 def cortex_up(env: dict[str, str]) -> Iterator[Mesh]:
     """All five services with their defaults, on a journal in the temporary folder."""
     with tempfile.TemporaryDirectory() as journal:
-        mesh = Mesh(journal, env, gateway=True)
+        mesh = Mesh(journal, env | EMBEDDINGS, gateway=True)
         set_up(mesh)
         with mesh:
             yield mesh
