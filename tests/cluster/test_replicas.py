@@ -9,6 +9,8 @@ import pytest
 
 from cortex.lines import to_dict
 from cortex.v1.cortex_pb2 import ApproveRequest, CancelRequest, SteerRequest, SubscribeRequest
+from cortex.v1.settings_pb2 import DiagnoseRequest
+from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex_common.errors import NotReady
 from cortex_common.postgres import migrate
 from cortex_server.cluster.database import MIGRATIONS
@@ -98,6 +100,8 @@ def test_a_tool_that_outlasts_the_lease_and_a_database_outage_runs_once(
         until = time.monotonic() + float(mesh.env["CORTEX_LEASE_SECONDS"])
         while time.monotonic() < until:
             assert refusal(spawn, mesh, "hi", provider="offline")[0] == "UNAVAILABLE"
+        findings = SettingsServiceStub(mesh.channel).Diagnose(DiagnoseRequest()).findings
+        assert [f.status for f in findings if f.subject == "database"] == ["error"]
         marks.release()
     finally:
         postgres.start()

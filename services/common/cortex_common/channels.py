@@ -6,6 +6,8 @@ from cortex._transport import open_aio_channel
 
 from . import own_secrets
 
+# Follows the name of a service that answered UNAUTHENTICATED.
+TOKEN_REFUSED = "refused the service token. Give every service the same CORTEX_SERVICE_TOKEN."
 _OPTIONS = [
     # An assignment holds a whole session, images included.
     ("grpc.max_send_message_length", -1),

@@ -14,7 +14,8 @@ def require_drivers() -> None:
         import psycopg_pool  # noqa: F401
     except ImportError:
         raise InvalidInput(
-            "CORTEX_DATABASE_URL needs the cluster's drivers: pip install 'cortex-mesh[cluster]'."
+            "CORTEX_DATABASE_URL needs the cluster's drivers. In Cortex's folder, run: "
+            "pip install -e '.[cluster]'"
         ) from None
 
 
@@ -24,6 +25,11 @@ def migrate(url: str, component: str, steps: Sequence[str]) -> None:
 
     try:
         with psycopg.connect(url, connect_timeout=5) as db:
+            if (encoding := db.info.parameter_status("server_encoding")) != "UTF8":
+                raise InvalidInput(
+                    f"CORTEX_DATABASE_URL names a database in {encoding}, which cannot hold all "
+                    "text. Create one with ENCODING 'UTF8'."
+                )
             # A replica that is paused here must not keep the others from starting.
             db.execute("SET idle_in_transaction_session_timeout = '30s'")
             db.execute("SELECT pg_advisory_xact_lock(%s)", [_MIGRATION_LOCK])
@@ -51,4 +57,7 @@ def migrate(url: str, component: str, steps: Sequence[str]) -> None:
     except psycopg.Error as error:
         # An error in parsing the URL quotes it, password and all.
         cause = error.diag.message_primary or "it is not a PostgreSQL connection URL"
-        raise InvalidInput(f"CORTEX_DATABASE_URL cannot be used: {cause}.") from None
+        fix = " Install pgvector, and have a superuser run CREATE EXTENSION vector in the database."
+        raise InvalidInput(
+            f"CORTEX_DATABASE_URL cannot be used: {cause}.{fix * ('extension' in cause)}"
+        ) from None

@@ -54,6 +54,14 @@ class Settings(BaseSettings):
         """A secret that came from a file often ends in a newline."""
         return SecretStr(secret.get_secret_value().strip())
 
+    @field_validator("runner_address", "memory_address", "cognition_address")
+    @classmethod
+    def _names_its_scheme(cls, address: str) -> str:
+        """gRPC would take a bare list for one host's name, and look it up for ever."""
+        if "," in address and not address.startswith(("ipv4:", "ipv6:")):
+            raise ValueError("write several addresses like ipv4:10.0.0.1:50052,10.0.0.2:50052")
+        return address
+
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 

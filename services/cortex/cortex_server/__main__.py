@@ -20,7 +20,7 @@ from .discovery_files import advertised
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
 from .indexing import JournalSearch
-from .journal.lock import exclusive
+from .journal.lock import among_replicas, exclusive
 from .journal.paths import Journal
 from .journal.servicer import JournalServicer
 from .memory.forgetting import Forgetting
@@ -98,7 +98,7 @@ async def main(settings: CortexSettings) -> None:
             cognition_relay,
             UsageServicer(root, timezone),
             RetentionServicer(runs, settings.catch_up_days),
-            SettingsServicer(Doctor(settings, config, library, host.runner), config),
+            SettingsServicer(Doctor(settings, config, library, runner, deployment), config),
         )
         # Some way past the limit, so that the refusal can name it.
         ceiling = settings.max_request_bytes + 16 * MIB
@@ -132,11 +132,11 @@ async def _deployment(
         from .cluster.database import Database
         from .cluster.replica import Replica
 
-        root.root.mkdir(parents=True, exist_ok=True)
         db = Database(settings.database_url, settings.database_connections, settings.lease_seconds)
         replica = Replica(Archive(root, timezone, db, shared=True), db, settings)
         try:
-            yield replica, lambda address: None
+            with among_replicas(root):
+                yield replica, lambda address: None
         finally:
             await replica.close()
         return

@@ -130,7 +130,9 @@ def _move_memory(old: Path, dry_run: bool) -> dict[str, int]:
     command = [sys.executable, "-P", "-m", "cortex_memory.moving", str(folder)]
     done = subprocess.run(command + ["--dry-run"] * dry_run, capture_output=True, text=True)
     if done.returncode:
-        output.note(f"Memory was not moved in full. {done.stderr.strip()}")
+        output.note(
+            f"Moving memory failed. Mend the cause and run this again. {done.stderr.strip()}"
+        )
         raise typer.Exit(1)
     counts: dict[str, int] = json.loads(done.stdout)
     return counts

@@ -39,7 +39,7 @@ def status(
 
 def _described(embeddings: dict[str, Any] | None) -> str:
     if embeddings is None:
-        return "unknown, since memory did not answer."
+        return "unknown, since memory did not answer, or wants a token (--token)."
     model = f" ({embeddings['model']})" if embeddings["model"] else ""
     pending = f", {embeddings['pending']:,} still to embed" if embeddings["pending"] else ""
     return f"{embeddings['state']}{model}{pending}. {embeddings['reason']}".rstrip()

@@ -15,6 +15,7 @@ log = structlog.get_logger()
 _BACKLOG = 10_000
 _HEADER = struct.Struct("!qq")
 NO_TEXT = -1
+_DOWN = "NATS (CORTEX_NATS_URL) cannot be reached, so live text is not shared between replicas"
 
 
 class Notice(NamedTuple):
@@ -34,6 +35,10 @@ class Bus:
         self._url, self._client = url, Client()
         self._outbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(_BACKLOG)
         self._wanted: dict[str, Callable[[Notice], None]] = {}
+        self._warned = False
+
+    def troubles(self) -> dict[str, str]:
+        return {"nats": "" if self._client.is_connected else f"{_DOWN}."} if self._url else {}
 
     def send(self, topic: str, notice: Notice) -> None:
         if self._client.is_connected and not self._outbox.full():
@@ -56,8 +61,13 @@ class Bus:
         subscriptions: dict[str, Callable[[], Awaitable[None]]] = {}
         try:
             await self._client.connect(
-                self._url, max_reconnect_attempts=-1, reconnect_time_wait=1, error_cb=_note
+                self._url,
+                max_reconnect_attempts=-1,
+                reconnect_time_wait=1,
+                error_cb=self._note,
+                reconnected_cb=self._connected,
             )
+            await self._connected()
             while True:
                 with contextlib.suppress(nats.errors.Error, OSError):
                     for pattern in self._wanted.keys() - subscriptions:
@@ -74,7 +84,7 @@ class Bus:
                     if subject:
                         await self._client.publish(subject, body)
         except (nats.errors.Error, ValueError) as error:
-            log.error("NATS cannot be used, so live text is not shared", reason=repr(error))
+            log.error(_DOWN, reason=repr(error))
         finally:
             with contextlib.suppress(Exception):
                 await asyncio.wait_for(self._client.close(), 0.5)
@@ -89,6 +99,13 @@ class Bus:
 
         return handle
 
+    async def _note(self, error: Exception) -> None:
+        """Warns once an outage, though the client tries again every second."""
+        if self._warned or self._client.is_connected:
+            log.debug("NATS trouble", reason=repr(error))
+        else:
+            self._warned = True
+            log.warning(_DOWN, reason=repr(error))
 
-async def _note(error: Exception) -> None:
-    log.debug("NATS trouble", reason=repr(error))
+    async def _connected(self) -> None:
+        self._warned = False

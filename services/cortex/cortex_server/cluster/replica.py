@@ -18,7 +18,7 @@ import structlog
 from cortex.v1.cortex_pb2 import ChatRequest, RunInfo
 from cortex.v1.event_pb2 import Delta, Event
 from cortex.v1.request_pb2 import Request
-from cortex_common.errors import Unavailable
+from cortex_common.errors import NotReady, Unavailable
 
 from ..journal.writing import overwrite_at
 from ..runs import handoff
@@ -98,6 +98,7 @@ class Replica(Deployment):
         while True:
             try:
                 await self._db.open()
+                await self._require_own_journal()
                 for journal in await self.archive.open():
                     highest = await self._db.highest_id(journal.user)
                     await self._db.rows("UPDATE last_id SET id = greatest(id, ?)", highest)
@@ -126,6 +127,13 @@ class Replica(Deployment):
 
     def stop_claiming(self) -> None:
         self._claiming = False
+
+    async def troubles(self) -> dict[str, str]:
+        try:
+            await self._db.rows("SELECT 1")
+        except Unavailable as error:
+            return {"database": str(error)} | self._bus.troubles()
+        return {"database": ""} | self._bus.troubles()
 
     async def close(self) -> None:
         with contextlib.suppress(Unavailable, psycopg.Error):
@@ -230,6 +238,17 @@ class Replica(Deployment):
 
     def hearing(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:
         return self._mirrors.hearing(user)
+
+    async def _require_own_journal(self) -> None:
+        """Indexing another folder would strike every run off the index that all replicas share."""
+        query = f"SELECT user_key, log_path FROM runs WHERE ours AND NOT {UNFINISHED} LIMIT 1000"
+        logs = [self.archive.journal(user).root / path for user, path in await self._db.rows(query)]
+        if logs and not await asyncio.to_thread(any, (path.exists() for path in logs)):
+            raise NotReady(
+                f"The journal {self.archive.root.root} has none of the logs that the database "
+                "lists. Check --journal and the volume. If they were deleted on purpose, empty "
+                "the list with the SQL `TRUNCATE cortex.runs, cortex.lines, cortex.folders`."
+            )
 
     async def _commit(
         self, run_log: RunLog, info: RunInfo, seq: int, offset: int, lines: Sequence[bytes]

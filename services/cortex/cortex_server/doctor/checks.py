@@ -10,7 +10,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from cortex.v1.runner_pb2 import CheckRequest, McpServer
 from cortex.v1.settings_pb2 import Finding
-from cortex_common.channels import connect
+from cortex_common.channels import TOKEN_REFUSED, connect
 from cortex_common.errors import NotReady
 from cortex_common.redaction import Redactor
 from cortex_common.users import on_behalf_of
@@ -18,6 +18,7 @@ from cortex_common.users import on_behalf_of
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.targets import key_variables, provider_entry
+from ..runs.deployment import Deployment
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
@@ -43,7 +44,9 @@ class Doctor:
         config: ConfigFile,
         library: TalentLibrary,
         runner: "TalentRunnerServiceAsyncStub",
+        deployment: Deployment,
     ) -> None:
+        self._deployment = deployment
         self._config, self._library, self._runner = config, library, runner
         self._services = {
             "talent_runner": settings.runner_address,
@@ -67,6 +70,7 @@ class Doctor:
                 checks += [self._provider(trial, user) for trial in survey.trials]
                 checks += [self._mcp(server, user) for server in mcp_servers(config)]
             running = [tasks.create_task(check) for check in checks]
+            findings += await self._servers()
         findings += [*(task.result() for task in running), *talent_findings(talents)]
         redactor = Redactor(_secrets(config or Config(), talents))
         for finding in findings:
@@ -79,6 +83,17 @@ class Doctor:
         finding = await self._provider(Survey(config, [], os.environ).trial_of(name), user)
         finding.message = Redactor(_secrets(config, [])).text(finding.message)
         return finding
+
+    async def _servers(self) -> list[Finding]:
+        return [
+            Finding(
+                area="service",
+                subject=name,
+                status="error" if trouble else "ok",
+                message=trouble or "Healthy.",
+            )
+            for name, trouble in (await self._deployment.troubles()).items()
+        ]
 
     async def _provider(self, trial: Trial, user: str) -> Finding:
         problem = trial.refusal or await self._ask_runner(CheckRequest(target=trial.target), user)
@@ -94,6 +109,8 @@ class Doctor:
             call = self._runner.Check(request, timeout=CHECK_SECONDS, metadata=on_behalf_of(user))
             return (await call).problem
         except grpc.aio.AioRpcError as error:
+            if error.code() == grpc.StatusCode.UNAUTHENTICATED:
+                return f"Not checked: the talent runner {TOKEN_REFUSED}"
             return (
                 f"Not checked: the talent runner did not answer ({error.code().name}). Look at "
                 "its log, then check again."

@@ -1,9 +1,10 @@
-"""One Cortex to a journal."""
+"""A journal is served by one Cortex, or by a cluster's replicas, and never by both."""
 
 import contextlib
 import fcntl
 import time
 from collections.abc import Callable, Iterator
+from typing import BinaryIO
 
 from cortex_common.errors import NotReady
 
@@ -16,30 +17,57 @@ _PATIENCE_SECONDS = 2
 @contextlib.contextmanager
 def exclusive(journal: Journal) -> Iterator[Callable[[str], None]]:
     """Hold the journal. Yields a function that tells clients the server's address."""
+    with _open(journal, "cortex.lock") as own, _open(journal, "cluster.lock") as cluster:
+        if not _take(own, fcntl.LOCK_EX):
+            raise NotReady(
+                f"Another Cortex is already serving the journal {journal.root}. Use that "
+                "one, stop it, or choose another journal with --journal."
+            )
+        own.truncate(0)
+        if not _take(cluster, fcntl.LOCK_EX):
+            raise NotReady(
+                f"A cluster is serving the journal {journal.root}. Call it with --address, or "
+                "set CORTEX_DATABASE_URL to start another replica."
+            )
+
+        def announce(address: str) -> None:
+            own.write(address.encode())
+
+        yield announce
+
+
+@contextlib.contextmanager
+def among_replicas(journal: Journal) -> Iterator[None]:
+    """Keep out a lone Cortex, which would take the replicas' active runs for interrupted ones."""
+    with _open(journal, "cluster.lock") as cluster:
+        # Replicas need no lock among themselves, so a volume that has none will do.
+        with contextlib.suppress(OSError):
+            if not _take(cluster, fcntl.LOCK_SH):
+                raise NotReady(
+                    f"A Cortex without CORTEX_DATABASE_URL is serving the journal {journal.root}. "
+                    "Stop it before you start a replica."
+                )
+        yield
+
+
+def _open(journal: Journal, name: str) -> BinaryIO:
     try:
         journal.state_dir.mkdir(parents=True, exist_ok=True)
-        file = (journal.state_dir / "cortex.lock").open("a+b", buffering=0)
+        return (journal.state_dir / name).open("a+b", buffering=0)
     except OSError as error:
         raise NotReady(
             f"Cannot write in the journal {journal.root}: {error.strerror}. Choose a folder that "
             "you may write to with --journal."
         ) from None
-    with file:
-        give_up = time.monotonic() + _PATIENCE_SECONDS
-        while True:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if time.monotonic() > give_up:
-                    raise NotReady(
-                        f"Another Cortex is already serving the journal {journal.root}. Use that "
-                        "one, stop it, or choose another journal with --journal."
-                    ) from None
-                time.sleep(0.05)
-        file.truncate(0)
 
-        def announce(address: str) -> None:
-            file.write(address.encode())
 
-        yield announce
+def _take(file: BinaryIO, kind: int) -> bool:
+    give_up = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            fcntl.flock(file, kind | fcntl.LOCK_NB)
+            return True
+        except BlockingIOError:
+            if time.monotonic() > give_up:
+                return False
+            time.sleep(0.05)

@@ -16,7 +16,9 @@ from cortex.v1.memory_pb2 import (
     Message,
     StoreMessagesRequest,
 )
+from cortex_common.channels import TOKEN_REFUSED
 from cortex_common.errors import CortexError, InvalidInput, NotFound, Unavailable
+from cortex_common.postgres import DOWN
 from cortex_common.users import on_behalf_of
 
 from ..journal.paths import Journal
@@ -126,7 +128,10 @@ class MemoryLink:
             if error.code() == grpc.StatusCode.NOT_FOUND:
                 raise NotFound(error.details()) from None
             cause = {
-                grpc.StatusCode.UNAVAILABLE: "is down.",
+                grpc.StatusCode.UNAVAILABLE: (
+                    "cannot reach its database." if DOWN in (error.details() or "") else "is down."
+                ),
+                grpc.StatusCode.UNAUTHENTICATED: TOKEN_REFUSED,
                 grpc.StatusCode.DEADLINE_EXCEEDED: f"did not answer in {self._seconds:g} s.",
             }.get(error.code(), f"failed: {error.details()}")
             raise Unavailable(f"The {service} service {cause}") from None

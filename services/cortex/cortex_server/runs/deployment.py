@@ -63,6 +63,10 @@ class Deployment(ABC):
     def stop_claiming(self) -> None:
         """Take over no more runs."""
 
+    async def troubles(self) -> dict[str, str]:
+        """For each outside server in use, what is wrong with it, or "" if nothing is."""
+        return {}
+
     @abstractmethod
     async def new_id(self) -> str:
         """A `use_id` above every earlier one."""

@@ -12,7 +12,8 @@ import structlog
 from cortex.lines import kind_of
 from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, ExecuteRequest, ExecuteResponse, Outcome, Reply
-from cortex_common.errors import CortexError, NotFound
+from cortex_common.channels import TOKEN_REFUSED
+from cortex_common.errors import CortexError, NotFound, NotReady
 from cortex_common.users import on_behalf_of
 
 from ..journal.writing import store_blob
@@ -59,6 +60,8 @@ class Execution:
                     await self._answer(ask)
             raise RunnerLost("it ended the call early")
         except grpc.aio.AioRpcError as error:
+            if error.code() == grpc.StatusCode.UNAUTHENTICATED:
+                raise NotReady(f"The talent runner {TOKEN_REFUSED}") from None
             raise RunnerLost(error.code().name) from None
         finally:
             self._call.cancel()
