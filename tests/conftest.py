@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 from pathlib import Path
 
@@ -16,6 +17,10 @@ from tests.support.mesh import Mesh
 from tests.support.model_server import ModelServer
 
 SAMPLE_JOURNAL = Path(__file__).parents[1] / "examples" / "journal"
+
+# A script's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def copy_sample_journal(folder):
