@@ -63,7 +63,7 @@ MIGRATIONS = (
     CREATE TABLE folders (user_key text, path text, mtime bigint, PRIMARY KEY (user_key, path));
     """,
 )
-_ATTEMPT_SECONDS = 2
+CONNECT_SECONDS = 2
 _STATEMENT_SECONDS = 15
 
 
@@ -84,7 +84,7 @@ class Database(RunIndex):
                 max_size=size,
                 open=False,
                 configure=configure,
-                timeout=_ATTEMPT_SECONDS,
+                timeout=CONNECT_SECONDS / 2,
                 # The pool's own backoff grows without bound. Giving up makes the next call try.
                 reconnect_timeout=1,
                 kwargs={"autocommit": True, "connect_timeout": 5},
@@ -170,10 +170,17 @@ class Database(RunIndex):
         self, pool: AsyncConnectionPool
     ) -> AsyncIterator[psycopg.AsyncConnection]:
         try:
-            async with pool.connection() as db:
+            async with contextlib.AsyncExitStack() as held:
+                try:
+                    db = await held.enter_async_context(pool.connection())
+                except PoolTimeout:
+                    # In two halves, because one runs out whenever this process is paused.
+                    db = await held.enter_async_context(pool.connection())
                 yield db
         except PoolTimeout:
-            self._down_until = time.monotonic() + 0.5
+            # The other pools also time out when they are merely busy.
+            if pool is self._pool:
+                self._down_until = time.monotonic() + 0.5
             raise Unavailable(DOWN) from None
         except (
             psycopg.OperationalError,
