@@ -7,7 +7,7 @@ import time
 import pytest
 
 from cortex_common.errors import Unavailable
-from cortex_server.cluster.database import CONNECT_SECONDS, Database
+from cortex_server.deployment.cluster.database import CONNECT_SECONDS, Database
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from cortex.v1.settings_pb2 import DiagnoseRequest
 from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex_common.errors import NotReady
 from cortex_common.postgres import migrate
-from cortex_server.cluster.database import MIGRATIONS
+from cortex_server.deployment.cluster.database import MIGRATIONS
 from tests.support.events import (
     ending,
     get_run,

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortex.v1.request_pb2 import Budget, Handoff
-from cortex_server.talents.header import Header
+from cortex_server.talents.frontmatter_keys import Header
 from cortex_server.talents.reading import read_talent
 from cortex_server.talents.talent import Load
 

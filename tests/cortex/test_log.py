@@ -8,12 +8,12 @@ import pytest
 
 from cortex.v1.event_pb2 import Delta, Event
 from cortex_common.errors import OverLimit
+from cortex_server.deployment.one_machine import OneMachine
 from cortex_server.journal.paths import Journal
 from cortex_server.journal.writing import Syncer
-from cortex_server.runs.feed import Subscription
-from cortex_server.runs.log import RunLog
-from cortex_server.runs.one_machine import OneMachine
-from cortex_server.runs.sqlite_index import SqliteIndex
+from cortex_server.runlog.feed import Subscription
+from cortex_server.runlog.sqlite_index import SqliteIndex
+from cortex_server.runlog.writer import RunLog
 
 
 class HeldSyncer(Syncer):

@@ -6,7 +6,7 @@ from cortex.v1.request_pb2 import Request
 from cortex_common import catalog
 from cortex_common.errors import InvalidInput
 from cortex_server.config.file import Config
-from cortex_server.config.routing import route
+from cortex_server.planning.routing import route
 from cortex_server.talents.talent import Talent
 
 EXACT = "talent.system.notes"

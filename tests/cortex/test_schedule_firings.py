@@ -16,7 +16,7 @@ from cortex_server.journal.paths import Journal
 from cortex_server.schedule.firings import instant
 from cortex_server.schedule.timetable import Timetable
 from cortex_server.settings import CortexSettings
-from cortex_server.talents.header import Header
+from cortex_server.talents.frontmatter_keys import Header
 from cortex_server.talents.talent import Talent
 
 NEW_YORK, UTC = ZoneInfo("America/New_York"), ZoneInfo("UTC")

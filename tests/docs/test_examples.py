@@ -18,8 +18,8 @@ from typer.testing import CliRunner
 from cortex_cli.app import app
 from cortex_cli.failures import reported
 from cortex_server.config.file import ConfigFile
-from cortex_server.config.section import unknown_keys
 from cortex_server.config.tools import declared_tools
+from cortex_server.parsing.section import unknown_keys
 from cortex_server.talents.reading import read_talent
 from tests.conftest import copy_sample_journal
 from tests.contracts.test_protos import BUF

@@ -10,7 +10,7 @@ from cortex.v1.memory_pb2 import Message
 from cortex_common.errors import Unavailable
 from cortex_server.journal.paths import Journal
 from cortex_server.memory import outbox
-from cortex_server.memory.link import MemoryLink
+from cortex_server.memory.client import MemoryLink
 
 
 def message(conversation):

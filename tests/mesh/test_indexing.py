@@ -189,7 +189,7 @@ async def test_a_bad_file_hides_no_other_and_is_not_sent_again(index):
 
 
 async def test_many_or_large_files_go_in_bounded_batches(index, monkeypatch):
-    monkeypatch.setattr("cortex_server.indexing.index._PAGE", 70)
+    monkeypatch.setattr("cortex_server.indexing.indexer._PAGE", 70)
     for number in range(documents.BATCH_FILES + 1):
         index.save(f"outputs/{number}.md", "small")
     await index.refresh()

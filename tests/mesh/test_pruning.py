@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cortex.v1.cortex_pb2 import ListRunsRequest, RunInfo
-from cortex_server.pruning.choice import Choice
+from cortex_server.pruning.selection import Choice
 from tests.support.events import get_run, refusal
 from tests.support.old_runs import DAY, append, old_blob, old_run
 

@@ -12,9 +12,9 @@ from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
 from cortex_server.config.model import Config
 from cortex_server.config.tools import TOOL_NAME
+from cortex_server.planning.toolset import Toolsets, tool_secrets
 from cortex_server.talents.talent import Talent
 from cortex_server.tools.names import server_prefixes, tool_names
-from cortex_server.tools.toolset import Toolsets, tool_secrets
 from tests.support.mcp_launch import small
 
 HELLO = {"command": ["echo", "hello"]}

@@ -16,29 +16,30 @@ from cortex_common.serving import run_service, serving
 
 from .auth_servicer import AuthServicer
 from .config.file import ConfigFile
+from .deployment.base import Deployment
+from .deployment.one_machine import OneMachine
 from .discovery_files import advertised
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
 from .indexing import JournalSearch
 from .journal.lock import among_replicas, exclusive
 from .journal.paths import Journal
-from .journal.servicer import JournalServicer
+from .journal_servicer import JournalServicer
+from .memory.client import MemoryLink
 from .memory.forgetting import Forgetting
-from .memory.link import MemoryLink
-from .memory.runs import RunMemory
-from .memory_relay import relays
+from .memory.relay import relays
 from .metrics import open_metrics
+from .planning.planner import Planner
+from .planning.toolset import Toolsets
 from .pruning.servicer import RetentionServicer
-from .runs.archive import Archive
-from .runs.deployment import Deployment
-from .runs.history import Histories
-from .runs.host import Host
-from .runs.one_machine import OneMachine
-from .runs.planning import Planner
-from .runs.registry import Runs
+from .runlog.finder import Archive
+from .runlog.history import Histories
+from .runlog.sqlite_index import SqliteIndex
+from .runs.dependencies import Host
+from .runs.remembering import RunMemory
+from .runs.runs import Runs
 from .runs.servicer import CortexServicer
 from .runs.slots import Slots
-from .runs.sqlite_index import SqliteIndex
 from .schedule.scheduler import Scheduler
 from .schedule.servicer import ScheduleServicer
 from .schedule.thinking import Means
@@ -47,7 +48,6 @@ from .talents.library import TalentLibrary, builtin_dir
 from .talents.servicer import TalentServicer
 from .tools.servicer import ToolServicer
 from .tools.tool import ToolContext
-from .tools.toolset import Toolsets
 from .usage.ledger import Ledger
 from .usage.servicer import UsageServicer
 
@@ -129,8 +129,8 @@ async def _deployment(
     """One machine or a cluster, and the means to tell local clients the address."""
     if settings.database_url:
         require_drivers()
-        from .cluster.database import Database
-        from .cluster.replica import Replica
+        from .deployment.cluster.database import Database
+        from .deployment.cluster.replica import Replica
 
         db = Database(settings.database_url, settings.database_connections, settings.lease_seconds)
         replica = Replica(Archive(root, timezone, db, shared=True), db, settings)

@@ -15,14 +15,14 @@ from cortex.v1.settings_pb2 import KeyChange, RoutingChoice, TierChange, UpdateS
 from cortex_common.errors import InvalidInput, NotReady, quoted, suggest
 
 from ..journal.writing import fsync
-from .document import fold
-from .json_text import read_json
+from ..parsing.document import fold
+from ..parsing.json_text import read_json
+from ..parsing.problems import Broken, Report, first_error
+from ..parsing.section import Tier, lowered, validate
+from ..parsing.watched import MAX_FILE_BYTES, WatchedFile
 from .model import Config
 from .overview import KINDS, TIERS
-from .problems import Broken, Report, first_error
-from .section import Tier, lowered, validate
 from .targets import provider_entry
-from .watched import MAX_FILE_BYTES, WatchedFile
 
 _Object = dict[str, Any]
 _MAX_KEY = 8192

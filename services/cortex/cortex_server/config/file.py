@@ -10,13 +10,13 @@ from cortex_common.errors import NotReady
 from cortex_common.users import OWNER
 
 from ..journal.paths import Journal
-from .document import Document
-from .json_text import read_json
+from ..parsing.document import Document
+from ..parsing.json_text import read_json
+from ..parsing.problems import Broken, Report, first_error, log_problems
+from ..parsing.section import unknown_keys, validate
+from ..parsing.watched import WatchedFile
 from .model import Config as Config
 from .model import find_zone
-from .problems import Broken, Report, first_error, log_problems
-from .section import unknown_keys, validate
-from .watched import WatchedFile
 
 
 class ConfigFile:

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from cortex_common.urls import is_http_url
 
-from .section import Flag, Section, Tier, Variables, Word, without_nulls
+from ..parsing.section import Flag, Section, Tier, Variables, Word, without_nulls
 from .tools import DeclaredTools, declared_tools
 
 _Sparse = BeforeValidator(without_nulls)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StringConstraints, ValidationError, field_validator, model_validator
 
-from .section import Flag, Section, SectionT, Variables
+from ..parsing.section import Flag, Section, SectionT, Variables
 
 # What every provider takes as a tool's name.
 TOOL_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,63}")

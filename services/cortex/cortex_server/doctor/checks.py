@@ -18,11 +18,11 @@ from cortex_common.users import on_behalf_of
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.targets import key_variables, provider_entry
-from ..runs.deployment import Deployment
+from ..deployment.base import Deployment
+from ..planning.toolset import mcp_servers, tool_secrets
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
-from ..tools.toolset import mcp_servers, tool_secrets
 from .files import config_findings, entry_findings, talent_findings
 from .providers import Survey, Trial
 

@@ -11,8 +11,8 @@ from cortex_common import catalog
 from cortex_common.errors import CortexError, InvalidInput, quoted, suggest
 
 from ..config.model import Config
-from ..config.routing import DEFAULT_TIER, OFFLINE, route
 from ..config.targets import model_for, provider_names, target
+from ..planning.routing import DEFAULT_TIER, OFFLINE, route
 from ..talents.talent import Talent
 from .files import CONFIG
 

@@ -21,7 +21,7 @@ from cortex_common.users import require_admin, user_of
 from ..config import editing
 from ..config.file import ConfigFile
 from ..config.overview import overview
-from ..config.problems import first_error
+from ..parsing.problems import first_error
 from .checks import Doctor
 
 

@@ -14,7 +14,7 @@ from cortex_common.errors import InvalidInput, Unavailable
 from ..journal import facets
 from ..journal.paths import Journal, check_day
 from .calls import call
-from .index import Index
+from .indexer import Index
 from .watching import Watcher
 
 if TYPE_CHECKING:

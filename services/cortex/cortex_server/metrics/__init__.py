@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from cortex.v1.event_pb2 import Event
 
-from ..runs.log import RunLog
+from ..runlog.writer import RunLog
 from ..settings import CortexSettings
 
 

@@ -14,7 +14,7 @@ from cortex.v1.event_pb2 import Event, Turn
 from cortex_common.errors import NotReady
 from cortex_common.exposure import require_safe_host
 
-from ..runs.log import RunLog
+from ..runlog.writer import RunLog
 from ..settings import CortexSettings
 from . import Metrics
 

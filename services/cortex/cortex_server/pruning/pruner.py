@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.retention_pb2 import PruneRequest, PruneResponse
 
+from ..deployment.base import Deployment
 from ..journal.paths import DAY, Journal
-from ..runs.deployment import Deployment
-from ..runs.reading import LogFile
-from ..runs.summary import day_of
+from ..runlog.reader import LogFile
+from ..runlog.run_info import day_of
 from . import blobs
-from .choice import Choice
-from .lines import drop_rows
+from .rows import drop_rows
+from .selection import Choice
 
 _BATCH = 200
 _DAY_MS = 24 * 3600 * 1000

@@ -9,7 +9,7 @@ from cortex.v1.retention_pb2_grpc import RetentionServiceServicer
 from cortex_common.errors import InvalidInput, NotReady
 from cortex_common.users import require_admin, user_of
 
-from ..runs.registry import Runs
+from ..runs.runs import Runs
 from .pruner import Pruner
 
 

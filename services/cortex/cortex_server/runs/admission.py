@@ -15,15 +15,15 @@ from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2 import DescribeRequest, Target
 from cortex_common.errors import CortexError, InvalidInput, NotReady, OverLimit, Unavailable
 
+from ..deployment.base import AlreadyAccepted, Deployment
 from ..journal.paths import Journal
-from . import attachments, handoff
-from .deployment import AlreadyAccepted, Deployment
+from ..planning import attachments, handoff
+from ..planning.planner import Job
+from ..planning.validation import normalise
+from ..runlog.writer import RunLog
+from .dependencies import Host
 from .ending import DISK_FULL
-from .host import Host
-from .log import RunLog
-from .planning import Job
 from .sessions import join_session
-from .validation import normalise
 
 _MAX_CHAIN = 1000
 

@@ -6,13 +6,13 @@ from cortex.v1.event_pb2 import Plan
 from cortex.v1.runner_pb2 import Assignment, ToolBinding
 from cortex_common.errors import suggest
 
+from ..planning import attachments, handoff
+from ..planning.planner import Job, override_settings
+from ..planning.toolset import Toolset
+from ..runlog.history import History
+from ..runlog.writer import RunLog
 from ..tools.names import matches
-from ..tools.toolset import Toolset
-from . import attachments, handoff
-from .history import History
-from .host import Host
-from .log import RunLog
-from .planning import Job, override_settings
+from .dependencies import Host
 
 
 async def toolset(host: Host, job: Job) -> Toolset:

@@ -11,8 +11,8 @@ from cortex.v1.event_pb2 import Error, Event
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import CortexError, InvalidInput, NotReady, status_of
 
-from .registry import Runs
-from .summary import ENDED
+from ..runlog.run_info import ENDED
+from .runs import Runs
 
 
 class Chat:

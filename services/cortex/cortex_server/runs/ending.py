@@ -11,7 +11,7 @@ from cortex_common.errors import CortexError
 from cortex_common.redaction import Redactor
 
 from ..config.targets import MissingKey
-from .log import RunLog
+from ..runlog.writer import RunLog
 
 log = structlog.get_logger()
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -17,11 +17,11 @@ from cortex_common.errors import CortexError, NotFound, NotReady
 from cortex_common.users import on_behalf_of
 
 from ..journal.writing import store_blob
+from ..planning import handoff
+from ..planning.planner import Job
+from ..runlog.writer import RunLog
 from ..tools.builtin import BUILTIN
-from . import handoff
-from .host import Host
-from .log import RunLog
-from .planning import Job
+from .dependencies import Host
 
 log = structlog.get_logger()
 

@@ -7,7 +7,7 @@ from cortex_common import tracing
 from cortex_common.tracing.spans import model_attributes, usage_attributes
 
 from ..metrics import Metrics
-from .log import RunLog
+from ..runlog.writer import RunLog
 
 
 @contextlib.contextmanager

@@ -8,11 +8,11 @@ from cortex_common.errors import suggest
 
 from ..journal.facets import list_facets
 from ..journal.transcripts import Transcript
-from ..tools.toolset import Toolset
-from .history import History
-from .host import Host
-from .planning import Job, opening_turn
-from .summary import first_session_id
+from ..planning.planner import Job, opening_turn
+from ..planning.toolset import Toolset
+from ..runlog.history import History
+from ..runlog.run_info import first_session_id
+from .dependencies import Host
 
 
 def start_event(job: Job, written: Sequence[Event]) -> list[Event]:

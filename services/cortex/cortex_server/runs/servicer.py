@@ -18,11 +18,11 @@ from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
 from cortex_common.users import caller_of, user_of
 
 from ..journal.paths import check_day
+from ..runlog.index import FILTERS
+from ..runlog.oversize import blobs_of
+from ..runlog.run_info import STATUSES
 from .chat import Chat
-from .index import FILTERS
-from .oversize import blobs_of
-from .registry import Runs
-from .summary import STATUSES
+from .runs import Runs
 
 Context = grpc.aio.ServicerContext[Any, Any]
 _CHUNK_BYTES = 2**20

@@ -5,7 +5,7 @@ from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import ForkPoint, Request
 from cortex_common.errors import InvalidInput, NotFound, NotReady, quoted
 
-from .index import RunIndex
+from ..runlog.index import RunIndex
 
 _NOT_FORKED = (
     *("prompt", "attachments", "provider", "model", "tier", "env", "request_id", "output_path"),

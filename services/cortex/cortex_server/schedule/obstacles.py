@@ -6,7 +6,7 @@ from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput
 
 from ..config.model import Config
-from ..config.routing import route
+from ..planning.routing import route
 from ..talents.talent import Talent
 
 DISABLED = "disabled"

@@ -14,8 +14,8 @@ from cortex.v1.request_pb2 import Request
 from ..journal.days import Segment
 from ..journal.facets import Facet
 from ..journal.transcripts import clock
-from ..runs.own_ids import THINK
-from ..runs.summary import ENDED
+from ..runlog.request_ids import THINK
+from ..runlog.run_info import ENDED
 from ..talents.talent import Talent
 
 

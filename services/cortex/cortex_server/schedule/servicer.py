@@ -15,10 +15,10 @@ from cortex_common.users import user_of
 
 from ..journal.paths import Journal
 from . import firings
-from .asking import check_stream, choose_days, choose_segments, choose_talents
 from .obstacles import obstacle
 from .plan import day_duties
 from .scheduler import Scheduler
+from .think_request import check_stream, choose_days, choose_segments, choose_talents
 from .thinking import Means, Report, Thinking
 
 Context = grpc.aio.ServicerContext[Any, Any]

@@ -14,8 +14,8 @@ from cortex_common.text import scrub
 
 from ..indexing import JournalSearch
 from ..journal.paths import Journal
-from ..runs.planning import Planner
-from ..runs.registry import Runs
+from ..planning.planner import Planner
+from ..runs.runs import Runs
 from .activity import by_facet, has_content
 from .obstacles import DISABLED, obstacle
 from .plan import Duty, in_groups, is_outdated, next_move, request_for

@@ -8,8 +8,8 @@ from cortex.v1.talents_pb2 import TalentFile
 from cortex_common.errors import quoted, suggest
 
 from ..config.model import Config
-from ..config.problems import Report
 from ..config.targets import provider_names
+from ..parsing.problems import Report
 from ..tools.builtin import BUILTIN
 from ..tools.names import could_match, matches, server_prefixes
 from .library import TalentLibrary

@@ -9,7 +9,7 @@ import structlog
 
 from cortex_common.text import scrub
 
-from ..config.watched import Watched
+from ..parsing.watched import Watched
 
 # Where one folder has both, the later wins.
 _SUFFIXES = (".txt", ".md")

@@ -2,10 +2,10 @@
 
 import re
 
-from ..config.document import Document
-from ..config.json_text import read_json, read_leading_json
-from ..config.problems import Report
-from .yaml_text import read_yaml
+from ..parsing.document import Document
+from ..parsing.json_text import read_json, read_leading_json
+from ..parsing.problems import Report
+from ..parsing.yaml_text import read_yaml
 
 _FENCE = re.compile(r"^-{3,}[^\S\n]*$", re.MULTILINE)
 _FENCED_JSON = re.compile(r"""\s*\{\s*["'“”/}]""")

@@ -1,7 +1,7 @@
 """What a model is told before the conversation, and at the start of each run in it."""
 
-from .scene import Scene as Scene
-from .scene import in_words, list_item
+from .prompt_context import Scene as Scene
+from .prompt_context import in_words, list_item
 from .talent import BARE, Talent
 from .templates import render
 

@@ -8,9 +8,9 @@ import structlog
 
 from cortex_common.errors import NotFound, NotReady, quoted, suggest
 
-from ..config.problems import log_problems
-from ..config.watched import WatchedFile
 from ..journal.paths import Journal, check_folder_name
+from ..parsing.problems import log_problems
+from ..parsing.watched import WatchedFile
 from .folders import Folders
 from .reading import read_talent
 from .talent import Talent

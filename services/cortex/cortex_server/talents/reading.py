@@ -9,13 +9,13 @@ from pathlib import Path
 from cortex.v1.request_pb2 import Budget, Handoff
 from cortex_common.errors import InvalidInput, suggest
 
-from ..config.document import Document
-from ..config.json_text import read_json
-from ..config.problems import Broken, Report, first_error
-from ..config.section import unknown_keys, validate
 from ..journal.paths import check_folder_name
+from ..parsing.document import Document
+from ..parsing.json_text import read_json
+from ..parsing.problems import Broken, Report, first_error
+from ..parsing.section import unknown_keys, validate
 from .frontmatter import split
-from .header import HandoffKeys, Header
+from .frontmatter_keys import HandoffKeys, Header
 from .talent import BARE, Load, Talent
 
 # A file's bytes, or why it cannot be read, or None if it is missing.

@@ -17,7 +17,7 @@ from ..config.file import ConfigFile
 from ..journal.paths import Journal
 from .checking import check_talents
 from .library import TalentLibrary
-from .starters import create_talent
+from .scaffold import create_talent
 from .talent import Talent
 
 

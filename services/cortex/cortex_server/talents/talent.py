@@ -8,7 +8,7 @@ from typing import Literal
 from cortex.v1.request_pb2 import Budget, Handoff
 from cortex.v1.talents_pb2 import Problem
 
-from ..config.document import Document
+from ..parsing.document import Document
 
 # The talent that is a bare model call.
 BARE = "generate"

@@ -2,7 +2,7 @@
 
 from string import Template
 
-from .scene import Scene, in_words
+from .prompt_context import Scene, in_words
 
 
 def render(body: str, scene: Scene) -> str:

@@ -16,7 +16,7 @@ from cortex_common.text import scrub
 
 from ..indexing import JournalSearch
 from ..journal.paths import Journal
-from ..memory.link import MemoryLink
+from ..memory.client import MemoryLink
 
 Result = dict[str, Any]
 # The keywords that every provider takes.

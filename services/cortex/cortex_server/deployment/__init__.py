@@ -1,0 +1,1 @@
+"""All that differs between one machine and a cluster."""

@@ -1,0 +1,147 @@
+"""`JournalService`: imports, facets and days."""
+
+import asyncio
+import errno
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+import grpc
+
+from cortex.v1 import journal_pb2 as pb
+from cortex.v1 import journal_pb2_grpc
+from cortex_common.errors import InvalidInput, NotFound, NotReady, OverLimit
+from cortex_common.users import user_of
+
+from .config.file import ConfigFile
+from .importing.importer import import_file
+from .journal import days, facets, outputs, transcripts
+from .journal.paths import Journal, check_day
+
+_PAGE, _LARGEST_PAGE = 50, 500
+_FACET_FIELDS = ("title", "description", "color", "emoji", "muted")
+_LONGEST_FACET_TEXT = 4000
+
+T = TypeVar("T")
+
+
+class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
+    def __init__(self, root: Journal, config: ConfigFile) -> None:
+        self._root = root
+        self._config = config
+        # Held by the thread, which carries on when its caller hangs up.
+        self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
+    async def Import(
+        self, request: pb.ImportRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> pb.ImportResponse:
+        journal = self._root.for_user(user_of(context))
+        zone = self._config.of(journal).timezone
+        return await self._write(journal, lambda: import_file(journal, zone, request))
+
+    async def ListFacets(
+        self, request: pb.ListFacetsRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> pb.ListFacetsResponse:
+        return await asyncio.to_thread(_list_facets, self._root.for_user(user_of(context)))
+
+    async def PutFacet(
+        self, request: pb.PutFacetRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> pb.PutFacetResponse:
+        journal = self._root.for_user(user_of(context))
+        changes = {f.name: value for f, value in request.ListFields() if f.name in _FACET_FIELDS}
+        for key, value in changes.items():
+            if len(str(value)) > _LONGEST_FACET_TEXT:
+                raise InvalidInput(f"{key}: keep it within {_LONGEST_FACET_TEXT:,} characters.")
+        facet, created = await self._write(
+            journal,
+            lambda: facets.put_facet(journal, request.name, changes, must_exist=request.must_exist),
+        )
+        return pb.PutFacetResponse(facet=pb.FacetInfo(**asdict(facet)), created=created)
+
+    async def ListDays(
+        self, request: pb.ListDaysRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> pb.ListDaysResponse:
+        return await asyncio.to_thread(_list_days, self._root.for_user(user_of(context)), request)
+
+    async def GetDay(
+        self, request: pb.GetDayRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+    ) -> pb.GetDayResponse:
+        journal = self._root.for_user(user_of(context))
+        zone = self._config.of(journal).timezone
+        return await asyncio.to_thread(_get_day, journal, zone, request.day)
+
+    async def _write(self, journal: Journal, change: Callable[[], T]) -> T:
+        turn = self._turns[journal.user]
+
+        def in_turn() -> T:
+            with turn:
+                return change()
+
+        try:
+            return await asyncio.to_thread(in_turn)
+        except OSError as error:
+            kind = OverLimit if error.errno in (errno.ENOSPC, errno.EDQUOT) else NotReady
+            where = journal.relative(Path(error.filename)) if error.filename else "the journal"
+            raise kind(
+                f"Cannot write {where}: {error.strerror}. Mend that and try again."
+            ) from None
+
+
+def _list_facets(journal: Journal) -> pb.ListFacetsResponse:
+    return pb.ListFacetsResponse(
+        facets=[pb.FacetInfo(**asdict(facet)) for facet in facets.list_facets(journal)],
+        warnings=facets.unreadable_facets(journal),
+    )
+
+
+def _list_days(journal: Journal, request: pb.ListDaysRequest) -> pb.ListDaysResponse:
+    if request.page_size < 0:
+        raise InvalidInput(f"page_size: give a number from 1 to {_LARGEST_PAGE}.")
+    if (token := request.page_token) and not days.is_day(token):
+        raise InvalidInput("page_token: give the last page's next_page_token, or none.")
+    left = [day for day in reversed(days.list_days(journal)) if not token or day < token]
+    page = left[: min(request.page_size or _PAGE, _LARGEST_PAGE)]
+    return pb.ListDaysResponse(
+        days=[pb.DayInfo(day=day, segment_count=len(days.segments(journal, day))) for day in page],
+        next_page_token=page[-1] if len(left) > len(page) else "",
+    )
+
+
+def _get_day(journal: Journal, zone: ZoneInfo, asked: str) -> pb.GetDayResponse:
+    day = check_day(asked, datetime.now(zone).date())
+    if not journal.confine(journal.day_dir(day), "day").is_dir():
+        raise NotFound(f"day: the journal has nothing for {day}. Choose a day that it lists.")
+    known = {facet.slug for facet in facets.list_facets(journal)}
+    return pb.GetDayResponse(
+        day=day,
+        segments=[_segment(journal, segment, known) for segment in days.segments(journal, day)],
+        outputs=_outputs(journal, outputs.day_outputs(journal, day)),
+    )
+
+
+def _segment(journal: Journal, segment: days.Segment, known: set[str]) -> pb.SegmentInfo:
+    folder = journal.relative(segment.path)
+    named = {slug.casefold() for slug in facets.segment_facets(journal, segment)}
+    names = sorted(entry.name for entry in days.entries(journal, segment.path))
+    return pb.SegmentInfo(
+        segment=segment.name,
+        stream=segment.stream,
+        path=folder,
+        start=transcripts.clock(segment.start),
+        end=transcripts.clock(segment.end),
+        facets=sorted(slug for slug in known if slug.casefold() in named),
+        transcripts=[f"{folder}/{name}" for name in names if transcripts.form_of(name)],
+        outputs=_outputs(journal, outputs.segment_outputs(journal, segment)),
+    )
+
+
+def _outputs(journal: Journal, found: Iterable[outputs.Output]) -> list[pb.OutputInfo]:
+    return [
+        pb.OutputInfo(name=one.stem, path=journal.relative(Path(one.file.path)), facet=one.facet)
+        for one in sorted(found, key=lambda one: one.file.path)
+    ]

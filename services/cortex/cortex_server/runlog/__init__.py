@@ -1,0 +1,1 @@
+"""Writing, reading and finding the logs of runs."""

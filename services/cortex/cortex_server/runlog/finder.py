@@ -1,0 +1,100 @@
+"""Finds and describes runs from their files, through the index."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from datetime import tzinfo
+from pathlib import Path
+
+from cortex.v1.cortex_pb2 import RunInfo
+from cortex.v1.event_pb2 import Event
+from cortex_common.errors import NotFound, quoted, suggest
+
+from ..journal.paths import ACTIVE_SUFFIX, Journal
+from .index import RunIndex
+from .oversize import whole
+from .reader import LogFile
+from .run_info import summarise
+from .scan import restore_day_indexes, scan
+
+
+class Archive:
+    def __init__(
+        self, root: Journal, timezone: Callable[[Journal], tzinfo], index: RunIndex, *, shared: bool
+    ) -> None:
+        """A `shared` journal has other writers, whose logs are in the index without a scan."""
+        self.root, self._timezone = root, timezone
+        self.index = index
+        self._shared = shared
+        # Folders that this process writes to. It knows their logs, so it never scans them again.
+        self._own_folders: defaultdict[str, set[str]] = defaultdict(set)
+        self._scanning = asyncio.Lock()
+
+    def journal(self, user: str) -> Journal:
+        return self.root.for_user(user)
+
+    def timezone(self, user: str) -> tzinfo:
+        return self._timezone(self.journal(user))
+
+    async def open(self) -> list[Journal]:
+        """Bring the indexes up to date. Returns every user's journal."""
+        journals = self.root.all_users()
+        for journal in journals:
+            await self._scan(journal)
+            await restore_day_indexes(self.index, journal)
+        return journals
+
+    def writes_in(self, journal: Journal, folder: Path) -> None:
+        self._own_folders[journal.user].add(journal.relative(folder))
+
+    async def refresh(self, user: str) -> None:
+        """Take in the logs that others have put in the journal."""
+        if not self._shared:
+            await self._scan(self.journal(user))
+
+    async def newest(
+        self, user: str, filters: Mapping[str, str], limit: int, before: tuple[int, str] | None
+    ) -> list[RunInfo]:
+        if before is None:
+            await self.refresh(user)
+        return await self.index.newest(user, filters, limit, before)
+
+    async def describe(self, user: str, use_id: str) -> RunInfo:
+        path = await self._path(user, use_id)
+        _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone(user))
+        return info
+
+    async def log_file(self, user: str, use_id: str, field: str = "use_id") -> LogFile:
+        return LogFile.at(await self._path(user, use_id, field))
+
+    async def events(self, user: str, use_id: str) -> list[Event]:
+        """The whole events of one of Cortex's own runs, to carry on from."""
+        file, journal = await self.log_file(user, use_id), self.journal(user)
+        file.require_ours("continued")
+        # Opened before any wait, since the run may end and its log be renamed.
+        with file.path.open("rb") as content:
+            lines = await asyncio.to_thread(content.readlines)
+        return [whole(journal, file.event(n, line)) for n, line in enumerate(lines, 1)]
+
+    async def _path(self, user: str, use_id: str, field: str = "use_id") -> Path:
+        journal = self.journal(user)
+        for scanned in (False, True):
+            if info := await self.index.get(user, use_id):
+                # Another replica may have renamed it since.
+                for name in (info.log_path, info.log_path.replace(ACTIVE_SUFFIX, ".jsonl")):
+                    if (path := journal.root / name).is_file():
+                        return path
+                # A network volume may be slow to show a file, so its absence proves nothing.
+                if not self._shared:
+                    await self.index.forget(user, [info.log_path])
+            if not (scanned or self._shared):
+                await self._scan(journal)
+        latest = [info.use_id for info in await self.index.newest(user, {}, 5, None)]
+        hint = suggest(use_id, latest) or " No run has been made yet."
+        raise NotFound(f"{field}: there is no run {quoted(use_id)}.{hint}")
+
+    async def _scan(self, journal: Journal) -> None:
+        async with self._scanning:
+            await scan(
+                self.index, journal, self._timezone(journal), self._own_folders[journal.user]
+            )

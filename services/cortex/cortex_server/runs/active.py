@@ -1,0 +1,200 @@
+"""Owns the task of each run that this process carries, new or resumed."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Coroutine, Iterator
+from typing import Any, TypeVar
+
+import structlog
+
+from cortex.lines import TERMINAL, kind_of
+from cortex.v1.cortex_pb2 import ChatRequest, RunInfo
+from cortex.v1.event_pb2 import Error
+from cortex.v1.request_pb2 import Request
+from cortex_common.errors import NotReady, Unavailable
+
+from ..deployment.base import Deployment
+from ..journal.paths import Journal
+from ..planning import handoff
+from ..planning.planner import Job
+from ..runlog.writer import Disowned, RunLog
+from .admission import Admission
+from .dependencies import Host
+from .ending import end, explain
+from .observing import observed
+from .run import Run
+
+log = structlog.get_logger()
+Key = tuple[str, str]
+T = TypeVar("T")
+
+
+class Carrier:
+    def __init__(self, host: Host, deployment: Deployment) -> None:
+        self._host, self._deployment = host, deployment
+        self._admission = Admission(host, deployment)
+        # By user and `use_id`.
+        self.live: dict[Key, Run] = {}
+        # By user and session: the runs that have not ended, in order.
+        self._sessions: dict[Key, list[Run]] = {}
+        # Logs that were reopened only to be given their end.
+        self._ending: dict[Key, RunLog] = {}
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._draining = self.drained = False
+
+    async def spawn(self, user: str, request: Request) -> RunInfo:
+        """Answers once the request is on disk. The run goes on if the caller leaves."""
+        if self._draining:
+            raise Unavailable("Cortex is stopping. Send the request again once it is back.")
+        await self._admission.check(user, request)
+        return await self._finishing(self._admission.accept(user, request, self._launch))
+
+    async def resume(self, journal: Journal, info: RunInfo) -> None:
+        """One log that cannot go on must not hold up the service, or the other logs."""
+        run_log = self._admission.new_log(journal, info.name, info.use_id)
+        try:
+            events = await run_log.reopen(journal.root / info.log_path)
+        except Exception as error:
+            log.warning("cannot reopen a log", use_id=info.use_id, reason=repr(error))
+            return self._deployment.let_go(run_log)
+        request, stop = events[0].request, Error(code="interrupted")
+        if run_log.info.provider:
+            request.provider, request.model = run_log.info.provider, run_log.info.model
+        try:
+            if request.env:
+                raise NotReady(
+                    f"The values of its env ({', '.join(sorted(request.env))}) are secret, so they "
+                    "were never stored. Send the request again."
+                )
+            if kind_of(events[-1]) not in TERMINAL:
+                return self._launch(await self._admission.job(journal, request), run_log, True)
+        except Exception as error:
+            cause = explain(error, run_log.redactor).error
+            stop.error = f"Cortex restarted, and this run cannot go on. {cause}"
+        self._ending[journal.user, info.use_id] = run_log
+        self._own(self._end(run_log, stop))
+        return None
+
+    async def obey(self, user: str, use_id: str, order: ChatRequest) -> None:
+        if (run := self.wanted(user, use_id)) is None:
+            raise Unavailable(f"Run {use_id} is ending, or moving between replicas. Try again.")
+        match order.WhichOneof("kind"):
+            case "steer":
+                run.steer(order.steer)
+            case "approve":
+                try:
+                    await self._finishing(run.decide(order.approve))
+                except (OSError, Unavailable):
+                    # The database may have the decision, and whoever takes the run up reads it.
+                    if self._deployment.hands_over and run.task:
+                        run.task.cancel()
+                    raise
+            case "cancel":
+                run.clock.stop(Error(code="cancelled", error="The run was cancelled."))
+                await run.log.until(lambda: run.log.ended or run.log.moved)
+
+    def log_of(self, user: str, use_id: str) -> RunLog | None:
+        return (
+            run.log if (run := self.live.get((user, use_id))) else self._ending.get((user, use_id))
+        )
+
+    def wanted(self, user: str, use_id: str) -> Run | None:
+        """The run, which somebody now waits for."""
+        if (run := self.live.get((user, use_id))) and self._host.settings.private:
+            for other in self._sessions.get((user, run.log.info.session_id), []):
+                other.wanted.set()
+        return run
+
+    async def drain(self) -> None:
+        """Let the runs under way finish for a while. The rest stay active, to be resumed."""
+        self._draining = True
+        self._host.slots.close()
+        give_up = time.monotonic() + self._host.settings.drain_seconds
+        while any(run.busy for run in self.live.values()) and time.monotonic() < give_up:
+            await asyncio.sleep(0.02)
+        self.drained = True
+        await self.drop_all()
+
+    async def drop_all(self) -> None:
+        while self._tasks:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _launch(self, job: Job, run_log: RunLog, resumed: bool = False) -> None:
+        user, run = run_log.user, Run(self._host, job, run_log, resumed)
+        run_log.redactor = job.redactor
+        key, session = (user, run_log.use_id), (user, run_log.info.session_id)
+        queue = self._sessions.setdefault(session, [])
+        earlier = [other.done for other in queue if other.log.use_id < run_log.use_id]
+        if handoff.is_handoff(job.request) and (
+            parent := self.live.get((user, job.request.handoff_from))
+        ):
+            earlier.append(parent.done)
+        self.live[key] = run
+        queue.append(run)
+        # A private mesh ends with its command, so it would pay for a model call and drop it.
+        if not (resumed and self._host.settings.private):
+            run.wanted.set()
+            self.wanted(*key)
+
+        async def its_turn() -> None:
+            for event in [run.wanted, *earlier]:
+                await event.wait()
+            await self._deployment.until_turn(run_log, job.request)
+
+        async def hand_off(request: Request) -> str:
+            accepting = self._admission.accept(user, request, self._launch)
+            return (await asyncio.shield(self._own(accepting))).use_id
+
+        async def carry() -> None:
+            structlog.contextvars.bind_contextvars(use_id=run_log.use_id)
+            with self._carrying(run_log):
+                await run.live(its_turn, hand_off)
+
+        def release(_: object) -> None:
+            self._host.slots.leave(user)
+            del self.live[key]
+            queue.remove(run)
+            if not queue:
+                del self._sessions[session]
+            run.done.set()
+            if not run_log.ended:
+                run_log.move()
+
+        self._host.slots.admit(user)
+        run.task = self._own(carry())
+        run.task.add_done_callback(release)
+
+    async def _end(self, run_log: RunLog, reason: Error) -> None:
+        try:
+            with self._carrying(run_log):
+                await end(run_log, reason)
+        finally:
+            del self._ending[run_log.user, run_log.use_id]
+            if not run_log.ended:
+                run_log.move()
+
+    @contextlib.contextmanager
+    def _carrying(self, run_log: RunLog) -> Iterator[None]:
+        with (
+            contextlib.suppress(Disowned),
+            self._deployment.carrying(run_log),
+            observed(run_log, self._host.metrics),
+        ):
+            yield
+
+    async def _finishing(self, work: Coroutine[Any, Any, T]) -> T:
+        """Do work that must not stop half way because its caller has left."""
+        task = self._own(work)
+        await asyncio.wait([task])
+        if task.cancelled() or isinstance(task.exception(), Disowned):
+            raise Unavailable("Cortex is stopping, or has lost its lease. Try again.")
+        return task.result()
+
+    def _own(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task

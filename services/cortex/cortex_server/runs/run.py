@@ -1,0 +1,232 @@
+"""The life of one run, from wherever its log stops to its terminal event.
+
+A new run, one that was parked for approval and one that a crash interrupted all take this path.
+"""
+
+import asyncio
+import sys
+import time
+from collections.abc import Awaitable, Callable
+
+import structlog
+
+from cortex.v1.cortex_pb2 import ApproveRequest
+from cortex.v1.event_pb2 import Approval, Delta, Error, Event, Finish, Info, TalentUpdated, Turn
+from cortex.v1.request_pb2 import Handoff, Request
+from cortex.v1.runner_pb2 import Outcome
+from cortex_common.errors import CortexError, NotReady, OverLimit
+
+from ..generators.steps import Generation
+from ..journal.transcripts import Transcript
+from ..journal.writing import replace_file
+from ..planning import handoff
+from ..planning.budget import daily_overrun, overrun
+from ..planning.planner import Job
+from ..runlog.writer import RunLog
+from .assignment import assign, toolset
+from .clock import Clock, Stopped
+from .dependencies import Host
+from .ending import end, explain
+from .execution import Execution, RunnerLost
+from .opening import opening_events, start_event
+
+log = structlog.get_logger()
+_MAX_LOST_RUNNERS = 3
+_MAX_STEERS = 100
+# Long enough for the channel to notice that its runner is gone.
+_RECONNECT_SECONDS = 0.2
+
+
+class Run:
+    def __init__(self, host: Host, job: Job, run_log: RunLog, resumed: bool) -> None:
+        self._host, self.job, self.log = host, job, run_log
+        self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
+        # It holds a slot or is writing its end, so a shutdown should wait for it.
+        self.busy = False
+        self.task: asyncio.Task[None] | None = None
+        self.wanted, self.done = asyncio.Event(), asyncio.Event()
+        self._was_cut_off = resumed and run_log.info.status == "running"
+        self._deciding = asyncio.Lock()
+        self._generation = Generation(host, job, run_log) if job.is_generator else None
+        self._steers: list[str] = []
+        self._answered = False
+
+    def steer(self, text: str) -> None:
+        if self._answered:
+            raise NotReady(f"use_id: run {self.log.use_id} has ended. Send a new message instead.")
+        if len(self._steers) >= _MAX_STEERS:
+            raise OverLimit(f"text: {_MAX_STEERS} messages already wait for the model's next turn.")
+        self._steers.append(text)
+
+    async def decide(self, request: ApproveRequest) -> None:
+        """Journal the decision, unless the call has been decided meanwhile."""
+        async with self._deciding:
+            if request.call_id in self.log.info.waiting_call_ids:
+                made = Approval(call_id=request.call_id, allow=request.allow, reason=request.reason)
+                await self.log.append(Event(approval=made), durable=True)
+
+    async def live(
+        self, its_turn: Callable[[], Awaitable[None]], spawn: Callable[[Request], Awaitable[str]]
+    ) -> None:
+        """Whatever goes wrong, the log gets exactly one terminal event."""
+        began = time.monotonic()
+        ending: Finish | Error
+        try:
+            async with self.clock.watching():
+                await its_turn()
+                if self._was_cut_off:
+                    await self._say(
+                        "Cortex restarted. The run goes on from its last finished step."
+                    )
+                ending = await self._answer()
+            self._answered = self.busy = True
+            generated = not (ending.skipped or ending.output_path)
+            if generated:
+                await self._write_output(ending)
+            if generated or (self.job.request.handoff.name and not ending.skipped):
+                await self._hand_off(ending, spawn)
+        except Stopped as stopped:
+            ending = stopped.reason
+        except Exception as error:
+            ending = explain(error, self.job.redactor)
+        self._answered = self.busy = True
+        answered = time.monotonic()
+        await self._host.memory.store(self.job, self.log, ending, self._steers)
+        await end(self.log, ending)
+        log.info(
+            "run ended",
+            name=self.log.name,
+            status=self.log.info.error_code or self.log.info.status,
+            waiting_ms=round((answered - began - self.clock.spent) * 1000, 1),
+            executing_ms=round(self.clock.spent * 1000, 1),
+            closing_ms=round((time.monotonic() - answered) * 1000, 1),
+        )
+
+    async def _answer(self) -> Finish:
+        slots, user = self._host.slots, self.job.journal.user
+        lost, progress = 0, 0
+        while True:
+            if self.log.info.waiting_call_ids:
+                with slots.parked(user):
+                    await self.log.until(lambda: not self.log.info.waiting_call_ids)
+            try:
+                async with slots.running(user):
+                    with self.clock.counting():
+                        self.busy = True
+                        outcome = await self._execute()
+                        while self._generation and await self._generation.goes_on(outcome):
+                            outcome = await self._execute()
+            except RunnerLost as error:
+                # Runners die for their own reasons too, so only losses in a row count.
+                lost, progress = (lost if progress == self.log.results else 0) + 1, self.log.results
+                await self._note_loss(lost, error)
+                continue
+            finally:
+                self.busy = False
+            if outcome.HasField("failed"):
+                raise Stopped(outcome.failed)
+            if outcome.HasField("finished") and not (self._steers and self.log.turns):
+                return outcome.finished
+
+    async def _execute(self) -> Outcome:
+        """Rebuild the transcript from the logs, and have a runner carry on from there."""
+        host, job, run_log = self._host, self.job, self.log
+        base = await host.histories.before(job.journal.user, run_log.use_id, job.request)
+        tools = await toolset(host, job)
+        events, source = await run_log.whole_events(), Transcript("")
+        if self._generation and not base.then(events).steps:
+            if isinstance(found := await self._generation.source(), Finish):
+                await run_log.append(*start_event(job, events))
+                return Outcome(finished=found)
+            source = found
+        if opening := await opening_events(host, job, base, tools, source, events):
+            await run_log.append(*opening)
+        history = base.then([*events, *opening], current=True)
+        if self._generation and not base.steps:
+            history = history.then(await self._generation.fit(history))
+        if history.ends_with("user") or (self._steers and not history.open_calls()):
+            history = history.then(await self._before_model_call())
+        assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
+        execution = Execution(host, job, run_log, self._before_model_call, self._may_call_model)
+        return await execution.carry_out(assignment)
+
+    async def _before_model_call(self) -> list[Event]:
+        """Journal what the user has said meanwhile, and stop the run if a budget is spent."""
+        steers, self._steers = self._steers, []
+        turns = [Event(turn=Turn(role="user", text=text, purpose="steer")) for text in steers]
+        if turns:
+            await self.log.append(*turns)
+        if refusal := self._overrun():
+            said = [e.turn for e in await self.log.whole_events() if e.turn.role == "assistant"]
+            refusal.partial_text = "\n\n".join(turn.text for turn in said if turn.text)
+            raise Stopped(refusal)
+        return turns
+
+    def _may_call_model(self) -> bool:
+        return not (self._steers or self._overrun())
+
+    def _overrun(self) -> Error | None:
+        settings, used = self._host.settings, self.log.info.usage
+        # A generator has no tools to loop on, and a long input may take any number of parts.
+        most = sys.maxsize if self._generation else settings.max_turns
+        refusal = overrun(self.job.budget, self.log.turns, used, most)
+        if not refusal and settings.has_daily_budget:
+            today = self._host.ledger.today(self.job.journal, self.job.config.timezone)
+            refusal = daily_overrun(today, settings)
+        return refusal
+
+    async def _note_loss(self, count: int, error: RunnerLost) -> None:
+        if count >= _MAX_LOST_RUNNERS:
+            message = (
+                f"{count} talent runners in a row crashed during this run ({error}), so it may be "
+                "the cause. Look in the runner's log before you run it again."
+            )
+            raise Stopped(Error(code="runner_lost", error=message))
+        if self.log.text:
+            self.log.stream(Delta(replace=True))
+        await self._say("The talent runner stopped. The run goes on from its last finished step.")
+        await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _write_output(self, finish: Finish) -> None:
+        """An answer that cannot be saved is still an answer."""
+        journal, path = self.job.journal, self.job.output_file
+        if path is None:
+            return
+        try:
+            if not finish.result.strip():
+                raise CortexError("the answer is empty")
+            await asyncio.to_thread(replace_file, journal.confine(path), finish.result.encode())
+            finish.output_path = journal.relative(path)
+        except (OSError, CortexError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            await self._say(f"Could not write {journal.relative(path)}: {cause}.")
+
+    async def _hand_off(self, finish: Finish, spawn: Callable[[Request], Awaitable[str]]) -> None:
+        job, run_log = self.job, self.log
+        if not (job.request.handoff.name or job.talent.handoff or job.talent.handoff_choices):
+            return None
+        events = await run_log.whole_events()
+        if (wanted := handoff.chosen(job, events)) is None:
+            return None
+        try:
+            talent = self._host.planner.library.get(wanted.name)
+            request = handoff.next_request(
+                job,
+                run_log.use_id,
+                wanted,
+                talent,
+                finish.result,
+                run_log.turns,
+                run_log.info.usage,
+            )
+            use_id = await spawn(request)
+        except CortexError as error:
+            return await self._say(f"No handoff to {wanted.name!r} was made. {error}")
+        if not any(event.HasField("talent_updated") for event in events):
+            await run_log.append(Event(talent_updated=TalentUpdated(talent=talent.name)))
+        finish.handoff.CopyFrom(wanted)
+        finish.handoff.MergeFrom(Handoff(name=talent.name, use_id=use_id))
+        return None
+
+    async def _say(self, message: str) -> None:
+        await self.log.append(Event(info=Info(message=message)))
