@@ -1,6 +1,6 @@
 import pytest
 
-from cortex_runner.toolsets import process
+from cortex_runner.tools import process
 from tests.support.mesh import DEADLINE, NOWHERE
 from tests.support.service import running
 from tests.talent_runner.stand_in import StandIn

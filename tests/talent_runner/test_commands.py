@@ -8,10 +8,10 @@ import pytest
 
 from cortex.v1 import runner_pb2 as pb
 from cortex.v1.event_pb2 import ToolCall
-from cortex_runner.intake import Intake
-from cortex_runner.toolsets.argv import fill
-from cortex_runner.toolsets.command import MAX_OUTPUT_BYTES, run_command
-from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.cleaning import Intake
+from cortex_runner.tools.argv import fill
+from cortex_runner.tools.command import MAX_OUTPUT_BYTES, run_command
+from cortex_runner.tools.failure import ToolFailure
 from tests.support.model_server import Call, Reply
 from tests.support.processes import is_gone
 from tests.support.service import running

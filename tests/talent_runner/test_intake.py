@@ -6,8 +6,8 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cortex_runner.intake import Intake
-from cortex_runner.live_turn import LiveTurn
+from cortex_runner.cleaning import Intake
+from cortex_runner.model.live_text import LiveTurn
 from tests.support.model_server import Call, Fail, Gate, Reply
 from tests.support.providers import every_provider
 

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 from cortex.v1 import runner_pb2 as pb
-from cortex_runner.toolsets.mcp_pool import McpPool
+from cortex_runner.tools.mcp.pool import McpPool
 from tests.support import mcp_launch as launch
 from tests.support.mcp_server import TOKEN, TOOLS
 from tests.support.model_server import Call, Reply

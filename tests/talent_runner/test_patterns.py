@@ -6,11 +6,11 @@ import pytest
 
 from cortex.v1.event_pb2 import ModelSettings, ToolCall
 from cortex.v1.runner_pb2 import CommandTool
-from cortex_runner.intake import Intake
-from cortex_runner.structured import InvalidJson, UnusableSchema, checked_json
-from cortex_runner.toolsets import patterns
-from cortex_runner.toolsets.command import run_command
-from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.cleaning import Intake
+from cortex_runner.json_schema import patterns
+from cortex_runner.json_schema.answer import InvalidJson, UnusableSchema, checked_json
+from cortex_runner.tools.command import run_command
+from cortex_runner.tools.failure import ToolFailure
 
 # Unbounded, the match takes many seconds, but it does end, so that these tests can fail.
 SLOW, NEARLY = "^(a+)+$", "a" * 28 + "!"

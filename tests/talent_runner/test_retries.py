@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from cortex_runner.retries import backoff
+from cortex_runner.model.retries import backoff
+from cortex_runner.model.throttle import Throttle
 from cortex_runner.settings import RunnerSettings
-from cortex_runner.throttle import Throttle
 from tests.support.model_server import Call, Fail, Gate, Raw, Reply
 from tests.support.providers import every_provider
 from tests.talent_runner.stand_in import own_key

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortex.v1 import runner_pb2 as pb
-from cortex_runner.tools import cut
+from cortex_runner.tools.toolbox import cut
 from tests.support.model_server import Call, Reply
 from tests.support.providers import every_provider
 from tests.talent_runner.stand_in import streaming_arguments

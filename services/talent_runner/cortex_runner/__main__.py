@@ -2,9 +2,9 @@ from functools import partial
 
 from cortex_common.serving import run_service, serving
 from cortex_runner.drain import drain
-from cortex_runner.service import TalentRunner
+from cortex_runner.servicer import TalentRunner
 from cortex_runner.settings import RunnerSettings
-from cortex_runner.toolsets.mcp_pool import mcp_pool
+from cortex_runner.tools.mcp.pool import mcp_pool
 from cortex_runner.wire.pools import open_pools
 
 

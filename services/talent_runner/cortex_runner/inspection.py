@@ -4,11 +4,11 @@ import asyncio
 
 from cortex.v1.runner_pb2 import McpListing, McpServer, ModelInfo, Target
 from cortex_common.errors import InvalidInput
-from cortex_runner import prices
-from cortex_runner.intake import Intake
-from cortex_runner.model import provider_for
-from cortex_runner.toolsets.failure import ToolFailure
-from cortex_runner.toolsets.mcp_pool import mcp_pool
+from cortex_runner.cleaning import Intake
+from cortex_runner.model import prices
+from cortex_runner.model.call import provider_for
+from cortex_runner.tools.failure import ToolFailure
+from cortex_runner.tools.mcp.pool import mcp_pool
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits, split_suffix
 

@@ -8,14 +8,14 @@ import structlog
 
 from cortex.v1.event_pb2 import Event, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
-from cortex_runner import endings
+from cortex_runner.cleaning import Intake
+from cortex_runner.compaction.window import Window
 from cortex_runner.drain import HandedBack, drain
-from cortex_runner.intake import Intake
 from cortex_runner.link import Link
-from cortex_runner.model import Model
-from cortex_runner.tools import Toolbox
+from cortex_runner.model.call import Model
+from cortex_runner.outcome import ending, failed
+from cortex_runner.tools.toolbox import Toolbox
 from cortex_runner.transcript import Transcript
-from cortex_runner.window import Window
 from cortex_runner.wire.errors import ProviderError
 
 Ending = Callable[[Transcript], Awaitable[Outcome | Turn | None]]
@@ -29,7 +29,7 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
     intake = Intake(assignment.secrets)
     model = Model(assignment, link, intake)
     transcript = Transcript(assignment.history)
-    ending = partial(endings.ending, assignment=assignment, intake=intake)
+    decide = partial(ending, assignment=assignment, intake=intake)
     # Cortex checks the budgets itself before it sends a history that ends with a user's turn.
     cleared = assignment.history[-1].turn.role == "user"
 
@@ -45,17 +45,17 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
         window = Window(assignment.plan, model, link, clearance)
         tools = Toolbox(assignment, link, intake)
         async with drain.interrupting(patient=True):
-            outcome = await converse(window, tools, transcript, link, ending)
+            outcome = await converse(window, tools, transcript, link, decide)
     except HandedBack:
         model.withdraw_text()
         outcome = Outcome(handed_back=True)
     except ProviderError as error:
         explanation = model.explain(error, transcript)
         log.warning("provider failed", code=error.code, error=explanation)
-        outcome = endings.failed(error.code, explanation, model.partial_text())
+        outcome = failed(error.code, explanation, model.partial_text())
     except Exception as error:
         explanation = f"The talent runner hit a bug: {error!r}. Please report it with the trace."
-        outcome = endings.failed("internal", intake.text(explanation), model.partial_text())
+        outcome = failed("internal", intake.text(explanation), model.partial_text())
         outcome.failed.trace = intake.text(traceback.format_exc())
         log.error("bug", trace=outcome.failed.trace)
     link.end(outcome)

@@ -8,7 +8,7 @@ import structlog
 
 from cortex.v1.runner_pb2 import Target
 from cortex_common import catalog
-from cortex_runner import prices
+from cortex_runner.model import prices
 from cortex_runner.providers import anthropic
 from cortex_runner.providers.claude_code.history import last_bookmark
 from cortex_runner.providers.claude_code.process import Process, SessionGone

@@ -7,9 +7,9 @@ from itertools import islice
 from typing import Any
 
 from cortex_common.errors import quoted
+from cortex_runner.json_schema import patterns
 from cortex_runner.json_text import dump, load
-from cortex_runner.toolsets import patterns
-from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.tools.failure import ToolFailure
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 

@@ -2,9 +2,9 @@
 
 from cortex.v1.event_pb2 import Error, Finish, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
-from cortex_runner.intake import Intake
+from cortex_runner.cleaning import Intake
+from cortex_runner.json_schema.answer import InvalidJson, UnusableSchema, checked_json
 from cortex_runner.limits import Limits
-from cortex_runner.structured import InvalidJson, UnusableSchema, checked_json
 from cortex_runner.transcript import Transcript
 
 LONGEST_PROBLEM = 300

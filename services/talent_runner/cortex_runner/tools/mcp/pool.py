@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from cortex.v1.runner_pb2 import McpServer, McpTool, McpToolInfo
 from cortex_common.errors import quoted
-from cortex_runner.toolsets.failure import ToolFailure, timed_out
+from cortex_runner.tools.failure import ToolFailure, timed_out
 
 if TYPE_CHECKING:
-    from cortex_runner.toolsets.mcp_connection import Connection
+    from cortex_runner.tools.mcp.connection import Connection
 
 IDLE_SECONDS = 300
 LIST_SECONDS = 20
@@ -88,7 +88,7 @@ class McpPool:
     @contextlib.asynccontextmanager
     async def _use(self, server: McpServer) -> AsyncIterator[_Entry]:
         self._module = self._module or await asyncio.to_thread(
-            importlib.import_module, "cortex_runner.toolsets.mcp_connection"
+            importlib.import_module, "cortex_runner.tools.mcp.connection"
         )
         usable = (e for e in self._entries if e.connection.is_usable)
         entry = next((e for e in usable if e.connection.server == server), None)

@@ -10,13 +10,13 @@ from cortex.v1.runner_pb2 import Ask, Assignment, Reply
 from cortex_common.errors import quoted, suggest
 from cortex_common.text import scrub
 from cortex_runner import spans
-from cortex_runner.intake import Intake
+from cortex_runner.cleaning import Intake
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
-from cortex_runner.toolsets.command import run_command
-from cortex_runner.toolsets.failure import ToolFailure, timed_out
-from cortex_runner.toolsets.mcp_pool import mcp_pool
+from cortex_runner.tools.command import run_command
+from cortex_runner.tools.failure import ToolFailure, timed_out
+from cortex_runner.tools.mcp.pool import mcp_pool
 from cortex_runner.transcript import Transcript
 
 QUOTED_ARGUMENTS = 200

@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 from cortex.v1.event_pb2 import Event, Info, ToolCall
 from cortex.v1.runner_pb2 import CommandTool
-from cortex_runner.intake import Intake
+from cortex_runner.cleaning import Intake
+from cortex_runner.json_schema import patterns
 from cortex_runner.json_text import dump, load
-from cortex_runner.toolsets import patterns
-from cortex_runner.toolsets.argv import fill
-from cortex_runner.toolsets.failure import ToolFailure, timed_out
-from cortex_runner.toolsets.process import Child, Pipe, spawn
+from cortex_runner.tools.argv import fill
+from cortex_runner.tools.failure import ToolFailure, timed_out
+from cortex_runner.tools.process import Child, Pipe, spawn
 
 MAX_OUTPUT_BYTES = 16 * 1024 * 1024
 MAX_NOTES = 100

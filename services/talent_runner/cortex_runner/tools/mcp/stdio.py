@@ -15,7 +15,7 @@ from mcp import types
 from mcp.shared.message import SessionMessage
 
 from cortex.v1.runner_pb2 import McpServer
-from cortex_runner.toolsets.process import Child, spawn
+from cortex_runner.tools.process import Child, spawn
 
 MAX_MESSAGE_BYTES = 64 * 1024 * 1024
 EXIT_SECONDS = 1

@@ -5,8 +5,8 @@ from itertools import islice
 from typing import Any
 
 from cortex_common.nesting import depth
+from cortex_runner.json_schema import patterns
 from cortex_runner.json_text import load
-from cortex_runner.toolsets import patterns
 
 OPENING_FENCE = re.compile(r"(`{3,})[ \t]*(json)?", re.IGNORECASE)
 PROBLEMS_SHOWN = 5

@@ -11,13 +11,14 @@ from cortex.v1.runner_pb2 import Assignment, Target
 from cortex_common.errors import quoted
 from cortex_common.text import scrub
 from cortex_common.urls import is_http_url
-from cortex_runner import prices, providers, spans
-from cortex_runner.intake import Intake
+from cortex_runner import providers, spans
+from cortex_runner.cleaning import Intake
 from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
-from cortex_runner.live_turn import LiveTurn, QuietTurn
-from cortex_runner.retries import persist
+from cortex_runner.model import prices
+from cortex_runner.model.live_text import LiveTurn, QuietTurn
+from cortex_runner.model.retries import persist
 from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Listener, Message, Prompt, Tool

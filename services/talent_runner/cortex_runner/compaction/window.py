@@ -3,10 +3,11 @@
 from collections.abc import Awaitable, Callable, Sequence
 
 from cortex.v1.event_pb2 import Event, Info, Plan, Turn, Usage
-from cortex_runner import prices, summary_text
+from cortex_runner.compaction import summary_text
+from cortex_runner.compaction.summary_text import request_of, retold, shortened
 from cortex_runner.link import Link
-from cortex_runner.model import Model
-from cortex_runner.summary_text import request_of, retold, shortened
+from cortex_runner.model import prices
+from cortex_runner.model.call import Model
 from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits

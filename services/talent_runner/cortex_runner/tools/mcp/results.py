@@ -5,7 +5,7 @@ import contextlib
 from mcp import types
 
 from cortex_runner.json_text import dump, load
-from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.tools.failure import ToolFailure
 
 
 def result_json(result: types.CallToolResult) -> str:

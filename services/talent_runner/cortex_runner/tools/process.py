@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from cortex_common.errors import quoted
-from cortex_runner.toolsets.failure import ToolFailure
+from cortex_runner.tools.failure import ToolFailure
 
 INHERITED = ("PATH", "HOME", "USER", "LOGNAME", "LANG", "LC_ALL", "TZ", "TMPDIR")
 _REAPER = (sys.executable, "-I", "-S", str(Path(__file__).with_name("reaper.py")))

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from cortex.v1.event_pb2 import Delta, Event
-from cortex_runner.intake import Intake
+from cortex_runner.cleaning import Intake
 from cortex_runner.link import Link
 from cortex_runner.wire.errors import ProviderError
 

@@ -13,9 +13,9 @@ from cortex.v1.event_pb2 import ToolSpec
 from cortex.v1.runner_pb2 import McpServer, McpToolInfo
 from cortex_common.errors import quoted
 from cortex_runner.json_text import dump
-from cortex_runner.toolsets.failure import ToolFailure
-from cortex_runner.toolsets.mcp_results import result_json
-from cortex_runner.toolsets.mcp_stdio import MAX_MESSAGE_BYTES, Stdio
+from cortex_runner.tools.failure import ToolFailure
+from cortex_runner.tools.mcp.results import result_json
+from cortex_runner.tools.mcp.stdio import MAX_MESSAGE_BYTES, Stdio
 
 # A first start may have to download the server.
 START_SECONDS = 120

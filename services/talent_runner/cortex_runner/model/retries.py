@@ -6,10 +6,10 @@ import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 
-from cortex_runner import rejections
 from cortex_runner.drain import drain
+from cortex_runner.model import refused_parameters
+from cortex_runner.model.throttle import throttle_for
 from cortex_runner.settings import RunnerSettings, runner_settings
-from cortex_runner.throttle import throttle_for
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Prompt
 
@@ -30,7 +30,7 @@ async def persist(
     `announce` is told of each wait and repeat. `deadline` is on the monotonic clock.
     """
     settings, throttle = runner_settings(), throttle_for(asked.target)
-    prompt = rejections.without_known(asked)
+    prompt = refused_parameters.without_known(asked)
     failures: Counter[str] = Counter()
 
     def patience() -> float:
@@ -49,7 +49,7 @@ async def persist(
             answer = await call(prompt)
         except ProviderError as error:
             summary = error.summary(asked.target)
-            if parameter := rejections.culprit(error, prompt):
+            if parameter := refused_parameters.culprit(error, prompt):
                 prompt = parameter.dropped_from(prompt)
                 announce(f"{summary} Trying again without {parameter.name}.")
                 continue
@@ -66,7 +66,7 @@ async def persist(
         else:
             throttle.answered()
             if prompt.rejected:
-                rejections.remember(asked, prompt)
+                refused_parameters.remember(asked, prompt)
             return answer
 
 
