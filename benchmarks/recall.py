@@ -24,9 +24,9 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
-from cortex_memory import model_files
-from cortex_memory.sqlite_store import any_of
-from cortex_memory.terms import query_terms
+from cortex_memory.embedding import model_files
+from cortex_memory.search.terms import query_terms
+from cortex_memory.sqlite.store import any_of
 from tests.support.service import running
 
 LIMIT = 10
@@ -118,7 +118,7 @@ def plain_words(history: History, _: str) -> Iterator[Method]:
 
 @contextlib.contextmanager
 def plain_embeddings(history: History, model: str) -> Iterator[Method]:
-    from cortex_memory.encoder import Encoder
+    from cortex_memory.embedding.encoder import Encoder
 
     if not (files := model_files.find(model)):
         raise SystemExit(f"{model} has not been fetched.")

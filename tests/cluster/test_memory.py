@@ -13,10 +13,12 @@ import pytest
 
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
-from cortex_memory import documents, forgetting, messages, search, vectors
-from cortex_memory.databases import Databases
-from cortex_memory.gathering import gather
-from cortex_memory.postgres.database import Database
+from cortex_memory.embedding import progress
+from cortex_memory.postgres.backend import Database
+from cortex_memory.records import documents, forgetting, messages
+from cortex_memory.search import by_words
+from cortex_memory.search.candidates import gather
+from cortex_memory.sqlite.backend import Databases
 from tests.memory import test_documents, test_messages, test_organising, test_search
 from tests.memory.test_embeddings import similarities, status, store
 from tests.support.embedding_model import model_folder
@@ -66,7 +68,7 @@ async def say(backend, user, *texts):
 
 
 async def found(backend, user, query="", **filters):
-    answer = await backend.read(user, search.search, pb.SearchRequest(query=query, **filters))
+    answer = await backend.read(user, by_words.search, pb.SearchRequest(query=query, **filters))
     return {item.id: item.score for item in answer.items}
 
 
@@ -109,11 +111,11 @@ async def test_one_replica_embeds_a_user_at_a_time_and_a_late_batch_leaves_no_ga
         assert afterwards
 
     async def save(model, *keys):
-        await one.write(user, vectors.save, (model, dict.fromkeys(keys, np.ones(2, np.float32))))
-        return await other.read(user, vectors.count_pending, model)
+        await one.write(user, progress.save, (model, dict.fromkeys(keys, np.ones(2, np.float32))))
+        return await other.read(user, progress.count_pending, model)
 
     await say(one, user, "a", "b", "c")
-    a, b, c = (key for key, _ in await one.read(user, vectors.pending, ("old", 3)))
+    a, b, c = (key for key, _ in await one.read(user, progress.pending, ("old", 3)))
     assert user in await other.users()
     assert await save("old", a, b) == 1
     assert await save("old", a) == 1

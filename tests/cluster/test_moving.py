@@ -11,9 +11,9 @@ from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.cortex_pb2 import ApproveRequest
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
-from cortex_memory import transfer
-from cortex_memory.databases import Databases
-from cortex_memory.postgres.database import Database
+from cortex_memory.postgres.backend import Database
+from cortex_memory.records import export_import
+from cortex_memory.sqlite.backend import Databases
 from tests.support.cluster import Cluster
 from tests.support.events import ending, read_until, spawn, watch
 from tests.support.marks import Marks
@@ -91,10 +91,13 @@ def test_every_user_is_moved_and_a_second_run_finishes_the_first(stopped, postgr
     ]
 
     def fill(db, request):
-        return transfer.import_records(db, request, 100)
+        return export_import.import_records(db, request, 100)
 
     def exports(backend):
-        parts = (backend.read(u, transfer.export_part, transfer.Progress()) for u in ("owner", ada))
+        parts = (
+            backend.read(u, export_import.export_part, export_import.Progress())
+            for u in ("owner", ada)
+        )
         return [asyncio.run(part) for part in parts]
 
     # Left open, as by a crash: the records are only in the write-ahead logs.

@@ -5,9 +5,9 @@ import pytest
 
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import NotReady
-from cortex_memory import databases as databases_module
-from cortex_memory import documents, forgetting, messages, transfer
-from cortex_memory.databases import Databases
+from cortex_memory.records import documents, export_import, forgetting, messages
+from cortex_memory.sqlite import backend as databases_module
+from cortex_memory.sqlite.backend import Databases
 
 # The index shares prefixes between words and stems their ends, so the middle is looked for.
 SECRET, TRACE = "zqxjvkwpfgh7731", b"jvkwpfgh77"
@@ -23,7 +23,7 @@ def databases(tmp_path):
 async def fill(databases, *records):
     request = pb.ImportMemoryRequest(records=records)
     answer = await databases.write(
-        "ada", lambda db, request: transfer.import_records(db, request, 2**20), request
+        "ada", lambda db, request: export_import.import_records(db, request, 2**20), request
     )
     assert not answer.refused
 
@@ -91,8 +91,10 @@ async def test_a_wipe_that_is_held_up_says_so_and_a_second_call_ends_it(
 
 async def test_an_export_leaves_out_what_is_added_while_it_runs(databases):
     await fill(databases, *({"message": {"id": str(n)}} for n in range(1000)))
-    first, progress = await databases.read("ada", transfer.export_part, transfer.Progress())
+    first, progress = await databases.read(
+        "ada", export_import.export_part, export_import.Progress()
+    )
     await fill(databases, {"message": {"id": "late", "conversation_id": "late"}})
-    second, progress = await databases.read("ada", transfer.export_part, progress)
+    second, progress = await databases.read("ada", export_import.export_part, progress)
     ids = [record.message.id for record in (*first.records[2:], *second.records)]
     assert (ids, progress) == ([str(n) for n in range(1000)], None)

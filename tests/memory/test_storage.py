@@ -10,8 +10,9 @@ import pytest
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex_common.errors import OverLimit
-from cortex_memory import messages, schema
-from cortex_memory.databases import Databases
+from cortex_memory.records import messages
+from cortex_memory.sqlite import schema
+from cortex_memory.sqlite.backend import Databases
 from tests.support.service import running
 
 

@@ -4,9 +4,10 @@ import sqlite3
 import numpy as np
 import pytest
 
-from cortex_memory import schema, vectors
-from cortex_memory.sqlite_store import SqliteStore
-from cortex_memory.vector_cache import VectorCache
+from cortex_memory.embedding import progress
+from cortex_memory.sqlite import schema
+from cortex_memory.sqlite.store import SqliteStore
+from cortex_memory.sqlite.vector_cache import VectorCache
 
 EAST, NORTH = np.eye(2, dtype=np.float32)
 COUNT = 3000
@@ -22,7 +23,7 @@ def db():
         schema.migrate(db, "test")
         for _ in range(COUNT):
             db.add_item("text", time=0, conversation=1)
-        vectors.save(db, ("model", dict.fromkeys(range(1, COUNT + 1), EAST)))
+        progress.save(db, ("model", dict.fromkeys(range(1, COUNT + 1), EAST)))
         yield db
 
 
@@ -42,6 +43,6 @@ def test_the_cache_follows_deletions_and_a_change_of_model(db):
     cache.similarities(db, "ada", EAST)
     db.execute("DELETE FROM items WHERE key = 7")
     assert 7 not in cache.similarities(db, "ada", EAST)[0]
-    vectors.save(db, ("another", dict.fromkeys(range(1, 8), NORTH)))
+    progress.save(db, ("another", dict.fromkeys(range(1, 8), NORTH)))
     keys, cosines = cache.similarities(db, "ada", NORTH)
     assert (keys.tolist(), cosines.round(3).tolist()) == ([1, 2, 3, 4, 5, 6], [1] * 6)

@@ -13,10 +13,10 @@ from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
 from .backend import Backend
-from .databases import Databases
-from .embeddings import Embeddings
+from .embedder import Embeddings
 from .limits import LARGEST_TEXT_BYTES, MIB, REQUEST_BYTES, TEXT_BYTES
 from .servicer import Memory
+from .sqlite.backend import Databases
 
 
 class MemorySettings(Settings):
@@ -32,7 +32,7 @@ async def _open(settings: MemorySettings, folder: Path) -> Backend:
     if not settings.database_url:
         return Databases(folder, settings.memory_idle_connections, settings.vector_cache_mb * MIB)
     require_drivers()
-    from .postgres.database import open_when_up
+    from .postgres.backend import open_when_up
 
     return await open_when_up(settings.database_url.get_secret_value())
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
-from .gathering import Index
-from .sql_store import SqlStore
+from .search.candidates import Index
+from .store.sql import SqlStore
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    from .embedding.encoder import Encoder
 
 RequestT = TypeVar("RequestT")
 ResponseT = TypeVar("ResponseT")

@@ -10,10 +10,11 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.memory_pb2_grpc import MemoryServiceServicer
 from cortex_common.users import user_of
 
-from . import conversations, documents, forgetting, messages, search, transfer, workspaces
 from .backend import Backend
-from .embeddings import Embeddings
-from .gathering import gather
+from .embedder import Embeddings
+from .records import conversations, documents, export_import, forgetting, messages, workspaces
+from .search import by_words
+from .search.candidates import gather
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
@@ -91,21 +92,21 @@ class Memory(MemoryServiceServicer):
         self, request: pb.ExportMemoryRequest, context: Context
     ) -> AsyncIterator[pb.ExportMemoryResponse]:
         user = user_of(context)
-        progress: transfer.Progress | None = transfer.Progress()
+        progress: export_import.Progress | None = export_import.Progress()
         while progress is not None:
-            part, progress = await self._databases.read(user, transfer.export_part, progress)
+            part, progress = await self._databases.read(user, export_import.export_part, progress)
             yield part
 
     async def ImportMemory(
         self, request: pb.ImportMemoryRequest, context: Context
     ) -> pb.ImportMemoryResponse:
-        work = partial(transfer.import_records, most_bytes=self._max_message_bytes)
+        work = partial(export_import.import_records, most_bytes=self._max_message_bytes)
         response = await self._databases.write(user_of(context), work, request)
         await self._embeddings.after_write(user_of(context), wait=False)
         return response
 
     async def Search(self, request: pb.SearchRequest, context: Context) -> pb.SearchResponse:
-        return await self._databases.read(user_of(context), search.search, request)
+        return await self._databases.read(user_of(context), by_words.search, request)
 
     async def Gather(self, request: pb.GatherRequest, context: Context) -> pb.GatherResponse:
         user = user_of(context)

@@ -127,7 +127,7 @@ def _move_memory(old: Path, dry_run: bool) -> dict[str, int]:
         folder = Path(chosen).expanduser().absolute()
         if not folder.is_dir():
             raise UsageError(f"CORTEX_MEMORY_DIR is {folder}, which is not a folder.")
-    command = [sys.executable, "-P", "-m", "cortex_memory.moving", str(folder)]
+    command = [sys.executable, "-P", "-m", "cortex_memory.move_to_postgres", str(folder)]
     done = subprocess.run(command + ["--dry-run"] * dry_run, capture_output=True, text=True)
     if done.returncode:
         output.note(

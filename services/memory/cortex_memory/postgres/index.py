@@ -6,8 +6,8 @@ matches of one who has few.
 
 import json
 
-from ..sql_index import SqlIndex
-from ..vector_types import Keys
+from ..search.sql_index import SqlIndex
+from ..store.vector_types import Keys
 from .store import array
 
 # Vectors have length 1, so the inner product is the cosine. `<#>` is its negative.

@@ -8,7 +8,7 @@ import hashlib
 import sqlite3
 import threading
 
-from ..terms import index_terms
+from ..search.terms import index_terms
 
 _threads = threading.local()
 

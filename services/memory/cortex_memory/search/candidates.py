@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
-from . import limits
+from .. import limits
+from ..store.vector_types import Keys
+from .english import forms_of
 from .terms import query_terms
-from .vector_types import Keys
-from .word_forms import forms_of
 
 _REACH = 3
 _MOST_PERIODS = 8

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .gathering import best
-from .sql_index import SqlIndex
-from .sqlite_store import SqliteStore
+from ..search.candidates import best
+from ..search.sql_index import SqlIndex
+from ..store.vector_types import Keys, Vector
+from .store import SqliteStore
 from .vector_cache import VectorCache
-from .vector_types import Keys, Vector
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    from ..embedding.encoder import Encoder
 
 
 class SqliteIndex(SqlIndex):

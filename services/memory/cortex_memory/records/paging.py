@@ -9,8 +9,8 @@ from google.protobuf.message import Message
 
 from cortex_common.errors import InvalidInput
 
-from . import limits
-from .store import START, Position, Rows
+from .. import limits
+from ..store.base import START, Position, Rows
 
 M = TypeVar("M", bound=Message)
 

@@ -2,8 +2,10 @@
 
 from cortex.v1 import memory_pb2 as pb
 
-from . import checks, conversations, limits, paging, times
-from .store import DEFAULT, Store
+from .. import limits
+from ..store import times
+from ..store.base import DEFAULT, Store
+from . import checks, conversations, paging
 from .unknown import unknown
 
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import InvalidInput, NotFound
 
-from . import checks, conversations, limits, paging, times
-from .store import START, Ends, Position, Rows, Store
+from .. import limits
+from ..store import times
+from ..store.base import START, Ends, Position, Rows, Store
+from . import checks, conversations, paging
 
 _KINDS = ("workspace", "conversation", "message")
 

@@ -9,8 +9,9 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import InvalidInput
 
-from . import limits, times
-from .store import DEFAULT
+from .. import limits
+from ..store import times
+from ..store.base import DEFAULT
 
 
 def workspace(given: pb.Workspace) -> pb.Workspace:

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, TypeVar
 
 from cortex_common.errors import CortexError, NotReady, OverLimit, Unavailable
 
+from ..search.candidates import Index
 from . import schema
-from .gathering import Index
-from .sqlite_index import SqliteIndex
-from .sqlite_store import SqliteStore
+from .index import SqliteIndex
+from .store import SqliteStore
 from .vector_cache import VectorCache
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    from ..embedding.encoder import Encoder
 
 RequestT = TypeVar("RequestT")
 ResponseT = TypeVar("ResponseT")

@@ -3,8 +3,8 @@
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import InvalidInput
 
+from ..store.base import DEFAULT, Store
 from . import checks, paging, workspaces
-from .store import DEFAULT, Store
 from .unknown import unknown
 
 

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
-from . import search, vectors
-from .sql_store import SqlStore
-from .vector_types import Keys, Vector
+from ..embedding import progress
+from ..store.sql import SqlStore
+from ..store.vector_types import Keys, Vector
+from . import by_words
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    from ..embedding.encoder import Encoder
 
 # Steps from one sender to the next in the index, however many messages each has.
 _SENDERS = """
@@ -54,7 +55,7 @@ class SqlIndex:
         return self._db.holding(forms)
 
     def passing(self, filters: pb.SearchRequest) -> Keys | None:
-        where, values = search.conditions(self._db, filters)
+        where, values = by_words.conditions(self._db, filters)
         return self._db.keys_where(where, values) if values else None
 
     def surroundings(self, keys: Sequence[int], reach: int) -> Iterator[list[int]]:
@@ -66,11 +67,11 @@ class SqlIndex:
             yield [*before[-reach:], row[0], *after[:reach]]
 
     def items(self, keys: Sequence[int]) -> Iterator[tuple[int, ContextItem]]:
-        return search.items(self._db, keys)
+        return by_words.items(self._db, keys)
 
     def _vector(self, text: str) -> Vector | None:
         """None also while the stored vectors are another model's, and about to be replaced."""
         if self._encoder and text not in self._vectors:
-            usable = vectors.done_up_to(self._db, self._encoder.digest)
+            usable = progress.done_up_to(self._db, self._encoder.digest)
             self._vectors[text] = self._encoder.encode(text) if usable else None
         return self._vectors.get(text)

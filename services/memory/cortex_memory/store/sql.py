@@ -11,7 +11,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from cortex.v1 import memory_pb2 as pb
 
 from . import times
-from .store import DEFAULT, Ends, Position, Rows
+from .base import DEFAULT, Ends, Position, Rows
 from .vector_types import Keys, Vector
 
 T = TypeVar("T")

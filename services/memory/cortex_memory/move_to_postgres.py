@@ -1,4 +1,4 @@
-"""`python -m cortex_memory.moving FOLDER [--dry-run]`: the memory part of `cortex migrate`.
+"""`python -m cortex_memory.move_to_postgres FOLDER [--dry-run]`, which `cortex migrate` runs.
 
 Adds the records of FOLDER's SQLite files to the database at CORTEX_DATABASE_URL, and prints the
 counts as JSON.
@@ -22,10 +22,10 @@ from cortex_common.logs import configure_logging
 from cortex_common.postgres import require_drivers
 from cortex_common.users import USER_KEY
 
-from . import transfer
 from .backend import Backend
-from .databases import Databases
-from .store import DEFAULT, Store
+from .records import export_import
+from .sqlite.backend import Databases
+from .store.base import DEFAULT, Store
 
 
 async def move(folder: Path, target: Backend | None) -> dict[str, int]:
@@ -49,10 +49,12 @@ async def _parts(file: Path) -> AsyncIterator[list[pb.MemoryRecord]]:
             if part.exists():
                 shutil.copyfile(part, Path(scratch, part.name))
         with contextlib.closing(Databases(Path(scratch), most_idle=1)) as source:
-            progress: transfer.Progress | None = transfer.Progress()
+            progress: export_import.Progress | None = export_import.Progress()
             while progress is not None:
                 try:
-                    found, progress = await source.read(file.stem, transfer.export_part, progress)
+                    found, progress = await source.read(
+                        file.stem, export_import.export_part, progress
+                    )
                 except CortexError as error:
                     raise NotReady(str(error).replace(scratch, str(file.parent))) from None
                 yield [record for record in found.records if not _is_default(record)]
@@ -79,7 +81,7 @@ async def main(folder: Path, dry_run: bool) -> dict[str, int]:
     require_drivers()
     if dry_run:
         return await move(folder, None)
-    from .postgres.database import Database
+    from .postgres.backend import Database
 
     with contextlib.closing(Database(os.environ["CORTEX_DATABASE_URL"])) as database:
         return await move(folder, database)

@@ -6,10 +6,11 @@ from collections.abc import Generator, Sequence
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
-from . import limits, times
-from .sql_store import Row, SqlStore
+from .. import limits
+from ..records.unknown import SOURCE_PREFIX
+from ..store import times
+from ..store.sql import Row, SqlStore
 from .terms import query_terms
-from .unknown import SOURCE_PREFIX
 
 _FILTERS = {
     "conversation_id": "conversation = (SELECT key FROM conversations WHERE id = :conversation_id)",

@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import InvalidInput, quoted, suggest
 
-from . import limits, times
+from .. import limits
+from ..store import times
+from ..store.sql import Row, SqlStore
 from .passages import split_passages
-from .sql_store import Row, SqlStore
 
 _KINDS = ("transcript", "output")
 _TOKEN_PREFIX = "after:"

@@ -17,13 +17,13 @@ from cortex_common.errors import OverLimit, Unavailable
 from cortex_common.postgres import DOWN, migrate
 
 from ..backend import RequestT, ResponseT, Work
-from ..gathering import Index
+from ..search.candidates import Index
 from .index import PostgresIndex
 from .schema import MIGRATIONS
 from .store import PostgresStore
 
 if TYPE_CHECKING:
-    from ..encoder import Encoder
+    from ..embedding.encoder import Encoder
 
 log = structlog.get_logger()
 

@@ -12,11 +12,11 @@ import structlog
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import CortexError
 
-from . import model_files, vectors
 from .backend import Backend
+from .embedding import model_files, progress
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    from .embedding.encoder import Encoder
 
 ResultT = TypeVar("ResultT")
 log = structlog.get_logger()
@@ -65,16 +65,16 @@ class Embeddings:
         self.catch_up(user)
         if not wait or not self._model:
             return
-        last = await self._databases.read(user, vectors.last_key, None)
+        last = await self._databases.read(user, progress.last_key, None)
         while self._state != "failed" and user not in self._stuck:
-            progress = self._progress
+            advanced = self._progress
             if self.encoder and not await self._databases.read(
-                user, vectors.is_behind, (self.encoder.digest, last)
+                user, progress.is_behind, (self.encoder.digest, last)
             ):
                 return
             try:
                 deadline = self._fetch_deadline if self._state == "fetching" else None
-                await asyncio.wait_for(progress.wait(), deadline and deadline - time.monotonic())
+                await asyncio.wait_for(advanced.wait(), deadline and deadline - time.monotonic())
             except TimeoutError:
                 return
 
@@ -82,7 +82,7 @@ class Embeddings:
         pending = 0
         if self._model:
             digest = self.encoder.digest if self.encoder else None
-            pending = await self._databases.read(user, vectors.count_pending, digest)
+            pending = await self._databases.read(user, progress.count_pending, digest)
         return pb.GetMemoryStatusResponse(
             state=self._state,
             reason=_REASONS.get(self._state, self._failure),
@@ -121,7 +121,7 @@ class Embeddings:
             return
         for user in users:
             try:
-                if await self._databases.read(user, vectors.count_pending, None):
+                if await self._databases.read(user, progress.count_pending, None):
                     self.catch_up(user)
             except CortexError as error:
                 log.warning("cannot resume embedding", user=user, error=str(error))
@@ -170,10 +170,10 @@ class Embeddings:
 
     async def _embed_batch(self, user: str, encoder: "Encoder") -> bool:
         """False if there was nothing to embed."""
-        texts = await self._databases.read(user, vectors.pending, (encoder.digest, _BATCH))
+        texts = await self._databases.read(user, progress.pending, (encoder.digest, _BATCH))
         if texts:
             made = await self._in_thread(lambda: {k: encoder.encode(t) for k, t in texts})
-            await self._databases.write(user, vectors.save, (encoder.digest, made))
+            await self._databases.write(user, progress.save, (encoder.digest, made))
         return bool(texts)
 
     def _enter(self, state: str) -> None:
@@ -187,6 +187,6 @@ class Embeddings:
 
 
 def _encoder(files: model_files.ModelFiles) -> "Encoder":
-    from .encoder import Encoder
+    from .embedding.encoder import Encoder
 
     return Encoder(files)

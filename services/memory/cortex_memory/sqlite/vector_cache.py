@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .sqlite_store import SqliteStore
-from .vector_types import Keys, Vector
+from ..store.vector_types import Keys, Vector
+from .store import SqliteStore
 
 
 @dataclass(frozen=True)

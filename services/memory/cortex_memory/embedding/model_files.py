@@ -1,4 +1,4 @@
-"""Finding an embedding model's files. `python -m cortex_memory.model_files NAME` fetches them.
+"""Finding an embedding model's files. Run with `python -m` and a model's name, it fetches them.
 
 Fetching is a process of its own so that it outlives a short command, whose successor finds the
 model in the hub's cache.

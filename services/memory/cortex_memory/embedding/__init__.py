@@ -1,0 +1,1 @@
+"""The embedding model, and how far it has got."""

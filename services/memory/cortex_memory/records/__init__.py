@@ -1,0 +1,1 @@
+"""What callers keep in memory: workspaces, conversations, messages and documents."""

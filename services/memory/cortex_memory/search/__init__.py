@@ -1,0 +1,1 @@
+"""Finding the items that may answer a query. Cognition ranks them."""

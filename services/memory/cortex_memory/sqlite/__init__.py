@@ -1,0 +1,1 @@
+"""Memory on SQLite, one file a user."""

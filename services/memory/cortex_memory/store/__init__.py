@@ -1,0 +1,1 @@
+"""One user's memory within one transaction, in SQL that both databases take."""
