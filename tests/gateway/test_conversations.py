@@ -6,8 +6,8 @@ import uuid
 import pytest
 
 from cortex.v1.event_pb2 import Delta, Event, Finish
-from cortex_gateway.answer import Answer
-from cortex_gateway.cursor import DISORDER_MS, Cursor
+from cortex_gateway.routes.output.cursor import DISORDER_MS, Cursor
+from cortex_gateway.routes.output.pieces import Answer
 from tests.support.model_server import Call, Fail, Gate, Reply
 
 

@@ -21,8 +21,8 @@ from cortex_common.serving import run_service
 from cortex_common.settings import DEFAULT_PORTS
 
 from .app import build
-from .link import Link
 from .settings import GatewaySettings
+from .upstream import Link
 
 log = structlog.get_logger()
 

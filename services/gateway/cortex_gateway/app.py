@@ -8,12 +8,15 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
-from . import agent_socket, bridge, conversations, identity, mcp_route, openapi, output
 from .guard import Allowlist, Guard
-from .link import Link
 from .refusals import Refusal, describe_faults
-from .static import console_routes
+from .routes import bridge, conversations, identity, openapi
+from .routes.console import console_routes
+from .routes.mcp import route as mcp
+from .routes.output import route as output
+from .routes.websocket import route as websocket
 from .traced import traced
+from .upstream import Link
 
 _CODES = {404: "NOT_FOUND", 405: "UNIMPLEMENTED"}
 
@@ -25,7 +28,7 @@ def build(link: Link) -> ASGIApp:
     app = FastAPI(openapi_url=None, redirect_slashes=False, routes=console_routes())
     app.state.link = link
     app.add_api_route("/health", health, openapi_extra={"security": []})
-    for module in (bridge, identity, conversations, output, agent_socket, mcp_route, openapi):
+    for module in (bridge, identity, conversations, output, websocket, mcp, openapi):
         app.include_router(module.router)
     if settings.auth == "dev":
         app.include_router(identity.dev_router)

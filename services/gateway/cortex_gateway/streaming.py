@@ -6,7 +6,7 @@ from typing import Any
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from .link import Stream
+from .upstream import Stream
 
 
 class Relayed(StreamingResponse):

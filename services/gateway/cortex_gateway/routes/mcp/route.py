@@ -5,8 +5,8 @@ import importlib
 
 from fastapi import APIRouter, Response
 
-from .identity import Identity
-from .link import AnyCaller
+from ...upstream import AnyCaller
+from ..identity import Identity
 
 router = APIRouter(tags=["mcp"])
 
@@ -17,7 +17,7 @@ router = APIRouter(tags=["mcp"])
 async def mcp(caller: AnyCaller, who: Identity) -> Response:
     """The Model Context Protocol over streamable HTTP, without sessions."""
     # In a thread, so that streams and health checks go on meanwhile.
-    await asyncio.to_thread(importlib.import_module, f"{__package__}.mcp_server")
-    from .mcp_server import Exchange
+    await asyncio.to_thread(importlib.import_module, f"{__package__}.server")
+    from .server import Exchange
 
     return Exchange(caller, who.sub)

@@ -12,9 +12,9 @@ from pydantic import AliasChoices, BaseModel, Field
 from cortex.v1 import memory_pb2 as memory
 from cortex.v1.request_pb2 import Request
 
+from ..messages import build, from_labels, parse_json, to_json, to_labels
+from ..upstream import AnyCaller
 from .identity import Identity
-from .link import AnyCaller
-from .messages import build, from_labels, parse_json, to_json, to_labels
 
 USE_ID_HEADER = "Cortex-Use-Id"
 router = APIRouter(tags=["conversations"])

@@ -12,11 +12,11 @@ from cortex.v1.cortex_pb2 import GetRunRequest, ListRunsRequest, RunInfo, WatchR
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import quoted, suggest
 
+from ...messages import build, parse_json
+from ...refusals import Refusal
+from ...upstream import Caller, browser_of
+from ..identity import identify, seconds_left
 from . import agents
-from .identity import identify, seconds_left
-from .link import Caller, browser_of
-from .messages import build, parse_json
-from .refusals import Refusal
 
 router = APIRouter()
 # In the order that a run passes through them, so that one which moves on is not missed.

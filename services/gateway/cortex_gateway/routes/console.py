@@ -21,7 +21,7 @@ class _Files(StaticFiles):
 def console_routes() -> list[BaseRoute]:
     # Some systems' tables say otherwise, and a browser then refuses to run a module.
     mimetypes.add_type("text/javascript", ".js")
-    files = _Files(directory=Path(__file__).with_name("console"), check_dir=False)
+    files = _Files(directory=Path(__file__).parents[1] / "console", check_dir=False)
 
     async def index(request: Request) -> Response:
         return await files.get_response("index.html", request.scope)

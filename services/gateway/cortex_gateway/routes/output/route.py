@@ -11,12 +11,12 @@ from cortex.lines import TERMINAL, kind_of
 from cortex.v1.cortex_pb2 import GetRunRequest, SubscribeRequest
 from cortex.v1.event_pb2 import Event
 
-from .answer import Answer
+from ...refusals import Refusal
+from ...streaming import Relayed
+from ...upstream import Caller, Stream, browser_of
+from ..identity import identify
 from .cursor import Cursor
-from .identity import identify
-from .link import Caller, Stream, browser_of
-from .refusals import Refusal
-from .streaming import Relayed
+from .pieces import Answer
 
 router = APIRouter(tags=["conversations"])
 _KINDS = ("start", "delta", "turn", *TERMINAL)

@@ -15,11 +15,11 @@ from google.protobuf.message_factory import GetMessageClass
 import cortex.v1
 from cortex_common.errors import quoted, suggest
 
+from ..messages import build, parse_json, to_json
+from ..refusals import Refusal
+from ..streaming import Relayed
+from ..upstream import AnyCaller, Stream
 from .identity import identify
-from .link import AnyCaller, Stream
-from .messages import build, parse_json, to_json
-from .refusals import Refusal
-from .streaming import Relayed
 
 NDJSON = "application/x-ndjson"
 LOGIN = "AuthService/Login"

@@ -8,8 +8,8 @@ from pydantic import AliasChoices, BaseModel, Field
 
 from cortex.v1.auth_pb2 import LoginRequest, WhoAmIRequest, WhoAmIResponse
 
-from .link import AnyCaller, Caller
-from .messages import build, to_json
+from ..messages import build, to_json
+from ..upstream import AnyCaller, Caller
 
 router = APIRouter(tags=["auth"])
 dev_router = APIRouter(tags=["auth"])

@@ -12,9 +12,9 @@ from cortex.v1.request_pb2 import Request
 from cortex.v1.talents_pb2 import ListTalentsRequest
 from cortex_common.errors import quoted
 
-from .link import Caller
-from .messages import build, from_labels, to_json, to_labels
-from .refusals import Refusal
+from ...messages import build, from_labels, to_json, to_labels
+from ...refusals import Refusal
+from ...upstream import Caller
 
 
 class Call(BaseModel):

@@ -17,10 +17,10 @@ from starlette.types import Receive, Scope, Send
 from cortex.v1.tools_pb2 import CallToolRequest, ListToolsRequest
 from cortex_common.errors import quoted
 
-from .link import Caller
-from .mcp_tools import READ_ONLY, TOOLS, GetHistory
-from .messages import build
-from .refusals import Refusal, describe_faults
+from ...messages import build
+from ...refusals import Refusal, describe_faults
+from ...upstream import Caller
+from .tools import READ_ONLY, TOOLS, GetHistory
 
 _VERSION = version("cortex-mesh")
 _JSON = "application/json"

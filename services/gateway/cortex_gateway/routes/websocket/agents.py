@@ -7,8 +7,8 @@ from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 
-from .messages import build
-from .refusals import Refusal
+from ...messages import build
+from ...refusals import Refusal
 
 _FIELDS = {
     "persona": "name",

@@ -8,7 +8,7 @@ import hashlib
 import re
 from dataclasses import dataclass, field
 
-from .refusals import Refusal
+from ...refusals import Refusal
 
 # Far longer than a run takes from stamping its last event to publishing it.
 DISORDER_MS = 30_000
