@@ -3,7 +3,7 @@
 import grpc
 import pytest
 
-from cortex import AsyncClient, Client, CortexError, Request, _link, _messages
+from cortex import AsyncClient, Client, CortexError, Request, _channels, _messages
 from cortex.v1 import cognition_pb2, cortex_pb2
 
 
@@ -116,4 +116,4 @@ def test_a_closed_client_refuses_calls(dead_address):
     ],
 )
 def test_only_loopback_addresses_go_round_the_proxy(address, direct):
-    assert (("grpc.enable_http_proxy", 0) in _link.channel_options(address)) == direct
+    assert (("grpc.enable_http_proxy", 0) in _channels.channel_options(address)) == direct

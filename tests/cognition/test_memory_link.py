@@ -2,7 +2,7 @@ import grpc
 
 from cortex.v1.memory_pb2 import SearchRequest, SearchResponse
 from cortex.v1.memory_pb2_grpc import MemoryServiceServicer, add_MemoryServiceServicer_to_server
-from cortex_cognition.memory_link import MemoryLink
+from cortex_cognition.lookup import MemoryLink
 from cortex_common.channels import connect
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from cortex_common.errors import InvalidInput
-from cortex_supervisor import keeper as keeper_module
+from cortex_supervisor import monitor as keeper_module
 from cortex_supervisor import ports
-from cortex_supervisor.keeper import Keeper
+from cortex_supervisor.monitor import Keeper
 from cortex_supervisor.services import Service
 from cortex_supervisor.timings import Timings
 from tests.support.mesh import clean_env

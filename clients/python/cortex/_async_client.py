@@ -19,12 +19,12 @@ import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
-from cortex._caller import AsyncCaller
+from cortex._channels import Link
 from cortex._chat import AsyncChat
 from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
+from cortex._invoker import AsyncCaller
 from cortex._journal import AsyncJournalCalls
-from cortex._link import Link
 from cortex._memory import AsyncMemory
 from cortex._messages import (
     EventFilters,

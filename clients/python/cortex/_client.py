@@ -11,12 +11,12 @@ import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
-from cortex._caller import Caller
+from cortex._channels import Link
 from cortex._chat import Chat
 from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
+from cortex._invoker import Caller
 from cortex._journal import JournalCalls
-from cortex._link import Link
 from cortex._memory import Memory
 from cortex._messages import (
     EventFilters,

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import grpc
 
-from cortex._link import Stubs
+from cortex._channels import Stubs
 from cortex._retry import BROKEN, Codes
 from cortex.v1.cortex_pb2 import SubscribeRequest, WatchRequest
 from cortex.v1.event_pb2 import Event

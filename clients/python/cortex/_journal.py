@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypedDict, Unpack
 
-from cortex._caller import AsyncCaller, Caller
+from cortex._invoker import AsyncCaller, Caller
 from cortex._messages import build
 from cortex._retry import ONCE
 from cortex.v1 import journal_pb2 as pb

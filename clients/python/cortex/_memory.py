@@ -11,7 +11,7 @@ from collections.abc import (
 from contextlib import aclosing, closing
 from typing import Any, TypedDict, Unpack
 
-from cortex._caller import AsyncCaller, Caller
+from cortex._invoker import AsyncCaller, Caller
 from cortex._messages import build
 from cortex._retry import BROKEN
 from cortex.v1 import memory_pb2 as pb

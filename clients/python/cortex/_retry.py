@@ -6,8 +6,8 @@ from typing import Any
 
 import grpc
 
+from cortex._channels import CONNECT_SECONDS, Link
 from cortex._errors import CortexError
-from cortex._link import CONNECT_SECONDS, Link
 
 FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 1.0

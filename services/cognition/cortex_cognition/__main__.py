@@ -4,7 +4,7 @@ from cortex_common.channels import connect
 from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
-from .memory_link import MemoryLink
+from .lookup import MemoryLink
 from .servicer import Cognition
 
 # Well above the longest query, so that one which is a little too long is refused by name.

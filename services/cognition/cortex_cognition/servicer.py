@@ -14,7 +14,7 @@ from cortex_common.users import user_of
 
 from . import ranking
 from .budget import fit
-from .memory_link import MemoryLink
+from .lookup import MemoryLink
 from .question import Question, read_question
 
 log = structlog.get_logger()

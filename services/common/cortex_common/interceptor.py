@@ -11,7 +11,7 @@ import grpc
 import structlog
 
 from . import tracing
-from .auth.discretion import Discretion
+from .auth.admin_details import Discretion
 from .auth.gate import Gate
 from .errors import CortexError, Unauthenticated, status_of
 from .text import scrub

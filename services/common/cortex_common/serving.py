@@ -21,7 +21,7 @@ from grpc_reflection.v1alpha import reflection
 from cortex._transport import BadCredentials, server_credentials
 
 from . import own_secrets, tracing
-from .auth.discretion import Discretion
+from .auth.admin_details import Discretion
 from .auth.gate import Gate
 from .errors import CortexError, InvalidInput, NotReady
 from .exposure import require_safe_host

@@ -13,7 +13,7 @@ from typing import BinaryIO
 from cortex.discovery import STATE_DIR, MeshInfo, read_mesh
 from cortex_common.errors import NotReady, Unavailable
 
-from . import health, lease
+from . import health, keep_alive
 from .locks import cannot_write
 from .services import SERVICES, talent_folders
 from .timings import Timings
@@ -32,8 +32,8 @@ def ensure_mesh(journal: Path, talents: Sequence[Path] = ()) -> Iterator[str]:
     with ExitStack() as stay:
         mesh = read_mesh(journal)
         if mesh is None or mesh.private or not _is_ready(mesh):
-            with lease.door(journal):
-                share = lease.take_share(journal)
+            with keep_alive.door(journal):
+                share = keep_alive.take_share(journal)
                 stay.callback(_leave, journal, share, timings)
                 mesh = _find_or_start(journal, wanted, timings)
         _require_talents(mesh, wanted)
@@ -108,8 +108,8 @@ def _leave(journal: Path, share: BinaryIO, timings: Timings) -> None:
     with share:
         if not journal.is_dir():
             return
-        with lease.door(journal):
-            if not lease.give_up(share):
+        with keep_alive.door(journal):
+            if not keep_alive.give_up(share):
                 return
             deadline = time.monotonic() + timings.stop * len(SERVICES)
             while (mesh := read_mesh(journal)) and mesh.private and time.monotonic() < deadline:

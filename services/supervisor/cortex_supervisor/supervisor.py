@@ -11,9 +11,9 @@ from types import FrameType
 from cortex.discovery import MeshInfo, ServiceInfo
 from cortex_common.errors import CortexError, Unavailable
 
-from . import credentials, lease, ports, report
+from . import credentials, keep_alive, ports, report
 from .claim import Claim
-from .keeper import Keeper
+from .monitor import Keeper
 from .services import address_of, environment, sibling_variables, talent_folders, wanted_services
 from .timings import Timings
 
@@ -39,7 +39,7 @@ class Supervisor:
         wanted = ports.wanted_ports(self._services, port)
         with self._handling_signals(), closing(Claim(self._journal)) as claim:
             if self._private:
-                lease.when_abandoned(self._journal, self._ask_to_stop)
+                keep_alive.when_abandoned(self._journal, self._ask_to_stop)
             try:
                 self._start(claim, wanted)
                 if not self._should_stop():

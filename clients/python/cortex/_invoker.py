@@ -13,9 +13,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import grpc
 
+from cortex._channels import Link, Stubs
 from cortex._cursors import Cursor
 from cortex._errors import CortexError
-from cortex._link import Link, Stubs
 from cortex._retry import BROKEN, Codes, Retry
 from cortex.v1.event_pb2 import Event
 
