@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_memory.records.passages import split_passages
+from cortex_memory.records.documents import split_passages
 
 
 def put(memory, *documents):

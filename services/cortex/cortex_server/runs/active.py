@@ -12,17 +12,19 @@ from cortex.lines import TERMINAL, kind_of
 from cortex.v1.cortex_pb2 import ChatRequest, RunInfo
 from cortex.v1.event_pb2 import Error
 from cortex.v1.request_pb2 import Request
+from cortex_common import tracing
 from cortex_common.errors import NotReady, Unavailable
+from cortex_common.tracing.spans import model_attributes, usage_attributes
 
 from ..deployment.base import Deployment
 from ..journal.paths import Journal
+from ..metrics import Metrics
 from ..planning import handoff
 from ..planning.planner import Job
 from ..runlog.writer import Disowned, RunLog
 from .admission import Admission
 from .dependencies import Host
 from .ending import end, explain
-from .observing import observed
 from .run import Run
 
 log = structlog.get_logger()
@@ -181,7 +183,7 @@ class Carrier:
         with (
             contextlib.suppress(Disowned),
             self._deployment.carrying(run_log),
-            observed(run_log, self._host.metrics),
+            _observed(run_log, self._host.metrics),
         ):
             yield
 
@@ -198,3 +200,26 @@ class Carrier:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return task
+
+
+@contextlib.contextmanager
+def _observed(run_log: RunLog, metrics: Metrics) -> Iterator[None]:
+    """Encloses a run's task. A handoff's task starts inside it, and so joins its trace."""
+    attributes = {
+        "gen_ai.operation.name": "invoke_agent",
+        "gen_ai.agent.name": run_log.name,
+        "gen_ai.conversation.id": run_log.info.session_id,
+        "cortex.use_id": run_log.use_id,
+    }
+    with (
+        tracing.span(f"invoke_agent {run_log.name}", attributes) as span,
+        metrics.carrying(run_log),
+    ):
+        try:
+            yield
+        finally:
+            info = run_log.info
+            span.set({**model_attributes(info.provider, info.model), "cortex.status": info.status})
+            span.set(usage_attributes(info.usage))
+            if info.status == "error":
+                span.fail(info.error_code)

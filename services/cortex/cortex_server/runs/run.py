@@ -23,11 +23,10 @@ from ..planning import handoff
 from ..planning.budget import daily_overrun, overrun
 from ..planning.planner import Job
 from ..runlog.writer import RunLog
-from .assignment import assign, toolset
 from .clock import Clock, Stopped
 from .dependencies import Host
 from .ending import end, explain
-from .execution import Execution, RunnerLost
+from .execution import Execution, RunnerLost, assign, toolset
 from .opening import opening_events, start_event
 
 log = structlog.get_logger()

@@ -1,7 +1,7 @@
 """Stored vectors. Items are embedded in the order of their keys, so one key marks the progress."""
 
+from ..store.base import Vector
 from ..store.sql import SqlStore
-from ..store.vector_types import Vector
 
 
 def last_key(db: SqlStore, _: None) -> int:

@@ -7,7 +7,7 @@ matches of one who has few.
 import json
 
 from ..search.sql_index import SqlIndex
-from ..store.vector_types import Keys
+from ..store.base import Keys
 from .store import array
 
 # Vectors have length 1, so the inner product is the cosine. `<#>` is its negative.

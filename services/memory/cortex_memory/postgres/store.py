@@ -11,8 +11,8 @@ import numpy as np
 import psycopg
 from psycopg.rows import RowMaker
 
+from ..store.base import Keys, Vector
 from ..store.sql import Row, SqlStore, Values
-from ..store.vector_types import Keys, Vector
 from . import words
 
 _ROWS_A_FETCH = 64

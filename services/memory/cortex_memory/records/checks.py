@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from cortex.v1 import memory_pb2 as pb
-from cortex_common.errors import InvalidInput
+from cortex_common.errors import InvalidInput, NotFound, quoted
 
 from .. import limits
 from ..store import times
-from ..store.base import DEFAULT
+from ..store.base import DEFAULT, SOURCE_PREFIX
 
 
 def workspace(given: pb.Workspace) -> pb.Workspace:
@@ -69,3 +69,12 @@ def _check_metadata(field: str, metadata: Mapping[str, str]) -> None:
 
 def _time(field: str, stated: Timestamp | None, now: int) -> Timestamp:
     return times.to_timestamp(now if stated is None else times.from_timestamp(field, stated))
+
+
+def not_found(kind: str, *ids: str) -> NotFound:
+    """The refusal for ids that the caller does not have."""
+    others = ", nor any of the others" * (len(ids) > 1)
+    fix = "`cortex memory export` shows every id."
+    if ids[0].startswith(SOURCE_PREFIX):
+        fix = f"A conversation's id is what follows {SOURCE_PREFIX!r}."
+    return NotFound(f"There is no {kind} {quoted(ids[0])}{others}. {fix}")

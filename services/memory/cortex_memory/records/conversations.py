@@ -5,7 +5,7 @@ from cortex_common.errors import InvalidInput
 
 from ..store.base import DEFAULT, Store
 from . import checks, paging, workspaces
-from .unknown import unknown
+from .checks import not_found
 
 
 def create(db: Store, request: pb.CreateConversationRequest) -> pb.Conversation:
@@ -43,5 +43,5 @@ def delete(db: Store, request: pb.DeleteConversationRequest) -> pb.MemoryRemoved
 
 def find(db: Store, conversation_id: str) -> pb.Conversation:
     if (conversation := db.conversation(conversation_id)) is None:
-        raise unknown("conversation", conversation_id)
+        raise not_found("conversation", conversation_id)
     return conversation

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import json
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from cortex.v1 import memory_pb2 as pb
@@ -12,10 +13,12 @@ from cortex_common.errors import InvalidInput, quoted, suggest
 from .. import limits
 from ..store import times
 from ..store.sql import Row, SqlStore
-from .passages import split_passages
 
 _KINDS = ("transcript", "output")
 _TOKEN_PREFIX = "after:"
+PASSAGE_CHARACTERS = 1200
+# Where a passage may end, from best to worst.
+_BREAKS = ((". ", "? ", "! ", "。", "？", "！"), (" ", "\t"))
 
 
 def put(db: SqlStore, request: pb.PutDocumentsRequest) -> pb.PutDocumentsResponse:
@@ -127,3 +130,25 @@ def _path_in(token: str) -> str:
         if not token or text.startswith(_TOKEN_PREFIX):
             return text.removeprefix(_TOKEN_PREFIX)
     raise InvalidInput("page_token is not an earlier answer's next_page_token. Start without one.")
+
+
+def split_passages(text: str) -> Iterator[str]:
+    """As many whole lines as fit in each passage. Nothing is lost but white space between them."""
+    start = 0
+    while start < len(text):
+        window = text[start : start + PASSAGE_CHARACTERS + 1]
+        length = len(window) if len(window) <= PASSAGE_CHARACTERS else _length(window)
+        if passage := window[:length].strip():
+            yield passage
+        start += length
+
+
+def _length(window: str) -> int:
+    """Where to cut `window`, which is one character too long."""
+    if line_end := max(window.rfind("\n"), window.rfind("\r")) + 1:
+        return line_end
+    for marks in _BREAKS:
+        found = max(window.rfind(m, PASSAGE_CHARACTERS // 2, PASSAGE_CHARACTERS) for m in marks)
+        if found >= 0:
+            return found + 1
+    return PASSAGE_CHARACTERS

@@ -5,7 +5,7 @@ from cortex_common.errors import InvalidInput
 
 from .. import limits
 from ..store.base import DEFAULT, Store
-from .unknown import unknown
+from .checks import not_found
 
 
 def remove(db: Store, request: pb.ForgetRequest) -> pb.MemoryRemoved:
@@ -30,5 +30,5 @@ def require_found(request: pb.ForgetRequest, removed: pb.MemoryRemoved) -> None:
     if removed.ListFields() or request.everything or named == DEFAULT:
         return
     if request.message_ids:
-        raise unknown("message", *request.message_ids)
-    raise unknown("workspace" if request.workspace_id else "conversation", named)
+        raise not_found("message", *request.message_ids)
+    raise not_found("workspace" if request.workspace_id else "conversation", named)

@@ -6,7 +6,7 @@ from .. import limits
 from ..store import times
 from ..store.base import DEFAULT, Store
 from . import checks, conversations, paging
-from .unknown import unknown
+from .checks import not_found
 
 
 def store(
@@ -36,5 +36,5 @@ def delete(db: Store, request: pb.DeleteMessagesRequest) -> pb.MemoryRemoved:
     limits.check_count("ids", len(request.ids), limits.BATCH)
     removed = db.remove_messages(request.ids)
     if request.ids and not removed.messages:
-        raise unknown("message", *request.ids)
+        raise not_found("message", *request.ids)
     return removed

@@ -5,7 +5,7 @@ from cortex_common.errors import InvalidInput
 
 from ..store.base import DEFAULT, Store
 from . import checks, paging
-from .unknown import unknown
+from .checks import not_found
 
 
 def create(db: Store, request: pb.CreateWorkspaceRequest) -> pb.Workspace:
@@ -34,5 +34,5 @@ def delete(db: Store, request: pb.DeleteWorkspaceRequest) -> pb.MemoryRemoved:
 
 def find(db: Store, workspace_id: str) -> pb.Workspace:
     if (workspace := db.workspace(workspace_id)) is None:
-        raise unknown("workspace", workspace_id)
+        raise not_found("workspace", workspace_id)
     return workspace

@@ -7,8 +7,8 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
 from .. import limits
-from ..records.unknown import SOURCE_PREFIX
 from ..store import times
+from ..store.base import SOURCE_PREFIX
 from ..store.sql import Row, SqlStore
 from .terms import query_terms
 

@@ -16,7 +16,7 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
 from .. import limits
-from ..store.vector_types import Keys
+from ..store.base import Keys
 from .english import forms_of
 from .terms import query_terms
 

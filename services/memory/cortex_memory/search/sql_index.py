@@ -8,8 +8,8 @@ from cortex.v1 import memory_pb2 as pb
 from cortex.v1.cognition_pb2 import ContextItem
 
 from ..embedding import progress
+from ..store.base import Keys, Vector
 from ..store.sql import SqlStore
-from ..store.vector_types import Keys, Vector
 from . import by_words
 
 if TYPE_CHECKING:

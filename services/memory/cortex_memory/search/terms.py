@@ -6,7 +6,7 @@ Stored indexes hold what `index_terms` made. Changing it takes a migration that 
 import re
 import unicodedata
 
-from .stop_words import STOP_WORDS
+from .english import STOP_WORDS
 
 MOST_QUERY_TERMS = 128
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..search.candidates import best
 from ..search.sql_index import SqlIndex
-from ..store.vector_types import Keys, Vector
+from ..store.base import Keys, Vector
 from .store import SqliteStore
 from .vector_cache import VectorCache
 

@@ -7,8 +7,8 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 import numpy as np
 
 from ..search.terms import index_terms
+from ..store.base import Keys, Vector
 from ..store.sql import Row, SqlStore, Values
-from ..store.vector_types import Keys, Vector
 
 _STORED = np.dtype("<f2")
 # CROSS JOIN fixes the order: the other way round, the words are matched again for every item.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..store.vector_types import Keys, Vector
+from ..store.base import Keys, Vector
 from .store import SqliteStore
 
 

@@ -7,17 +7,26 @@ has no rules of its own.
 from collections.abc import Generator, Sequence
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cortex.v1 import memory_pb2 as pb
 
 T = TypeVar("T")
 
 # The id of the workspace and of the conversation that every user has.
 DEFAULT = "default"
+# Before a conversation's id, in the `source` of its messages.
+SOURCE_PREFIX = "conversation:"
 
 # A record's place in a list. `START` is before the first record, whichever way the list runs.
 Position: TypeAlias = tuple[int, ...]
 START: Position = ()
 Rows: TypeAlias = Generator[tuple[Position, T], None, None]
+
+# The arrays that storage and search pass to each other.
+Vector = NDArray[np.float32]
+Keys = NDArray[np.int64]
 
 
 class Ends(NamedTuple):

@@ -11,8 +11,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from cortex.v1 import memory_pb2 as pb
 
 from . import times
-from .base import DEFAULT, Ends, Position, Rows
-from .vector_types import Keys, Vector
+from .base import DEFAULT, Ends, Keys, Position, Rows, Vector
 
 T = TypeVar("T")
 # For `?`, or for `:name`.
