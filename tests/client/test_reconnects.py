@@ -187,8 +187,8 @@ def test_a_discovered_mesh_is_followed_to_its_new_address(wire, monkeypatch, tmp
 def test_pauses_grow_to_a_bound_and_stop_when_patience_runs_out(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    link = Client("mesh:1")._link
-    retry = _retry.Retry(link, 30, stream=True)
+    channels = Client("mesh:1")._channels
+    retry = _retry.Retry(channels, 30, stream=True)
     retry.answered()
     pauses = []
     with pytest.raises(CortexError, match="Cannot reach Cortex at mesh:1"):
@@ -203,7 +203,7 @@ def test_pauses_grow_to_a_bound_and_stop_when_patience_runs_out(monkeypatch):
 def test_a_quiet_stream_that_breaks_every_hour_never_runs_out_of_patience(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    retry = _retry.Retry(Client("mesh:1")._link, 30, stream=True)
+    retry = _retry.Retry(Client("mesh:1")._channels, 30, stream=True)
     for _ in range(5):
         now[0] += 3600
         assert retry.pause_after(StatusCode.UNAVAILABLE, "Socket closed") <= 0.05

@@ -7,12 +7,12 @@ import time
 import pytest
 
 from cortex_common.errors import Unavailable
-from cortex_server.deployment.cluster.database import CONNECT_SECONDS, Database
+from cortex_server.deployment.cluster.database import CONNECT_SECONDS, RunDatabase
 
 
 @pytest.fixture
 async def db(postgres):
-    database = Database(postgres.new_database(), connections=4, lease_seconds=60)
+    database = RunDatabase(postgres.new_database(), connections=4, lease_seconds=60)
     await database.open()
     yield database
     await database.close()

@@ -14,11 +14,11 @@ import pytest
 from cortex.v1 import memory_pb2 as pb
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex_memory.embedding import progress
-from cortex_memory.postgres.backend import Database
+from cortex_memory.postgres.backend import PostgresBackend
 from cortex_memory.records import documents, forgetting, messages
 from cortex_memory.search import by_words
 from cortex_memory.search.candidates import gather
-from cortex_memory.sqlite.backend import Databases
+from cortex_memory.sqlite.backend import SqliteBackend
 from tests.memory import test_documents, test_messages, test_organising, test_search
 from tests.memory.test_embeddings import similarities, status, store
 from tests.support.embedding_model import model_folder
@@ -53,7 +53,10 @@ def memory(url):
 
 @pytest.fixture
 def replicas(url):
-    with contextlib.closing(Database(url)) as one, contextlib.closing(Database(url)) as other:
+    with (
+        contextlib.closing(PostgresBackend(url)) as one,
+        contextlib.closing(PostgresBackend(url)) as other,
+    ):
         yield one, other
 
 
@@ -77,12 +80,12 @@ async def test_scores_and_candidates_are_those_of_sqlite(replicas, user, tmp_pat
     note = {"path": "n", "kind": "output", "text": "late", "facets": ['é"\0'], "day": "20260304"}
     query = "Ada runs late running to 北京 meeting"
     answers = []
-    with contextlib.closing(Databases(tmp_path, 1)) as sqlite:
+    with contextlib.closing(SqliteBackend(tmp_path, 1)) as sqlite:
         for backend in (sqlite, replicas[0]):
             await say(backend, user, *texts)
             await backend.write(user, documents.put, pb.PutDocumentsRequest(documents=[note]))
             request = pb.GatherRequest(search={"query": query})
-            gathered = await backend.consult(user, None, partial(gather, request=request))
+            gathered = await backend.read_index(user, None, partial(gather, request=request))
             answers.append((await found(backend, user, query), gathered))
     assert answers[1] == (pytest.approx(answers[0][0]), answers[0][1])
     assert len(answers[1][0]) == 4
@@ -129,7 +132,7 @@ def test_memory_waits_for_the_database_rides_out_an_outage_and_resumes_embedding
     postgres, tmp_path
 ):
     env = {"CORTEX_DATABASE_URL": postgres.new_database(), "CORTEX_EMBEDDINGS": model_folder()}
-    with contextlib.closing(Database(env["CORTEX_DATABASE_URL"])) as replica:
+    with contextlib.closing(PostgresBackend(env["CORTEX_DATABASE_URL"])) as replica:
         asyncio.run(say(replica, "owner", "a puppy"))
     with running("cortex_memory", **env) as service, ThreadPoolExecutor(1) as thread:
         wait_until(lambda: not status(service).pending)

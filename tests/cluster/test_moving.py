@@ -11,9 +11,9 @@ from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
 from cortex.v1.cortex_pb2 import ApproveRequest
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
-from cortex_memory.postgres.backend import Database
+from cortex_memory.postgres.backend import PostgresBackend
 from cortex_memory.records import export_import
-from cortex_memory.sqlite.backend import Databases
+from cortex_memory.sqlite.backend import SqliteBackend
 from tests.support.cluster import Cluster
 from tests.support.events import ending, read_until, spawn, watch
 from tests.support.marks import Marks
@@ -101,7 +101,7 @@ def test_every_user_is_moved_and_a_second_run_finishes_the_first(stopped, postgr
         return [asyncio.run(part) for part in parts]
 
     # Left open, as by a crash: the records are only in the write-ahead logs.
-    with contextlib.closing(Databases(old / "memory", 2)) as sqlite:
+    with contextlib.closing(SqliteBackend(old / "memory", 2)) as sqlite:
         for user in ("owner", ada):
             asyncio.run(sqlite.write(user, fill, pb.ImportMemoryRequest(records=records)))
         counts = {"files": 2, "copied": 2, "users": 2, "workspaces": 2, "conversations": 2}
@@ -113,7 +113,7 @@ def test_every_user_is_moved_and_a_second_run_finishes_the_first(stopped, postgr
         (new / "talents/memory/1.jsonl").rename(new / "talents/memory/.cortex-migrate.tmp")
         assert json.loads(migrate(stopped, new, url).stdout) == counts | {"copied": 1}
         assert contents(new) == kept
-        with contextlib.closing(Database(url)) as database:
+        with contextlib.closing(PostgresBackend(url)) as database:
             assert exports(database) == exports(sqlite)
 
 

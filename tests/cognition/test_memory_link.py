@@ -2,7 +2,7 @@ import grpc
 
 from cortex.v1.memory_pb2 import SearchRequest, SearchResponse
 from cortex.v1.memory_pb2_grpc import MemoryServiceServicer, add_MemoryServiceServicer_to_server
-from cortex_cognition.lookup import MemoryLink
+from cortex_cognition.lookup import MemoryLookup
 from cortex_common.channels import connect
 
 
@@ -25,7 +25,7 @@ async def test_a_search_rides_out_a_restart_and_names_its_user():
     await server.start()
     try:
         async with connect(address) as channel:
-            _, ((item,),) = await MemoryLink(channel, address).look_up(
+            _, ((item,),) = await MemoryLookup(channel, address).look_up(
                 "ada", None, [SearchRequest()]
             )
     finally:

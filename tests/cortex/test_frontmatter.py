@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortex.v1.request_pb2 import Budget, Handoff
-from cortex_server.talents.frontmatter_keys import Header
+from cortex_server.talents.frontmatter_keys import FrontmatterKeys
 from cortex_server.talents.reading import read_talent
 from cortex_server.talents.talent import Load
 
@@ -211,7 +211,9 @@ PIECES = [*"{}[]:,\"'#&*!|>-\\ \n\t“”", "---\n", "tier", "env", "<<", "True"
 
 @settings(derandomize=True, deadline=None, max_examples=400, database=None)
 @given(
-    st.dictionaries(st.sampled_from(Header.known_keys()), VALUES, max_size=2).map(json.dumps)
+    st.dictionaries(st.sampled_from(FrontmatterKeys.known_keys()), VALUES, max_size=2).map(
+        json.dumps
+    )
     | st.builds(
         str.format,
         st.sampled_from(["{{\n{}", '{{"title": {}}}', "---\n{}\n---", "---\nenv: {}\n---"]),

@@ -12,7 +12,7 @@ from cortex_server.deployment.one_machine import OneMachine
 from cortex_server.journal.paths import Journal
 from cortex_server.journal.writing import Syncer
 from cortex_server.runlog.feed import Subscription
-from cortex_server.runlog.sqlite_index import SqliteIndex
+from cortex_server.runlog.sqlite_index import SqliteRunIndex
 from cortex_server.runlog.writer import RunLog
 
 
@@ -28,7 +28,7 @@ class HeldSyncer(Syncer):
 
 
 def new_log(folder, syncer):
-    index = SqliteIndex(folder / "runs.sqlite")
+    index = SqliteRunIndex(folder / "runs.sqlite")
     deployment = OneMachine(Journal(folder), lambda _: UTC, index)
     deployment.syncer = syncer
     return RunLog(Journal(folder), "default", "1700000000000", UTC, deployment)

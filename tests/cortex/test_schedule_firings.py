@@ -16,7 +16,7 @@ from cortex_server.journal.paths import Journal
 from cortex_server.schedule.firings import instant
 from cortex_server.schedule.timetable import Timetable
 from cortex_server.settings import CortexSettings
-from cortex_server.talents.frontmatter_keys import Header
+from cortex_server.talents.frontmatter_keys import FrontmatterKeys
 from cortex_server.talents.talent import Talent
 
 NEW_YORK, UTC = ZoneInfo("America/New_York"), ZoneInfo("UTC")
@@ -44,8 +44,8 @@ def tick(tmp_path):
 
         async def tend():
             timetable = Timetable(Journal(tmp_path), CortexSettings(), fire, lambda: now)
-            await timetable.tend_days(talents, zone)
-            await timetable.tend_cron(talents, zone)
+            await timetable.fire_days(talents, zone)
+            await timetable.fire_cron(talents, zone)
 
         asyncio.run(tend())
         return fired
@@ -163,4 +163,4 @@ def test_damaged_state_starts_afresh_and_newer_state_is_left_alone(tick, tmp_pat
 @pytest.mark.parametrize("schedule", ["0 0 30 2 *", "0 9-5 * * *"])
 def test_a_cron_expression_that_cannot_fire_is_refused(schedule):
     with pytest.raises(ValidationError, match="never fires"):
-        Header(schedule=schedule)
+        FrontmatterKeys(schedule=schedule)

@@ -7,7 +7,7 @@ import pytest
 
 from cortex_server.config.model import Identity
 from cortex_server.journal.facets import Facet
-from cortex_server.talents.instructions import Scene, instructions, run_context
+from cortex_server.talents.instructions import PromptContext, instructions, run_context
 from cortex_server.talents.talent import Talent
 from cortex_server.talents.templates import render
 
@@ -16,7 +16,7 @@ def talent(name="notes", **fields):
     return Talent(name, Path(f"{name}.md"), **fields)
 
 
-SCENE = Scene(
+SCENE = PromptContext(
     identity=Identity(
         name="ada McKay", preferred="Ada", bio="Owes $name $5", pronouns="she/her", aliases=["A"]
     ),
@@ -63,7 +63,7 @@ def test_preambles_say_whose_content_it_is_and_when():
 
 
 def test_a_journal_with_no_identity_still_reads_as_sentences():
-    scene = Scene(Identity(), "Cortex", SCENE.now)
+    scene = PromptContext(Identity(), "Cortex", SCENE.now)
     assert render("$Name, $pronouns_object, $day_YYYYMMDD", scene) == "The owner, them, 20260305"
 
 

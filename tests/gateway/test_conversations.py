@@ -7,7 +7,7 @@ import pytest
 
 from cortex.v1.event_pb2 import Delta, Event, Finish
 from cortex_gateway.routes.output.cursor import DISORDER_MS, Cursor
-from cortex_gateway.routes.output.pieces import Answer
+from cortex_gateway.routes.output.pieces import AnswerPieces
 from tests.support.model_server import Call, Fail, Gate, Reply
 
 
@@ -145,7 +145,7 @@ def test_a_cursor_fits_in_a_header_after_a_burst():
 
 
 def test_text_that_the_model_starts_again_is_replaced():
-    answer = Answer("ann", "c")
+    answer = AnswerPieces("ann", "c")
     events = [Event(delta=Delta(text="Wrong")), Event(delta=Delta(text="Ri", replace=True))]
     events.append(Event(finish=Finish(result="Right")))
     pieces = [piece for event in events for piece in answer.pieces(event)]

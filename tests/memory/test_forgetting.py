@@ -6,8 +6,8 @@ import pytest
 from cortex.v1 import memory_pb2 as pb
 from cortex_common.errors import NotReady
 from cortex_memory.records import documents, export_import, forgetting, messages
-from cortex_memory.sqlite import backend as databases_module
-from cortex_memory.sqlite.backend import Databases
+from cortex_memory.sqlite import backend as backend_module
+from cortex_memory.sqlite.backend import SqliteBackend
 
 # The index shares prefixes between words and stems their ends, so the middle is looked for.
 SECRET, TRACE = "zqxjvkwpfgh7731", b"jvkwpfgh77"
@@ -16,7 +16,7 @@ KEPT = 1200
 
 @pytest.fixture
 def databases(tmp_path):
-    with contextlib.closing(Databases(tmp_path, most_idle=3)) as databases:
+    with contextlib.closing(SqliteBackend(tmp_path, most_idle=3)) as databases:
         yield databases
 
 
@@ -76,7 +76,7 @@ async def test_forgotten_text_is_in_no_byte_of_the_files(databases, tmp_path, ta
 async def test_a_wipe_that_is_held_up_says_so_and_a_second_call_ends_it(
     databases, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(databases_module, "_BUSY_SECONDS", 0.05)
+    monkeypatch.setattr(backend_module, "_BUSY_SECONDS", 0.05)
     request = pb.ForgetRequest(message_ids=["s"])
     await fill(databases, {"message": {"id": "s", "content": SECRET}})
     with contextlib.closing(sqlite3.connect(tmp_path / "ada.sqlite")) as backup:

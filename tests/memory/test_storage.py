@@ -12,7 +12,7 @@ from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex_common.errors import OverLimit
 from cortex_memory.records import messages
 from cortex_memory.sqlite import schema
-from cortex_memory.sqlite.backend import Databases
+from cortex_memory.sqlite.backend import SqliteBackend
 from tests.support.service import running
 
 
@@ -32,7 +32,7 @@ def execute(path, statement):
 
 @pytest.fixture
 def databases(tmp_path):
-    with contextlib.closing(Databases(tmp_path, most_idle=3)) as databases:
+    with contextlib.closing(SqliteBackend(tmp_path, most_idle=3)) as databases:
         yield databases
 
 
@@ -78,11 +78,11 @@ def test_a_file_that_cannot_be_used_is_refused_and_left_as_it_is(tmp_path):
 async def test_an_older_file_is_migrated_whole_or_not_at_all(tmp_path, monkeypatch):
     async def reopen(*step):
         monkeypatch.setattr(schema, "MIGRATIONS", (*released, step))
-        with contextlib.closing(Databases(tmp_path, 1)) as newer:
+        with contextlib.closing(SqliteBackend(tmp_path, 1)) as newer:
             return await heard(newer, "ada")
 
     released = schema.MIGRATIONS
-    with contextlib.closing(Databases(tmp_path, 1)) as older:
+    with contextlib.closing(SqliteBackend(tmp_path, 1)) as older:
         await older.write("ada", messages.store, saying("kept"))
     with pytest.raises(sqlite3.OperationalError):
         await reopen("CREATE TABLE later (x)", "nonsense")

@@ -10,7 +10,7 @@ from cortex.v1.memory_pb2 import Message
 from cortex_common.errors import Unavailable
 from cortex_server.journal.paths import Journal
 from cortex_server.memory import outbox
-from cortex_server.memory.client import MemoryLink
+from cortex_server.memory.client import MemoryClient
 
 
 def message(conversation):
@@ -73,7 +73,7 @@ async def test_a_delivery_has_the_turn_until_memory_answers(tmp_path):
             await asyncio.Future()
 
     outbox.put(journal, [message("c")])
-    delivery = asyncio.create_task(MemoryLink(Silent(), None, 60).deliver(journal))
+    delivery = asyncio.create_task(MemoryClient(Silent(), None, 60).deliver(journal))
     await asked.wait()
     try:
         with pytest.raises(Unavailable, match="still being delivered"):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cortex.v1.cortex_pb2 import ListRunsRequest, RunInfo
-from cortex_server.pruning.selection import Choice
+from cortex_server.pruning.selection import Selection
 from tests.support.events import get_run, refusal
 from tests.support.old_runs import DAY, append, old_blob, old_run
 
@@ -86,10 +86,10 @@ def run(use_id, last_ts=1, **fields):
 )
 def test_an_old_run_stays_while_anything_kept_needs_it(needed):
     unneeded = [run("8", request_id="think:b:1"), run("9", 99, fork_from={"use_id": "1"})]
-    assert Choice(needed + unneeded, 100, 50).in_order() == ["9", "8"]
+    assert Selection(needed + unneeded, 100, 50).in_order() == ["9", "8"]
 
 
 def test_a_session_that_is_continued_during_a_pass_is_spared():
-    choice = Choice([run("1"), run("2")], 100, 100)
-    choice.keep([run("3", 200, session_id="s1")])
-    assert (choice.in_order(), choice.spared) == (["2"], 1)
+    selection = Selection([run("1"), run("2")], 100, 100)
+    selection.keep([run("3", 200, session_id="s1")])
+    assert (selection.in_order(), selection.spared) == (["2"], 1)

@@ -1,4 +1,4 @@
-"""A process that answers health checks, and misbehaves when the keeper's tests ask it to."""
+"""A process that answers health checks, and misbehaves when the monitor's tests ask it to."""
 
 import os
 import signal

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from cortex_common.errors import InvalidInput
-from cortex_supervisor import monitor as keeper_module
+from cortex_supervisor import monitor as monitor_module
 from cortex_supervisor import ports
-from cortex_supervisor.monitor import Keeper
+from cortex_supervisor.monitor import ServiceMonitor
 from cortex_supervisor.services import Service
 from cortex_supervisor.timings import Timings
 from tests.support.mesh import clean_env
@@ -25,13 +25,13 @@ QUICK = Timings(health_interval=0.1, restart_first=0.01)
 @pytest.fixture
 def warnings(monkeypatch):
     seen = []
-    monkeypatch.setattr(keeper_module, "warn", lambda event, **details: seen.append(details))
+    monkeypatch.setattr(monitor_module, "warn", lambda event, **details: seen.append(details))
     return seen
 
 
 @pytest.fixture
 def keep(tmp_path, warnings):
-    keepers = []
+    monitors = []
 
     def start(*orders, **timings):
         for order in orders:
@@ -41,51 +41,51 @@ def keep(tmp_path, warnings):
         variables = {"PYTHONPATH": Path(__file__).parent, "ORDERS": tmp_path, "ADDRESS": address}
         service = Service("stand_in", "stand_in", 0)
         env, timings = clean_env(tmp_path, variables), dataclasses.replace(QUICK, **timings)
-        keepers.append(keeper := Keeper(service, address, env, timings, lambda: None))
-        wait_until(lambda: keeper.started or keeper.finished)
-        return keeper
+        monitors.append(monitor := ServiceMonitor(service, address, env, timings, lambda: None))
+        wait_until(lambda: monitor.started or monitor.finished)
+        return monitor
 
     yield start
-    for keeper in keepers:
-        keeper.stop(hurry=True)
-    wait_until(lambda: all(keeper.finished for keeper in keepers))
+    for monitor in monitors:
+        monitor.stop(hurry=True)
+    wait_until(lambda: all(monitor.finished for monitor in monitors))
 
 
 def test_a_service_that_never_listens_is_given_up(keep):
-    keeper = keep("never_listen", start=0.2)
-    assert "not healthy after 0.2 s" in keeper.failure
-    assert keeper.pid is None
+    monitor = keep("never_listen", start=0.2)
+    assert "not healthy after 0.2 s" in monitor.failure
+    assert monitor.pid is None
 
 
 def test_a_service_that_keeps_crashing_is_tried_ever_more_slowly_until_it_recovers(
     keep, warnings, tmp_path
 ):
-    keeper = keep()
+    monitor = keep()
     (tmp_path / "crash").touch()
-    os.kill(keeper.pid, signal.SIGKILL)
+    os.kill(monitor.pid, signal.SIGKILL)
     wait_until(lambda: len(warnings) >= 3)
     assert [warning["delay_seconds"] for warning in warnings[:3]] == [0.01, 0.02, 0.04]
     assert "signal 9" in warnings[0]["cause"]
     assert warnings[1]["last_words"] == "the database is on fire"
 
     (tmp_path / "crash").unlink()
-    wait_until(lambda: keeper_module.health.is_listening(keeper.address))
-    assert keeper.failure is None
+    wait_until(lambda: monitor_module.health.is_listening(monitor.address))
+    assert monitor.failure is None
 
 
 def test_the_children_of_a_dead_service_are_ended_with_it(keep, tmp_path):
-    keeper = keep("have_a_child")
+    monitor = keep("have_a_child")
     grandchild = int((tmp_path / "child").read_text())
     assert not is_gone(grandchild)
-    os.kill(keeper.pid, signal.SIGKILL)
+    os.kill(monitor.pid, signal.SIGKILL)
     wait_until(lambda: is_gone(grandchild))
 
 
 def test_a_service_that_will_not_stop_is_killed(keep, warnings):
-    keeper = keep("ignore_sigterm", stop=0.2)
-    pid = keeper.pid
-    keeper.stop(hurry=False)
-    wait_until(lambda: keeper.finished)
+    monitor = keep("ignore_sigterm", stop=0.2)
+    pid = monitor.pid
+    monitor.stop(hurry=False)
+    wait_until(lambda: monitor.finished)
     assert is_gone(pid)
     assert warnings == [{"child": "stand_in", "cause": "did not stop in time"}]
 

@@ -8,7 +8,7 @@ import pytest
 
 from cortex.v1 import runner_pb2 as pb
 from cortex.v1.event_pb2 import ToolCall
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.tools.argv import fill
 from cortex_runner.tools.command import MAX_OUTPUT_BYTES, run_command
 from cortex_runner.tools.failure import ToolFailure
@@ -154,5 +154,5 @@ def test_a_lone_runner_starts_many_commands_and_takes_them_with_it_when_killed(m
 
 def test_only_the_start_of_a_flood_is_kept(own_reaper):
     tool = pb.CommandTool(argv=["sh", "-c", "yes | head -c 50000000"])
-    text = asyncio.run(run_command(tool, ToolCall(), 60, Intake([]), print))
+    text = asyncio.run(run_command(tool, ToolCall(), 60, Cleaner([]), print))
     assert json.loads(text)[MAX_OUTPUT_BYTES:] == "… [cut: the output was 50000000 bytes]"

@@ -6,8 +6,8 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cortex_runner.cleaning import Intake
-from cortex_runner.model.live_text import LiveTurn
+from cortex_runner.cleaning import Cleaner
+from cortex_runner.model.live_text import LiveText
 from tests.support.model_server import Call, Fail, Gate, Reply
 from tests.support.providers import every_provider
 
@@ -56,17 +56,17 @@ class Events(list):
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.lists(st.sampled_from(["abab", "ab", "a", "b", "abababab", "c", "\ud83c", "\udf75"])))
 def test_however_a_text_is_split_no_secret_is_ever_on_show(pieces):
-    intake, events = Intake(["abababab", "ababababc"]), Events()
+    cleaner, events = Cleaner(["abababab", "ababababc"]), Events()
 
     async def stream():
-        live = LiveTurn(events, intake)
+        live = LiveText(events, cleaner)
         for piece in pieces:
             live.write(piece)
             assert "abababab" not in live.text_so_far()
-        live.settle(intake.text("".join(pieces)))
+        live.settle(cleaner.text("".join(pieces)))
 
     asyncio.run(stream())
     shown = ""
     for event in events:
         shown = ("" if event.delta.replace else shown) + event.delta.text
-    assert shown == intake.text("".join(pieces))
+    assert shown == cleaner.text("".join(pieces))

@@ -6,7 +6,7 @@ import pytest
 
 from cortex.v1.event_pb2 import ModelSettings, ToolCall
 from cortex.v1.runner_pb2 import CommandTool
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_schema import patterns
 from cortex_runner.json_schema.answer import InvalidJson, UnusableSchema, checked_json
 from cortex_runner.tools.command import run_command
@@ -52,7 +52,7 @@ async def test_a_commands_parameters_are_bounded_too(impatient):
     tool = CommandTool(argv=["true"], parameters_json=json.dumps(schema))
     with pytest.raises(ToolFailure, match=r"schema cannot be used.*took more than"):
         await run_command(
-            tool, ToolCall(args_json=json.dumps({"word": NEARLY})), 60, Intake([]), print
+            tool, ToolCall(args_json=json.dumps({"word": NEARLY})), 60, Cleaner([]), print
         )
 
 

@@ -19,11 +19,11 @@ import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
-from cortex._channels import Link
+from cortex._channels import Channels
 from cortex._chat import AsyncChat
 from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
-from cortex._invoker import AsyncCaller
+from cortex._invoker import AsyncInvoker
 from cortex._journal import AsyncJournalCalls
 from cortex._memory import AsyncMemory
 from cortex._messages import (
@@ -57,9 +57,11 @@ class AsyncClient(AsyncJournalCalls):
         retry_seconds: float = 30,
         deadline_seconds: float = 300,
     ) -> None:
-        self._link: Link[grpc.aio.Channel] = Link(address, journal, open_aio_channel, token, tls)
-        self._caller = AsyncCaller(self._link, retry_seconds, deadline_seconds)
-        self.memory: AsyncMemory = AsyncMemory(self._caller)
+        self._channels: Channels[grpc.aio.Channel] = Channels(
+            address, journal, open_aio_channel, token, tls
+        )
+        self._invoker = AsyncInvoker(self._channels, retry_seconds, deadline_seconds)
+        self.memory: AsyncMemory = AsyncMemory(self._invoker)
 
     async def __aenter__(self) -> Self:
         return self
@@ -70,27 +72,27 @@ class AsyncClient(AsyncJournalCalls):
     @property
     def address(self) -> str:
         """Where the client last knew Cortex to be."""
-        return self._link.address
+        return self._channels.address
 
     async def close(self) -> None:
         """End every open call. The runs go on."""
-        for channel in self._link.release():
+        for channel in self._channels.release():
             await channel.close()
 
     async def login(self, user: str) -> LoginResponse:
         """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
-        return await self._caller.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+        return await self._invoker.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
 
     async def whoami(self) -> WhoAmIResponse:
         """Whom the mesh takes this client for."""
-        return await self._caller.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
+        return await self._invoker.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     async def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, and return once its request is on disk."""
         request = _messages.run_request(prompt, fields)
-        return await self._caller.ask(lambda to: to.cortex.Spawn, request)
+        return await self._invoker.ask(lambda to: to.cortex.Spawn, request)
 
     def run(
         self,
@@ -101,52 +103,52 @@ class AsyncClient(AsyncJournalCalls):
     ) -> AsyncGenerator[Event, None]:
         """Start a run when iteration begins, and yield its events up to the terminal one."""
         request = _messages.run_request(prompt, fields)
-        return self._caller.follow(RunCursor(request, follow_handoffs))
+        return self._invoker.follow(RunCursor(request, follow_handoffs))
 
     def watch(
         self, use_id: str, *, after_seq: int = 0, follow_handoffs: bool = False
     ) -> AsyncGenerator[Event, None]:
         """Replay a run and follow it to its end, with no gap and no repeat."""
         request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
-        return self._caller.follow(RunCursor(request, follow_handoffs))
+        return self._invoker.follow(RunCursor(request, follow_handoffs))
 
     def subscribe(self, **filters: Unpack[EventFilters]) -> AsyncGenerator[Event, None]:
         """Follow all runs, from when iteration begins or from `since_ts`."""
         request = build(cortex_pb2.SubscribeRequest, **filters)
-        return self._caller.follow(SubscriptionCursor(request))
+        return self._invoker.follow(SubscriptionCursor(request))
 
     async def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
         """End a run, and describe it once it has ended."""
         request = build(cortex_pb2.CancelRequest, use_id=use_id)
-        return await self._caller.ask(lambda to: to.cortex.Cancel, request)
+        return await self._invoker.ask(lambda to: to.cortex.Cancel, request)
 
     def chat(self) -> AsyncChat:
         """Open a conversation. Unlike the other streams, it raises if the connection breaks."""
-        return AsyncChat(self._link.stubs().cortex.Chat)
+        return AsyncChat(self._channels.stubs().cortex.Chat)
 
     async def steer(self, use_id: str, text: str) -> cortex_pb2.RunInfo:
         """Give a run's model more to read at its next turn. A broken call is not made again."""
         request = build(cortex_pb2.SteerRequest, use_id=use_id, text=text)
-        return await self._caller.ask(lambda to: to.cortex.Steer, request, ONCE)
+        return await self._invoker.ask(lambda to: to.cortex.Steer, request, ONCE)
 
     async def approve(
         self, use_id: str, call_id: str = "", *, allow: bool = True, reason: str = ""
     ) -> cortex_pb2.RunInfo:
         """Answer a waiting tool call. `call_id` may be left out when only one waits."""
         request, codes = _messages.approve_request(use_id, call_id, allow, reason)
-        return await self._caller.ask(lambda to: to.cortex.Approve, request, codes)
+        return await self._invoker.ask(lambda to: to.cortex.Approve, request, codes)
 
     async def fork(
         self, use_id: str, prompt: str = "", **fields: Unpack[ForkFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, in a new session, from a place in another."""
         request = _messages.fork_request(use_id, prompt, fields)
-        return await self._caller.ask(lambda to: to.cortex.Fork, request)
+        return await self._invoker.ask(lambda to: to.cortex.Fork, request)
 
     async def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
         """Describe one run, with its result."""
         request = build(cortex_pb2.GetRunRequest, use_id=use_id)
-        return await self._caller.ask(lambda to: to.cortex.GetRun, request)
+        return await self._invoker.ask(lambda to: to.cortex.GetRun, request)
 
     async def list_runs(
         self, *, limit: int | None = None, **filters: Unpack[RunFilters]
@@ -154,7 +156,7 @@ class AsyncClient(AsyncJournalCalls):
         """Yield runs, newest first, fetching pages as they are needed."""
         pages = _messages.Pages(limit, filters)
         while (request := pages.next_request()) is not None:
-            page = await self._caller.ask(lambda to: to.cortex.ListRuns, request)
+            page = await self._invoker.ask(lambda to: to.cortex.ListRuns, request)
             pages.turn(page)
             for run in page.runs:
                 yield run
@@ -162,7 +164,7 @@ class AsyncClient(AsyncJournalCalls):
     async def get_blob(self, use_id: str, sha256: str) -> bytes:
         """Fetch the content behind a `Blob` of one of the run's events."""
         request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
-        chunks = await self._caller.collect(lambda to: to.cortex.GetBlob, request)
+        chunks = await self._invoker.collect(lambda to: to.cortex.GetBlob, request)
         return b"".join(chunk.data for chunk in chunks)
 
     async def search(
@@ -170,18 +172,20 @@ class AsyncClient(AsyncJournalCalls):
     ) -> list[cognition_pb2.ContextItem]:
         """Find passages of the journal and messages, best first."""
         request = build(cognition_pb2.GetContextRequest, query=query, **fields)
-        answer = await self._caller.ask(lambda to: to.tools.SearchJournal, request)
+        answer = await self._invoker.ask(lambda to: to.tools.SearchJournal, request)
         return _messages.found_items(answer)
 
     async def talents(self) -> list[talents_pb2.TalentInfo]:
         """List every talent, broken ones included."""
         request = talents_pb2.ListTalentsRequest()
-        answer = await self._caller.ask(lambda to: to.talents.ListTalents, request)
+        answer = await self._invoker.ask(lambda to: to.talents.ListTalents, request)
         return list(answer.talents)
 
     async def tools(self) -> list[tools_pb2.ToolInfo]:
         """List the built-in tools."""
-        answer = await self._caller.ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
+        answer = await self._invoker.ask(
+            lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest()
+        )
         return list(answer.tools)
 
     async def call_tool(
@@ -189,7 +193,7 @@ class AsyncClient(AsyncJournalCalls):
     ) -> Any:
         """Run a built-in tool and return its result. A call that broke is not made again."""
         request = _messages.tool_request(tool, args, facet)
-        answer = await self._caller.ask(lambda to: to.tools.CallTool, request, ONCE)
+        answer = await self._invoker.ask(lambda to: to.tools.CallTool, request, ONCE)
         return json.loads(answer.result_json)
 
     async def generate(
@@ -240,7 +244,7 @@ class AsyncClient(AsyncJournalCalls):
     ) -> AsyncGenerator[ThinkEvent, None]:
         """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
         request = build(ThinkRequest, day=day, **fields)
-        stream = self._caller.stream(lambda to: to.schedule.Think, request, ONCE)
+        stream = self._invoker.stream(lambda to: to.schedule.Think, request, ONCE)
         async with aclosing(stream):
             async for event in stream:
                 yield event
@@ -256,12 +260,12 @@ class AsyncClient(AsyncJournalCalls):
         request = build(
             usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
         )
-        return await self._caller.ask(lambda to: to.usage.GetUsage, request)
+        return await self._invoker.ask(lambda to: to.usage.GetUsage, request)
 
     async def diagnose(self) -> list[settings_pb2.Finding]:
         """Check the settings, services, providers, MCP servers and talents."""
         request = settings_pb2.DiagnoseRequest()
-        answer = await self._caller.ask(lambda to: to.settings.Diagnose, request)
+        answer = await self._invoker.ask(lambda to: to.settings.Diagnose, request)
         return list(answer.findings)
 
     async def _outcome(self, request: Request) -> Outcome:

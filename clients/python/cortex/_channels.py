@@ -58,7 +58,7 @@ class Stubs:
         self.settings: SettingsServiceStub = SettingsServiceStub(channel)
 
 
-class Link(Generic[C]):
+class Channels(Generic[C]):
     """Follows a mesh that was found through its journal from one address to the next."""
 
     def __init__(

@@ -11,11 +11,11 @@ import grpc
 
 from cortex import _batch, _messages
 from cortex._batch import BatchRequest, BatchResult
-from cortex._channels import Link
+from cortex._channels import Channels
 from cortex._chat import Chat
 from cortex._cursors import RunCursor, SubscriptionCursor
 from cortex._errors import CortexError
-from cortex._invoker import Caller
+from cortex._invoker import Invoker
 from cortex._journal import JournalCalls
 from cortex._memory import Memory
 from cortex._messages import (
@@ -54,9 +54,11 @@ class Client(JournalCalls):
         retry_seconds: float = 30,
         deadline_seconds: float = 300,
     ) -> None:
-        self._link: Link[grpc.Channel] = Link(address, journal, open_channel, token, tls)
-        self._caller = Caller(self._link, retry_seconds, deadline_seconds)
-        self.memory: Memory = Memory(self._caller)
+        self._channels: Channels[grpc.Channel] = Channels(
+            address, journal, open_channel, token, tls
+        )
+        self._invoker = Invoker(self._channels, retry_seconds, deadline_seconds)
+        self.memory: Memory = Memory(self._invoker)
 
     def __enter__(self) -> Self:
         return self
@@ -67,26 +69,26 @@ class Client(JournalCalls):
     @property
     def address(self) -> str:
         """Where the client last knew Cortex to be."""
-        return self._link.address
+        return self._channels.address
 
     def close(self) -> None:
         """End every open call. The runs go on."""
-        for channel in self._link.release():
+        for channel in self._channels.release():
             channel.close()
 
     def login(self, user: str) -> LoginResponse:
         """A token for `user` from a mesh in `dev` auth. This client keeps its own."""
-        return self._caller.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
+        return self._invoker.ask(lambda to: to.auth.Login, build(LoginRequest, user=user))
 
     def whoami(self) -> WhoAmIResponse:
         """Whom the mesh takes this client for."""
-        return self._caller.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
+        return self._invoker.ask(lambda to: to.auth.WhoAmI, WhoAmIRequest())
 
     def spawn(
         self, prompt: str | Request = "", **fields: Unpack[RequestFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, and return once its request is on disk."""
-        return self._caller.ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
+        return self._invoker.ask(lambda to: to.cortex.Spawn, _messages.run_request(prompt, fields))
 
     def run(
         self,
@@ -97,52 +99,52 @@ class Client(JournalCalls):
     ) -> Generator[Event, None, None]:
         """Start a run when iteration begins, and yield its events up to the terminal one."""
         request = _messages.run_request(prompt, fields)
-        return self._caller.follow(RunCursor(request, follow_handoffs))
+        return self._invoker.follow(RunCursor(request, follow_handoffs))
 
     def watch(
         self, use_id: str, *, after_seq: int = 0, follow_handoffs: bool = False
     ) -> Generator[Event, None, None]:
         """Replay a run and follow it to its end, with no gap and no repeat."""
         request = build(cortex_pb2.WatchRequest, use_id=use_id, after_seq=after_seq)
-        return self._caller.follow(RunCursor(request, follow_handoffs))
+        return self._invoker.follow(RunCursor(request, follow_handoffs))
 
     def subscribe(self, **filters: Unpack[EventFilters]) -> Generator[Event, None, None]:
         """Follow all runs, from when iteration begins or from `since_ts`."""
         request = build(cortex_pb2.SubscribeRequest, **filters)
-        return self._caller.follow(SubscriptionCursor(request))
+        return self._invoker.follow(SubscriptionCursor(request))
 
     def cancel(self, use_id: str) -> cortex_pb2.RunInfo:
         """End a run, and describe it once it has ended."""
         request = build(cortex_pb2.CancelRequest, use_id=use_id)
-        return self._caller.ask(lambda to: to.cortex.Cancel, request)
+        return self._invoker.ask(lambda to: to.cortex.Cancel, request)
 
     def chat(self) -> Chat:
         """Open a conversation. Unlike the other streams, it raises if the connection breaks."""
-        return Chat(self._link.stubs().cortex.Chat)
+        return Chat(self._channels.stubs().cortex.Chat)
 
     def steer(self, use_id: str, text: str) -> cortex_pb2.RunInfo:
         """Give a run's model more to read at its next turn. A broken call is not made again."""
         request = build(cortex_pb2.SteerRequest, use_id=use_id, text=text)
-        return self._caller.ask(lambda to: to.cortex.Steer, request, ONCE)
+        return self._invoker.ask(lambda to: to.cortex.Steer, request, ONCE)
 
     def approve(
         self, use_id: str, call_id: str = "", *, allow: bool = True, reason: str = ""
     ) -> cortex_pb2.RunInfo:
         """Answer a waiting tool call. `call_id` may be left out when only one waits."""
         request, codes = _messages.approve_request(use_id, call_id, allow, reason)
-        return self._caller.ask(lambda to: to.cortex.Approve, request, codes)
+        return self._invoker.ask(lambda to: to.cortex.Approve, request, codes)
 
     def fork(
         self, use_id: str, prompt: str = "", **fields: Unpack[ForkFields]
     ) -> cortex_pb2.SpawnResponse:
         """Start a run, in a new session, from a place in another."""
         request = _messages.fork_request(use_id, prompt, fields)
-        return self._caller.ask(lambda to: to.cortex.Fork, request)
+        return self._invoker.ask(lambda to: to.cortex.Fork, request)
 
     def get_run(self, use_id: str) -> cortex_pb2.RunInfo:
         """Describe one run, with its result."""
         request = build(cortex_pb2.GetRunRequest, use_id=use_id)
-        return self._caller.ask(lambda to: to.cortex.GetRun, request)
+        return self._invoker.ask(lambda to: to.cortex.GetRun, request)
 
     def list_runs(
         self, *, limit: int | None = None, **filters: Unpack[RunFilters]
@@ -150,29 +152,29 @@ class Client(JournalCalls):
         """Yield runs, newest first, fetching pages as they are needed."""
         pages = _messages.Pages(limit, filters)
         while (request := pages.next_request()) is not None:
-            page = self._caller.ask(lambda to: to.cortex.ListRuns, request)
+            page = self._invoker.ask(lambda to: to.cortex.ListRuns, request)
             pages.turn(page)
             yield from page.runs
 
     def get_blob(self, use_id: str, sha256: str) -> bytes:
         """Fetch the content behind a `Blob` of one of the run's events."""
         request = build(cortex_pb2.GetBlobRequest, use_id=use_id, sha256=sha256)
-        chunks = self._caller.collect(lambda to: to.cortex.GetBlob, request)
+        chunks = self._invoker.collect(lambda to: to.cortex.GetBlob, request)
         return b"".join(chunk.data for chunk in chunks)
 
     def search(self, query: str, **fields: Unpack[SearchFields]) -> list[cognition_pb2.ContextItem]:
         """Find passages of the journal and messages, best first."""
         request = build(cognition_pb2.GetContextRequest, query=query, **fields)
-        return _messages.found_items(self._caller.ask(lambda to: to.tools.SearchJournal, request))
+        return _messages.found_items(self._invoker.ask(lambda to: to.tools.SearchJournal, request))
 
     def talents(self) -> list[talents_pb2.TalentInfo]:
         """List every talent, broken ones included."""
         request = talents_pb2.ListTalentsRequest()
-        return list(self._caller.ask(lambda to: to.talents.ListTalents, request).talents)
+        return list(self._invoker.ask(lambda to: to.talents.ListTalents, request).talents)
 
     def tools(self) -> list[tools_pb2.ToolInfo]:
         """List the built-in tools."""
-        answer = self._caller.ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
+        answer = self._invoker.ask(lambda to: to.tools.ListTools, tools_pb2.ListToolsRequest())
         return list(answer.tools)
 
     def call_tool(
@@ -180,7 +182,9 @@ class Client(JournalCalls):
     ) -> Any:
         """Run a built-in tool and return its result. A call that broke is not made again."""
         request = _messages.tool_request(tool, args, facet)
-        return json.loads(self._caller.ask(lambda to: to.tools.CallTool, request, ONCE).result_json)
+        return json.loads(
+            self._invoker.ask(lambda to: to.tools.CallTool, request, ONCE).result_json
+        )
 
     def generate(
         self, prompt: str, *, schema: Schema | None = None, **fields: Unpack[RequestFields]
@@ -226,7 +230,7 @@ class Client(JournalCalls):
     ) -> Generator[ThinkEvent, None, None]:
         """Run a day's scheduled talents and yield the progress. If it breaks, call it again."""
         request = build(ThinkRequest, day=day, **fields)
-        yield from self._caller.stream(lambda to: to.schedule.Think, request, ONCE)
+        yield from self._invoker.stream(lambda to: to.schedule.Think, request, ONCE)
 
     def usage(
         self,
@@ -239,11 +243,11 @@ class Client(JournalCalls):
         request = build(
             usage_pb2.GetUsageRequest, day_from=day_from, day_to=day_to, group_by=group_by
         )
-        return self._caller.ask(lambda to: to.usage.GetUsage, request)
+        return self._invoker.ask(lambda to: to.usage.GetUsage, request)
 
     def diagnose(self) -> list[settings_pb2.Finding]:
         """Check the settings, services, providers, MCP servers and talents."""
-        answer = self._caller.ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
+        answer = self._invoker.ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
         return list(answer.findings)
 
     def _outcome(self, request: Request) -> Outcome:

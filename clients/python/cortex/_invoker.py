@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import grpc
 
-from cortex._channels import Link, Stubs
+from cortex._channels import Channels, Stubs
 from cortex._cursors import Cursor
 from cortex._errors import CortexError
 from cortex._retry import BROKEN, Codes, Retry
@@ -26,10 +26,10 @@ Streaming: TypeAlias = Callable[[Stubs], "grpc.UnaryStreamMultiCallable[Q, R]"]
 
 
 @dataclass(frozen=True)
-class Caller:
+class Invoker:
     """Waits `patience` seconds for a mesh that went away, and `deadline` for one answer."""
 
-    link: Link[grpc.Channel]
+    channels: Channels[grpc.Channel]
     patience: float
     deadline: float
 
@@ -59,9 +59,9 @@ class Caller:
         self, method: Streaming[Q, R], request: Q, codes: Codes, broke_off: str = ""
     ) -> Generator[R, None, None]:
         """A stream that cannot be resumed. `broke_off` is the error once it has begun."""
-        retry = Retry(self.link, self.patience, codes)
+        retry = Retry(self.channels, self.patience, codes)
         while True:
-            call, begun = method(self.link.stubs())(request), False
+            call, begun = method(self.channels.stubs())(request), False
             try:
                 for message in call:
                     begun = True
@@ -74,9 +74,9 @@ class Caller:
 
     def follow(self, cursor: Cursor) -> Generator[Event, None, None]:
         """A stream of events, which is resumed from where it broke."""
-        retry = Retry(self.link, self.patience, cursor.retry_codes, stream=True)
+        retry = Retry(self.channels, self.patience, cursor.retry_codes, stream=True)
         while True:
-            call = cursor.open(self.link.stubs())
+            call = cursor.open(self.channels.stubs())
             try:
                 for event in call:
                     if cursor.advance(event):
@@ -93,10 +93,10 @@ class Caller:
                 return
 
     def _persist(self, attempt: Callable[[Stubs], R], codes: Codes) -> R:
-        retry = Retry(self.link, self.patience, codes)
+        retry = Retry(self.channels, self.patience, codes)
         while True:
             try:
-                answer = attempt(self.link.stubs())
+                answer = attempt(self.channels.stubs())
             except grpc.RpcError as error:
                 time.sleep(_pause(retry, error))
             else:
@@ -105,10 +105,10 @@ class Caller:
 
 
 @dataclass(frozen=True)
-class AsyncCaller:
-    """As `Caller`. The stubs are typed as blocking ones, hence `Any` for their calls."""
+class AsyncInvoker:
+    """As `Invoker`. The stubs are typed as blocking ones, hence `Any` for their calls."""
 
-    link: Link[grpc.aio.Channel]
+    channels: Channels[grpc.aio.Channel]
     patience: float
     deadline: float
 
@@ -138,9 +138,9 @@ class AsyncCaller:
     async def stream(
         self, method: Streaming[Q, R], request: Q, codes: Codes, broke_off: str = ""
     ) -> AsyncGenerator[R, None]:
-        retry = Retry(self.link, self.patience, codes)
+        retry = Retry(self.channels, self.patience, codes)
         while True:
-            call: Any = method(self.link.stubs())(request)
+            call: Any = method(self.channels.stubs())(request)
             begun = False
             try:
                 async for message in call:
@@ -153,9 +153,9 @@ class AsyncCaller:
                 call.cancel()
 
     async def follow(self, cursor: Cursor) -> AsyncGenerator[Event, None]:
-        retry = Retry(self.link, self.patience, cursor.retry_codes, stream=True)
+        retry = Retry(self.channels, self.patience, cursor.retry_codes, stream=True)
         while True:
-            call = cursor.open(self.link.stubs())
+            call = cursor.open(self.channels.stubs())
             try:
                 async for event in call:
                     if cursor.advance(event):
@@ -172,10 +172,10 @@ class AsyncCaller:
                 return
 
     async def _persist(self, attempt: Callable[[Stubs], Awaitable[R]], codes: Codes) -> R:
-        retry = Retry(self.link, self.patience, codes)
+        retry = Retry(self.channels, self.patience, codes)
         while True:
             try:
-                answer = await attempt(self.link.stubs())
+                answer = await attempt(self.channels.stubs())
             except grpc.aio.AioRpcError as error:
                 await asyncio.sleep(_pause(retry, error))
             else:

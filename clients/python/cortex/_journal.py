@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypedDict, Unpack
 
-from cortex._invoker import AsyncCaller, Caller
+from cortex._invoker import AsyncInvoker, Invoker
 from cortex._messages import build
 from cortex._retry import ONCE
 from cortex.v1 import journal_pb2 as pb
@@ -52,93 +52,93 @@ def _import_request(name: str, data: bytes, fields: ImportFields) -> pb.ImportRe
 
 
 class JournalCalls:
-    _caller: Caller
+    _invoker: Invoker
 
     def import_file(
         self, name: str, data: bytes, **fields: Unpack[ImportFields]
     ) -> pb.ImportResponse:
         """Put a file's content into segments. The same text again adds nothing."""
-        return self._caller.ask(lambda to: to.journal.Import, _import_request(name, data, fields))
+        return self._invoker.ask(lambda to: to.journal.Import, _import_request(name, data, fields))
 
     def facets(self) -> pb.ListFacetsResponse:
         """List the facets, and the files of any that cannot be read."""
-        return self._caller.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+        return self._invoker.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
 
     def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
         """Add a facet, or change the given fields of one."""
         request = build(pb.PutFacetRequest, name=name, **fields)
-        return self._caller.ask(lambda to: to.journal.PutFacet, request)
+        return self._invoker.ask(lambda to: to.journal.PutFacet, request)
 
     def list_days(self) -> Iterator[pb.DayInfo]:
         """Yield days, newest first, fetching pages as they are needed."""
-        for page in self._caller.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
+        for page in self._invoker.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
             yield from page.days
 
     def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
-        return self._caller.ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
+        return self._invoker.ask(lambda to: to.journal.GetDay, build(pb.GetDayRequest, day=day))
 
     def prune(
         self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
     ) -> retention_pb2.PruneResponse:
         """Remove old run logs and their blobs, and report how much that was."""
         request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
-        return self._caller.ask(lambda to: to.retention.Prune, request)
+        return self._invoker.ask(lambda to: to.retention.Prune, request)
 
     def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""
         request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
-        answer = self._caller.ask(lambda to: to.talents.CreateTalent, request, ONCE)
+        answer = self._invoker.ask(lambda to: to.talents.CreateTalent, request, ONCE)
         return answer.talent
 
     def check_talents(self, *names: str, files: TalentFiles = ()) -> list[talents_pb2.TalentInfo]:
         """Find the problems of the named talents and the files, or else of every talent."""
         request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
-        answer = self._caller.ask(lambda to: to.talents.CheckTalents, request)
+        answer = self._invoker.ask(lambda to: to.talents.CheckTalents, request)
         return list(answer.talents)
 
 
 class AsyncJournalCalls:
-    _caller: AsyncCaller
+    _invoker: AsyncInvoker
 
     async def import_file(
         self, name: str, data: bytes, **fields: Unpack[ImportFields]
     ) -> pb.ImportResponse:
         """Put a file's content into segments. The same text again adds nothing."""
         request = _import_request(name, data, fields)
-        return await self._caller.ask(lambda to: to.journal.Import, request)
+        return await self._invoker.ask(lambda to: to.journal.Import, request)
 
     async def facets(self) -> pb.ListFacetsResponse:
         """List the facets, and the files of any that cannot be read."""
-        return await self._caller.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
+        return await self._invoker.ask(lambda to: to.journal.ListFacets, pb.ListFacetsRequest())
 
     async def put_facet(self, name: str, **fields: Unpack[FacetFields]) -> pb.PutFacetResponse:
         """Add a facet, or change the given fields of one."""
         request = build(pb.PutFacetRequest, name=name, **fields)
-        return await self._caller.ask(lambda to: to.journal.PutFacet, request)
+        return await self._invoker.ask(lambda to: to.journal.PutFacet, request)
 
     async def list_days(self) -> AsyncIterator[pb.DayInfo]:
         """Yield days, newest first, fetching pages as they are needed."""
-        async for page in self._caller.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
+        async for page in self._invoker.pages(lambda to: to.journal.ListDays, pb.ListDaysRequest()):
             for day in page.days:
                 yield day
 
     async def get_day(self, day: str) -> pb.GetDayResponse:
         """List a day's segments and outputs."""
         request = build(pb.GetDayRequest, day=day)
-        return await self._caller.ask(lambda to: to.journal.GetDay, request)
+        return await self._invoker.ask(lambda to: to.journal.GetDay, request)
 
     async def prune(
         self, *, older_than_seconds: int, **fields: Unpack[PruneFields]
     ) -> retention_pb2.PruneResponse:
         """Remove old run logs and their blobs, and report how much that was."""
         request = build(retention_pb2.PruneRequest, older_than_seconds=older_than_seconds, **fields)
-        return await self._caller.ask(lambda to: to.retention.Prune, request)
+        return await self._invoker.ask(lambda to: to.retention.Prune, request)
 
     async def create_talent(self, name: str, *, type: str = "cogitate") -> talents_pb2.TalentInfo:
         """Start a talent in the journal. A call that broke is not made again."""
         request = build(talents_pb2.CreateTalentRequest, name=name, type=type)
-        answer = await self._caller.ask(lambda to: to.talents.CreateTalent, request, ONCE)
+        answer = await self._invoker.ask(lambda to: to.talents.CreateTalent, request, ONCE)
         return answer.talent
 
     async def check_talents(
@@ -146,5 +146,5 @@ class AsyncJournalCalls:
     ) -> list[talents_pb2.TalentInfo]:
         """Find the problems of the named talents and the files, or else of every talent."""
         request = build(talents_pb2.CheckTalentsRequest, names=names, files=files)
-        answer = await self._caller.ask(lambda to: to.talents.CheckTalents, request)
+        answer = await self._invoker.ask(lambda to: to.talents.CheckTalents, request)
         return list(answer.talents)

@@ -6,7 +6,7 @@ from typing import Any
 
 import grpc
 
-from cortex._channels import CONNECT_SECONDS, Link
+from cortex._channels import CONNECT_SECONDS, Channels
 from cortex._errors import CortexError
 
 FIRST_PAUSE = 0.05
@@ -26,13 +26,13 @@ class Retry:
 
     def __init__(
         self,
-        link: Link[Any],
+        channels: Channels[Any],
         patience: float,
         codes: Codes = BROKEN,
         *,
         stream: bool = False,
     ) -> None:
-        self._link = link
+        self._channels = channels
         self._patience = patience
         self._codes = codes
         self._stream = stream
@@ -42,7 +42,7 @@ class Retry:
 
     def answered(self) -> None:
         """The mesh sent something new, so any outage is over."""
-        self._link.reached = True
+        self._channels.reached = True
         self._outage_began = None
         self._pause = FIRST_PAUSE
 
@@ -51,26 +51,26 @@ class Retry:
         now = time.monotonic()
         unsent = _never_connected(code, details or "")
         if not unsent:
-            self._link.reached = True
+            self._channels.reached = True
             if self._stream and now - self._attempt_began > SETTLED_SECONDS:
                 self.answered()
         if self._outage_began is None:
             self._outage_began = now
         left = self._outage_began + self._patience - now
-        worth_it = self._link.reached if unsent else code in self._codes
-        if not worth_it or left <= 0 or self._link.closed:
+        worth_it = self._channels.reached if unsent else code in self._codes
+        if not worth_it or left <= 0 or self._channels.closed:
             raise CortexError(self._explain(unsent, code, details), code)
         # The jitter keeps many watchers of one mesh from coming back in step.
         pause = min(self._pause * random.uniform(0.5, 1), left)
         self._pause = min(self._pause * 2, LONGEST_PAUSE)
         self._attempt_began = now + pause
-        self._link.relocate()
+        self._channels.relocate()
         return pause
 
     def _explain(self, unsent: bool, code: grpc.StatusCode, details: str | None) -> str:
         if unsent:
             return (
-                f"Cannot reach Cortex at {self._link.address}. Check the address, or start a "
+                f"Cannot reach Cortex at {self._channels.address}. Check the address, or start a "
                 f"mesh with `cortex up`. ({details})"
             )
         return details or code.name

@@ -4,8 +4,8 @@ from cortex_common.channels import connect
 from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
-from .lookup import MemoryLink
-from .servicer import Cognition
+from .lookup import MemoryLookup
+from .servicer import CognitionServicer
 
 # Well above the longest query, so that one which is a little too long is refused by name.
 _REQUEST_BYTES = 32 * 1024 * 1024
@@ -13,7 +13,7 @@ _REQUEST_BYTES = 32 * 1024 * 1024
 
 async def main(settings: Settings) -> None:
     async with connect(settings.memory_address) as channel:
-        cognition = Cognition(MemoryLink(channel, settings.memory_address))
+        cognition = CognitionServicer(MemoryLookup(channel, settings.memory_address))
         async with serving(
             "cognition", settings, cognition, max_message_bytes=_REQUEST_BYTES
         ) as service:

@@ -22,7 +22,7 @@ _PATIENCE_SECONDS = 2.5
 _RETRY_SECONDS = 0.05
 
 
-class MemoryLink:
+class MemoryLookup:
     def __init__(self, channel: grpc.aio.Channel, address: str) -> None:
         self._stub = MemoryServiceStub(channel)
         self._address = address

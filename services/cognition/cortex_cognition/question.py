@@ -35,7 +35,7 @@ _TELLING_SECONDS = 7 * 24 * 3600
 
 
 @dataclass(frozen=True)
-class Span:
+class Interval:
     """A period in seconds since 1970, and until when it is still `told` of."""
 
     start: float
@@ -71,20 +71,22 @@ class Question:
                 return any(ours.within(theirs) for ours in self.periods for theirs in named)
         return False
 
-    def spans(self) -> list[Span]:
-        spans = []
+    def intervals(self) -> list[Interval]:
+        intervals = []
         for period in self.periods:
             bounds = self._request("", period, 0)
             start = bounds.start.seconds if bounds.HasField("start") else -math.inf
             end = bounds.end.seconds if bounds.HasField("end") else math.inf
-            spans.append(Span(start, end, end + _TELLING_SECONDS))
-        return spans
+            intervals.append(Interval(start, end, end + _TELLING_SECONDS))
+        return intervals
 
     def gathering(self, depth: int) -> GatherRequest:
         """What to ask memory for the words."""
         request = GatherRequest(search=self._request(self.words, self.allowed, depth))
-        for span in self.spans():
-            request.periods.append(TimeRange(start=_bound(span.start), end=_bound(span.told)))
+        for interval in self.intervals():
+            request.periods.append(
+                TimeRange(start=_bound(interval.start), end=_bound(interval.told))
+            )
         return request
 
     def listings(self, depth: int) -> list[SearchRequest]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from cortex.v1.cognition_pb2 import ContextItem
 from cortex.v1.memory_pb2 import Candidate, GatherResponse
 
-from .question import Question, Span
+from .question import Interval, Question
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def rank(
     evidence += [_Evidence(item, 0, 0, 0, 0, True) for item in of_the_time]
     # The first name in a question is most often whom it is about.
     senders = {sender: 0.6 if place else 1 for place, sender in enumerate(found.senders)}
-    periods, asks_when = question.spans(), question.asks_when()
+    periods, asks_when = question.intervals(), question.asks_when()
 
     items = []
     for each in evidence:
@@ -183,7 +183,7 @@ def _term_weights(candidate: Candidate, rarities: Sequence[float]) -> dict[int, 
     return {term: rarities[term] * discount for term in candidate.terms}
 
 
-def _timeliness(item: ContextItem, periods: Iterable[Span]) -> float:
+def _timeliness(item: ContextItem, periods: Iterable[Interval]) -> float:
     """Not a filter: people misremember dates, and speak of things days after they happen."""
     time = item.timestamp.seconds
     return max((1 if time < p.end else 0.5 for p in periods if p.start <= time < p.told), default=0)

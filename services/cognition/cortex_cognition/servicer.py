@@ -14,14 +14,14 @@ from cortex_common.users import user_of
 
 from . import ranking
 from .budget import fit
-from .lookup import MemoryLink
+from .lookup import MemoryLookup
 from .question import Question, read_question
 
 log = structlog.get_logger()
 
 
-class Cognition(CognitionServiceServicer):
-    def __init__(self, memory: MemoryLink) -> None:
+class CognitionServicer(CognitionServiceServicer):
+    def __init__(self, memory: MemoryLookup) -> None:
         self._memory = memory
 
     async def GetContext(

@@ -11,7 +11,7 @@ import grpc
 import structlog
 
 from . import tracing
-from .auth.admin_details import Discretion
+from .auth.admin_details import AdminDetailFilter
 from .auth.gate import Gate
 from .errors import CortexError, Unauthenticated, status_of
 from .text import scrub
@@ -29,8 +29,8 @@ _STRANGER = Caller("", "stranger", admin=False)
 
 
 class Guard(grpc.aio.ServerInterceptor):
-    def __init__(self, gate: Gate, discretion: Discretion) -> None:
-        self._gate, self._discretion = gate, discretion
+    def __init__(self, gate: Gate, details: AdminDetailFilter) -> None:
+        self._gate, self._details = gate, details
         self._handlers: dict[str, Any] = {}
 
     async def intercept_service(
@@ -62,7 +62,7 @@ class Guard(grpc.aio.ServerInterceptor):
             return None
 
         async def guarded(request: Any, context: Any) -> Any:
-            call = _Call(context, self._discretion)
+            call = _Call(context, self._details)
             try:
                 if method != _LOGIN:
                     call.caller = await self._gate.identify(context.invocation_metadata() or ())
@@ -94,8 +94,8 @@ class Guard(grpc.aio.ServerInterceptor):
 class _Call:
     """The context that a handler gets: gRPC's own, with a caller and a check on all it sends."""
 
-    def __init__(self, context: Any, discretion: Discretion) -> None:
-        self._context, self._discretion = context, discretion
+    def __init__(self, context: Any, details: AdminDetailFilter) -> None:
+        self._context, self._details = context, details
         self.caller = _STRANGER
 
     def __getattr__(self, name: str) -> Any:
@@ -103,13 +103,13 @@ class _Call:
 
     def shown(self, message: Any) -> Any:
         hides = message is not None and not self.caller.admin
-        return self._discretion.message(message) if hides else message
+        return self._details.message(message) if hides else message
 
     def write(self, message: Any) -> Any:
         return self._context.write(self.shown(message))
 
     async def abort(self, code: grpc.StatusCode, details: str) -> None:
-        shown = scrub(details if self.caller.admin else self._discretion.text(details))
+        shown = scrub(details if self.caller.admin else self._details.text(details))
         await self._context.abort(code, shown.encode()[:_MAX_DETAILS_BYTES].decode(errors="ignore"))
 
 

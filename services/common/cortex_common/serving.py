@@ -21,7 +21,7 @@ from grpc_reflection.v1alpha import reflection
 from cortex._transport import BadCredentials, server_credentials
 
 from . import own_secrets, tracing
-from .auth.admin_details import Discretion
+from .auth.admin_details import AdminDetailFilter
 from .auth.gate import Gate
 from .errors import CortexError, InvalidInput, NotReady
 from .exposure import require_safe_host
@@ -91,7 +91,7 @@ async def serving(
     Only admins learn where `private_dirs` are.
     """
     require_safe_host(settings, name)
-    guard = Guard(Gate(name, settings), Discretion(private_dirs))
+    guard = Guard(Gate(name, settings), AdminDetailFilter(private_dirs))
     server = grpc.aio.server(interceptors=[guard], options=_options(settings, max_message_bytes))
     names = [_register(servicer, server) for servicer in servicers]
     checks = health.aio.HealthServicer()

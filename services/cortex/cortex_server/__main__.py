@@ -25,24 +25,24 @@ from .indexing import JournalSearch
 from .journal.lock import among_replicas, exclusive
 from .journal.paths import Journal
 from .journal_servicer import JournalServicer
-from .memory.client import MemoryLink
+from .memory.client import MemoryClient
 from .memory.forgetting import Forgetting
 from .memory.relay import relays
 from .metrics import open_metrics
 from .planning.planner import Planner
 from .planning.toolset import Toolsets
 from .pruning.servicer import RetentionServicer
-from .runlog.finder import Archive
+from .runlog.finder import RunFinder
 from .runlog.history import Histories
-from .runlog.sqlite_index import SqliteIndex
-from .runs.dependencies import Host
+from .runlog.sqlite_index import SqliteRunIndex
+from .runs.dependencies import RunDependencies
 from .runs.remembering import RunMemory
 from .runs.runs import Runs
 from .runs.servicer import CortexServicer
 from .runs.slots import Slots
 from .schedule.scheduler import Scheduler
 from .schedule.servicer import ScheduleServicer
-from .schedule.thinking import Means
+from .schedule.thinking import ThinkDependencies
 from .settings import MIB, CortexSettings
 from .talents.library import TalentLibrary, builtin_dir
 from .talents.servicer import TalentServicer
@@ -60,31 +60,31 @@ async def main(settings: CortexSettings) -> None:
     cognition = CognitionServiceStub(connect(settings.cognition_address))
     # A private mesh is too short-lived to earn back the cost of setting up a watch.
     search = JournalSearch(memory, cognition, watch=settings.watch_files and not settings.private)
-    link = MemoryLink(memory, cognition, settings.recall_timeout_seconds)
+    memory_client = MemoryClient(memory, cognition, settings.recall_timeout_seconds)
 
     timezone = config.timezone
 
     def tool_context(user: str, facet: str) -> ToolContext:
         journal = root.for_user(user)
-        return ToolContext(journal, timezone(journal), facet, search, link)
+        return ToolContext(journal, timezone(journal), facet, search, memory_client)
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
     async with _deployment(settings, root, timezone) as (deployment, announce):
-        archive = deployment.archive
-        host = Host(
+        finder = deployment.finder
+        host = RunDependencies(
             settings=settings,
             planner=Planner(library, config),
             slots=Slots(settings.max_running, settings.max_queued),
-            histories=Histories(archive),
+            histories=Histories(finder),
             toolsets=Toolsets(runner),
             ledger=Ledger(),
-            memory=RunMemory(link, archive, settings.recall_max_tokens),
+            memory=RunMemory(memory_client, finder, settings.recall_max_tokens),
             metrics=open_metrics(settings),
             runner=runner,
             tool_context=tool_context,
         )
         runs = Runs(host, deployment)
-        means = Means(runs, host.planner, search, settings.think_concurrency)
+        means = ThinkDependencies(runs, host.planner, search, settings.think_concurrency)
         scheduler = Scheduler(means, settings)
         memory_relay, cognition_relay = relays(settings)
         servicers = (
@@ -110,7 +110,7 @@ async def main(settings: CortexSettings) -> None:
             announce(service.address)
             carrying = tasks.create_task(runs.serve())
             scheduling = tasks.create_task(scheduler.run())
-            upkeep = [tasks.create_task(link.deliver(root))]
+            upkeep = [tasks.create_task(memory_client.deliver(root))]
             if not settings.private:
                 upkeep.append(tasks.create_task(search.keep_up(root, timezone)))
             await service.until_stopped()
@@ -129,11 +129,13 @@ async def _deployment(
     """One machine or a cluster, and the means to tell local clients the address."""
     if settings.database_url:
         require_drivers()
-        from .deployment.cluster.database import Database
+        from .deployment.cluster.database import RunDatabase
         from .deployment.cluster.replica import Replica
 
-        db = Database(settings.database_url, settings.database_connections, settings.lease_seconds)
-        replica = Replica(Archive(root, timezone, db, shared=True), db, settings)
+        db = RunDatabase(
+            settings.database_url, settings.database_connections, settings.lease_seconds
+        )
+        replica = Replica(RunFinder(root, timezone, db, shared=True), db, settings)
         try:
             with among_replicas(root):
                 yield replica, lambda address: None
@@ -146,7 +148,7 @@ async def _deployment(
     with (
         exclusive(root) as announce,
         advertised(root, "" if settings.private else settings.gateway_url),
-        contextlib.closing(SqliteIndex(index_file)) as index,
+        contextlib.closing(SqliteRunIndex(index_file)) as index,
     ):
         yield OneMachine(root, timezone, index), announce
 

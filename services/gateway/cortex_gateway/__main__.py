@@ -22,7 +22,7 @@ from cortex_common.settings import DEFAULT_PORTS
 
 from .app import build
 from .settings import GatewaySettings
-from .upstream import Link
+from .upstream import Upstream
 
 log = structlog.get_logger()
 
@@ -52,9 +52,9 @@ async def main(settings: GatewaySettings) -> None:
     # Below this level uvicorn logs each address, whose query may hold a token.
     logging.basicConfig(level=logging.WARNING, handlers=[_ToOurLog()])
     async with connect_unsigned(settings.address) as channel:
-        link = Link(channel, settings)
+        upstream = Upstream(channel, settings)
         config = uvicorn.Config(
-            build(link),
+            build(upstream),
             lifespan="off",
             log_config=None,
             access_log=False,
@@ -66,12 +66,12 @@ async def main(settings: GatewaySettings) -> None:
             timeout_graceful_shutdown=1,
             **_tls_options(settings),
         )
-        server = _Server(config, link.stopping)
+        server = _Server(config, upstream.stopping)
 
         def stop() -> None:
             server.should_exit = True
-            if not link.stopping.done():
-                link.stopping.set_result(None)
+            if not upstream.stopping.done():
+                upstream.stopping.set_result(None)
 
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop)

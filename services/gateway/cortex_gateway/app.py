@@ -16,17 +16,17 @@ from .routes.mcp import route as mcp
 from .routes.output import route as output
 from .routes.websocket import route as websocket
 from .traced import traced
-from .upstream import Link
+from .upstream import Upstream
 
 _CODES = {404: "NOT_FOUND", 405: "UNIMPLEMENTED"}
 
 
-def build(link: Link) -> ASGIApp:
-    settings = link.settings
+def build(upstream: Upstream) -> ASGIApp:
+    settings = upstream.settings
     allowlist = Allowlist.of(settings)
     # No docs pages: FastAPI's load their scripts from a CDN.
     app = FastAPI(openapi_url=None, redirect_slashes=False, routes=console_routes())
-    app.state.link = link
+    app.state.upstream = upstream
     app.add_api_route("/health", health, openapi_extra={"security": []})
     for module in (bridge, identity, conversations, output, websocket, mcp, openapi):
         app.include_router(module.router)

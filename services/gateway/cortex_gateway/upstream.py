@@ -28,7 +28,7 @@ T = TypeVar("T")
 _STATUS_SECONDS = 0.2
 
 
-class Link:
+class Upstream:
     def __init__(self, channel: grpc.aio.Channel, settings: GatewaySettings) -> None:
         self.channel = channel
         self.settings = settings
@@ -44,14 +44,14 @@ class Link:
 class Stream(Generic[T]):
     """The messages of a call, with None for each heartbeat's worth of silence."""
 
-    def __init__(self, call: "grpc.aio.UnaryStreamCall[Any, T]", link: Link) -> None:
-        self._call, self._link = call, link
+    def __init__(self, call: "grpc.aio.UnaryStreamCall[Any, T]", upstream: Upstream) -> None:
+        self._call, self._upstream = call, upstream
         self._next: asyncio.Future[Any] = asyncio.ensure_future(call.read())
 
     async def opened(self) -> None:
         """Wait for Cortex to take the call, so that a refusal can still be an HTTP status."""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(self._link.settings.heartbeat_seconds):
+            async with asyncio.timeout(self._upstream.settings.heartbeat_seconds):
                 await self._call.initial_metadata()
         await asyncio.wait([self._next], timeout=_STATUS_SECONDS)
         if self._next.done():
@@ -65,11 +65,11 @@ class Stream(Generic[T]):
     async def __aiter__(self) -> AsyncIterator[T | None]:
         while True:
             await asyncio.wait(
-                [self._next, self._link.stopping],
-                timeout=self._link.settings.heartbeat_seconds,
+                [self._next, self._upstream.stopping],
+                timeout=self._upstream.settings.heartbeat_seconds,
                 return_when=asyncio.FIRST_COMPLETED,
             )
-            if self._link.stopping.done():
+            if self._upstream.stopping.done():
                 raise Refusal("UNAVAILABLE", "The gateway is stopping. Connect again.")
             if not self._next.done():
                 yield None
@@ -87,15 +87,15 @@ class Stream(Generic[T]):
 
 
 class Caller:
-    def __init__(self, link: Link, authorization: str) -> None:
+    def __init__(self, upstream: Upstream, authorization: str) -> None:
         if not (authorization.isascii() and authorization.isprintable()):
             raise Refusal("UNAUTHENTICATED", "The token holds characters that no token has.")
-        self.link = link
+        self.upstream = upstream
         signed = (("authorization", authorization),) if authorization else ()
         self._metadata = (*signed, *tracing.onward())
 
     async def ask(self, method: Callable[..., Awaitable[T]], request: object) -> T:
-        timeout = self.link.settings.gateway_timeout_seconds
+        timeout = self.upstream.settings.gateway_timeout_seconds
         try:
             return await method(request, metadata=self._metadata, timeout=timeout)
         except grpc.aio.AioRpcError as error:
@@ -126,7 +126,7 @@ class Caller:
         if not event.HasField("full"):
             return event
         request = GetBlobRequest(use_id=event.use_id, sha256=event.full.sha256)
-        with contextlib.closing(await self.open(self.link.runs.GetBlob, request)) as stream:
+        with contextlib.closing(await self.open(self.upstream.runs.GetBlob, request)) as stream:
             chunks = [chunk.data async for chunk in stream if chunk is not None]
         return from_dict(json.loads(b"".join(chunks)))
 
@@ -134,7 +134,7 @@ class Caller:
         self, method: "Callable[..., grpc.aio.UnaryStreamCall[Any, T]]", request: object
     ) -> Stream[T]:
         """Close the stream when done with it."""
-        stream = Stream(method(request, metadata=self._metadata), self.link)
+        stream = Stream(method(request, metadata=self._metadata), self.upstream)
         try:
             await stream.opened()
         except BaseException:
@@ -144,14 +144,14 @@ class Caller:
 
 
 async def caller_of(connection: HTTPConnection) -> Caller:
-    return Caller(connection.app.state.link, connection.headers.get("authorization", ""))
+    return Caller(connection.app.state.upstream, connection.headers.get("authorization", ""))
 
 
 async def browser_of(connection: HTTPConnection) -> Caller:
     """For EventSource and WebSocket, on which a browser cannot set a header."""
     token = connection.query_params.get("access_token")
     if token and "authorization" not in connection.headers:
-        return Caller(connection.app.state.link, f"Bearer {token}")
+        return Caller(connection.app.state.upstream, f"Bearer {token}")
     return await caller_of(connection)
 
 

@@ -13,10 +13,10 @@ from cortex_common.serving import run_service, serving
 from cortex_common.settings import Settings
 
 from .backend import Backend
-from .embedder import Embeddings
+from .embedder import Embedder
 from .limits import LARGEST_TEXT_BYTES, MIB, REQUEST_BYTES, TEXT_BYTES
-from .servicer import Memory
-from .sqlite.backend import Databases
+from .servicer import MemoryServicer
+from .sqlite.backend import SqliteBackend
 
 
 class MemorySettings(Settings):
@@ -30,7 +30,9 @@ class MemorySettings(Settings):
 
 async def _open(settings: MemorySettings, folder: Path) -> Backend:
     if not settings.database_url:
-        return Databases(folder, settings.memory_idle_connections, settings.vector_cache_mb * MIB)
+        return SqliteBackend(
+            folder, settings.memory_idle_connections, settings.vector_cache_mb * MIB
+        )
     require_drivers()
     from .postgres.backend import open_when_up
 
@@ -39,14 +41,14 @@ async def _open(settings: MemorySettings, folder: Path) -> Backend:
 
 async def main(settings: MemorySettings) -> None:
     folder = (settings.memory_dir or journal_dir() / "memory").expanduser()
-    with contextlib.closing(await _open(settings, folder)) as databases:
-        embeddings = Embeddings(settings.embeddings, databases)
-        memory = Memory(databases, embeddings, settings.max_message_bytes)
+    with contextlib.closing(await _open(settings, folder)) as backend:
+        embedder = Embedder(settings.embeddings, backend)
+        memory = MemoryServicer(backend, embedder, settings.max_message_bytes)
         server = serving(
             "memory", settings, memory, max_message_bytes=REQUEST_BYTES, private_dirs=[folder]
         )
         async with server as service, asyncio.TaskGroup() as tasks:
-            embedding = tasks.create_task(embeddings.run())
+            embedding = tasks.create_task(embedder.run())
             await service.until_stopped()
             embedding.cancel()
 

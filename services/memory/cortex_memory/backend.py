@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
-from .search.candidates import Index
+from .search.candidates import SearchIndex
 from .store.sql import SqlStore
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ class Backend(Protocol):
     ) -> ResponseT:
         """Like `write`, and then wipe what was deleted, as far as the database allows."""
 
-    async def consult(
-        self, user: str, encoder: "Encoder | None", work: Callable[[Index], ResponseT]
+    async def read_index(
+        self, user: str, encoder: "Encoder | None", work: Callable[[SearchIndex], ResponseT]
     ) -> ResponseT:
         """Like `read`, on the user's index."""
 

@@ -40,11 +40,11 @@ _REASONS = {
 }
 
 
-class Embeddings:
-    def __init__(self, model: str, databases: Backend) -> None:
+class Embedder:
+    def __init__(self, model: str, backend: Backend) -> None:
         self.encoder: Encoder | None = None
         self._model = "" if model.lower() == "off" else model
-        self._databases = databases
+        self._backend = backend
         self._state = "idle" if self._model else "off"
         self._failure = ""
         self._fetch_deadline: float | None = None
@@ -65,10 +65,10 @@ class Embeddings:
         self.catch_up(user)
         if not wait or not self._model:
             return
-        last = await self._databases.read(user, progress.last_key, None)
+        last = await self._backend.read(user, progress.last_key, None)
         while self._state != "failed" and user not in self._stuck:
             advanced = self._progress
-            if self.encoder and not await self._databases.read(
+            if self.encoder and not await self._backend.read(
                 user, progress.is_behind, (self.encoder.digest, last)
             ):
                 return
@@ -82,7 +82,7 @@ class Embeddings:
         pending = 0
         if self._model:
             digest = self.encoder.digest if self.encoder else None
-            pending = await self._databases.read(user, progress.count_pending, digest)
+            pending = await self._backend.read(user, progress.count_pending, digest)
         return pb.GetMemoryStatusResponse(
             state=self._state,
             reason=_REASONS.get(self._state, self._failure),
@@ -109,19 +109,19 @@ class Embeddings:
         """Take up the work left before a restart, or by another replica."""
         await asyncio.sleep(_RESUME_SECONDS)
         await self._sweep()
-        while self._databases.shared:
+        while self._backend.shared:
             await asyncio.sleep(_SWEEP_SECONDS)
             await self._sweep()
 
     async def _sweep(self) -> None:
         try:
-            users = await self._databases.users()
+            users = await self._backend.users()
         except CortexError as error:
             log.warning("cannot resume embedding", error=str(error))
             return
         for user in users:
             try:
-                if await self._databases.read(user, progress.count_pending, None):
+                if await self._backend.read(user, progress.count_pending, None):
                     self.catch_up(user)
             except CortexError as error:
                 log.warning("cannot resume embedding", user=user, error=str(error))
@@ -157,7 +157,7 @@ class Embeddings:
         """One batch, so that one user's import does not hold up the others."""
         del self._due[user]
         try:
-            async with self._databases.embedding(user) as ours:
+            async with self._backend.embedding(user) as ours:
                 if not ours:
                     await asyncio.sleep(_OTHER_EMBEDDER_SECONDS)
                 if not ours or await self._embed_batch(user, encoder):
@@ -170,10 +170,10 @@ class Embeddings:
 
     async def _embed_batch(self, user: str, encoder: "Encoder") -> bool:
         """False if there was nothing to embed."""
-        texts = await self._databases.read(user, progress.pending, (encoder.digest, _BATCH))
+        texts = await self._backend.read(user, progress.pending, (encoder.digest, _BATCH))
         if texts:
             made = await self._in_thread(lambda: {k: encoder.encode(t) for k, t in texts})
-            await self._databases.write(user, progress.save, (encoder.digest, made))
+            await self._backend.write(user, progress.save, (encoder.digest, made))
         return bool(texts)
 
     def _enter(self, state: str) -> None:

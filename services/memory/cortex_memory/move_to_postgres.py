@@ -24,7 +24,7 @@ from cortex_common.users import USER_KEY
 
 from .backend import Backend
 from .records import export_import
-from .sqlite.backend import Databases
+from .sqlite.backend import SqliteBackend
 from .store.base import DEFAULT, Store
 
 
@@ -48,7 +48,7 @@ async def _parts(file: Path) -> AsyncIterator[list[pb.MemoryRecord]]:
         for part in (file, file.with_name(f"{file.name}-wal")):
             if part.exists():
                 shutil.copyfile(part, Path(scratch, part.name))
-        with contextlib.closing(Databases(Path(scratch), most_idle=1)) as source:
+        with contextlib.closing(SqliteBackend(Path(scratch), most_idle=1)) as source:
             progress: export_import.Progress | None = export_import.Progress()
             while progress is not None:
                 try:
@@ -81,9 +81,9 @@ async def main(folder: Path, dry_run: bool) -> dict[str, int]:
     require_drivers()
     if dry_run:
         return await move(folder, None)
-    from .postgres.backend import Database
+    from .postgres.backend import PostgresBackend
 
-    with contextlib.closing(Database(os.environ["CORTEX_DATABASE_URL"])) as database:
+    with contextlib.closing(PostgresBackend(os.environ["CORTEX_DATABASE_URL"])) as database:
         return await move(folder, database)
 
 

@@ -1,6 +1,6 @@
-"""A private mesh lives while any command holds a share of the lease.
+"""A private mesh lives while any command holds a share of one lock.
 
-Its supervisor waits to lock the lease exclusively and keeps it until it has gone, so a command
+Its supervisor waits to take the lock exclusively and keeps it until it has gone, so a command
 that has a share knows that the mesh is not about to stop.
 """
 
@@ -15,7 +15,7 @@ from cortex.discovery import STATE_DIR
 
 from .locks import is_in_place, open_lock, try_lock
 
-LEASE_LOCK = STATE_DIR / "lease.lock"
+KEEP_ALIVE_LOCK = STATE_DIR / "lease.lock"
 DOOR_LOCK = STATE_DIR / "door.lock"
 
 
@@ -29,7 +29,7 @@ def door(journal: Path) -> Iterator[None]:
 
 def take_share(journal: Path) -> BinaryIO:
     """Blocks while a private mesh is stopping."""
-    share = open_lock(journal, LEASE_LOCK)
+    share = open_lock(journal, KEEP_ALIVE_LOCK)
     fcntl.flock(share, fcntl.LOCK_SH)
     return share
 
@@ -43,18 +43,18 @@ def give_up(share: BinaryIO) -> bool:
 
 
 def when_abandoned(journal: Path, act: Callable[[], None]) -> None:
-    """Call `act` from a thread once no share is left, and keep the lease until the process ends."""
+    """Call `act` from a thread once no share is left, and keep the lock until the process ends."""
 
-    def wait(lease: BinaryIO) -> None:
+    def wait(lock: BinaryIO) -> None:
         try:
-            fcntl.flock(lease, fcntl.LOCK_EX)
+            fcntl.flock(lock, fcntl.LOCK_EX)
             # If the state folder was deleted, later commands hold shares of a new file.
-            while not is_in_place(lease) and (journal / LEASE_LOCK).exists():
-                lease.close()
-                lease = open_lock(journal, LEASE_LOCK)
-                fcntl.flock(lease, fcntl.LOCK_EX)
+            while not is_in_place(lock) and (journal / KEEP_ALIVE_LOCK).exists():
+                lock.close()
+                lock = open_lock(journal, KEEP_ALIVE_LOCK)
+                fcntl.flock(lock, fcntl.LOCK_EX)
         finally:
             act()
         Event().wait()
 
-    Thread(target=wait, args=[open_lock(journal, LEASE_LOCK)], daemon=True).start()
+    Thread(target=wait, args=[open_lock(journal, KEEP_ALIVE_LOCK)], daemon=True).start()

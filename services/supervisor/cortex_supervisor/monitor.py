@@ -16,7 +16,7 @@ from .timings import Timings
 POLL_SECONDS = 0.04
 
 
-class Keeper:
+class ServiceMonitor:
     """The attributes are for the supervisor to read whenever `changed` has been called."""
 
     def __init__(

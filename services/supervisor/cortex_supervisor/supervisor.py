@@ -13,7 +13,7 @@ from cortex_common.errors import CortexError, Unavailable
 
 from . import credentials, keep_alive, ports, report
 from .claim import Claim
-from .monitor import Keeper
+from .monitor import ServiceMonitor
 from .services import address_of, environment, sibling_variables, talent_folders, wanted_services
 from .timings import Timings
 
@@ -28,7 +28,7 @@ class Supervisor:
         self._private = private
         self._services = wanted_services(private=private)
         self._timings = Timings.from_environment(os.environ)
-        self._keepers: list[Keeper] = []
+        self._monitors: list[ServiceMonitor] = []
         self._stop_asked = False
         self._hurried = False
         # The one kind of queue that a signal handler may safely use.
@@ -50,9 +50,9 @@ class Supervisor:
                     report.stopping(private=self._private)
             finally:
                 self._stop(claim)
-        for keeper in self._keepers:
-            if keeper.failure:
-                raise Unavailable(keeper.failure)
+        for monitor in self._monitors:
+            if monitor.failure:
+                raise Unavailable(monitor.failure)
 
     def _start(self, claim: Claim, wanted: list[int]) -> None:
         with ExitStack() as reservations:
@@ -70,29 +70,31 @@ class Supervisor:
                 if self._private:
                     env["CORTEX_PRIVATE"] = "1"
                 address = addresses[service.name]
-                self._keepers.append(Keeper(service, address, env, self._timings, self._notify))
+                self._monitors.append(
+                    ServiceMonitor(service, address, env, self._timings, self._notify)
+                )
             # Only this first record must be written: a mesh that nobody can find is of no use.
             claim.publish(self._describe("starting"))
             self._wait(
                 claim,
                 "starting",
-                lambda: self._should_stop() or all(keeper.started for keeper in self._keepers),
+                lambda: self._should_stop() or all(monitor.started for monitor in self._monitors),
             )
 
     def _stop(self, claim: Claim) -> None:
         # Cortex goes first, and drains its runs while the others still answer.
-        self._stop_all(claim, [keeper for keeper in self._keepers if keeper.service.public])
-        self._stop_all(claim, self._keepers)
+        self._stop_all(claim, [monitor for monitor in self._monitors if monitor.service.public])
+        self._stop_all(claim, self._monitors)
 
-    def _stop_all(self, claim: Claim, keepers: list[Keeper]) -> None:
-        while not all(keeper.finished for keeper in keepers):
+    def _stop_all(self, claim: Claim, monitors: list[ServiceMonitor]) -> None:
+        while not all(monitor.finished for monitor in monitors):
             self._publish(claim, "stopping")
-            for keeper in keepers:
-                keeper.stop(hurry=self._hurried)
+            for monitor in monitors:
+                monitor.stop(hurry=self._hurried)
             self._await_news()
 
     def _should_stop(self) -> bool:
-        return self._stop_asked or any(keeper.failure for keeper in self._keepers)
+        return self._stop_asked or any(monitor.failure for monitor in self._monitors)
 
     def _wait(self, claim: Claim, state: str, done: Callable[[], bool]) -> None:
         while not done():
@@ -105,7 +107,7 @@ class Supervisor:
             claim.publish(self._describe(state))
 
     def _describe(self, state: str) -> MeshInfo:
-        services = {k.service.name: ServiceInfo(k.address, k.pid) for k in self._keepers}
+        services = {m.service.name: ServiceInfo(m.address, m.pid) for m in self._monitors}
         return MeshInfo(services, os.getpid(), state, self._private, self._talents)
 
     def _await_news(self) -> None:

@@ -7,7 +7,7 @@ from cortex_common.text import scrub
 from cortex_runner.json_text import dump, load
 
 
-class Intake:
+class Cleaner:
     def __init__(self, secrets: Iterable[str]) -> None:
         self._redactor = Redactor(secrets)
 

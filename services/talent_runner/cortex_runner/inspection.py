@@ -4,7 +4,7 @@ import asyncio
 
 from cortex.v1.runner_pb2 import McpListing, McpServer, ModelInfo, Target
 from cortex_common.errors import InvalidInput
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.model import prices
 from cortex_runner.model.call import provider_for
 from cortex_runner.tools.failure import ToolFailure
@@ -36,7 +36,7 @@ async def check(target: Target) -> str:
         problem = error
     else:
         return ""
-    return Intake([target.api_key]).text(problem.explain(target))
+    return Cleaner([target.api_key]).text(problem.explain(target))
 
 
 async def list_tools(server: McpServer) -> McpListing:
@@ -46,6 +46,6 @@ async def list_tools(server: McpServer) -> McpListing:
         return McpListing(tools=await mcp_pool.tools(server))
     except ToolFailure as failure:
         tokens = [value.rpartition(" ")[2] for value in server.headers.values()]
-        intake = Intake([*server.env.values(), *server.headers.values(), *tokens])
-        said = intake.text(failure.result.get("stderr", ""))[-STDERR_CHARACTERS:]
-        return McpListing(problem=intake.text(str(failure)) + (said and f" It said: {said!r}."))
+        cleaner = Cleaner([*server.env.values(), *server.headers.values(), *tokens])
+        said = cleaner.text(failure.result.get("stderr", ""))[-STDERR_CHARACTERS:]
+        return McpListing(problem=cleaner.text(str(failure)) + (said and f" It said: {said!r}."))

@@ -8,7 +8,7 @@ import structlog
 
 from cortex.v1.event_pb2 import Event, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.compaction.window import Window
 from cortex_runner.drain import HandedBack, drain
 from cortex_runner.link import Link
@@ -23,13 +23,13 @@ Ending = Callable[[Transcript], Awaitable[Outcome | Turn | None]]
 log = structlog.get_logger()
 
 
-async def carry_on(assignment: Assignment, link: Link) -> None:
+async def execute(assignment: Assignment, link: Link) -> None:
     """Do the assignment, and report an outcome whatever happens."""
     structlog.contextvars.bind_contextvars(use_id=assignment.use_id)
-    intake = Intake(assignment.secrets)
-    model = Model(assignment, link, intake)
+    cleaner = Cleaner(assignment.secrets)
+    model = Model(assignment, link, cleaner)
     transcript = Transcript(assignment.history)
-    decide = partial(ending, assignment=assignment, intake=intake)
+    decide = partial(ending, assignment=assignment, cleaner=cleaner)
     # Cortex checks the budgets itself before it sends a history that ends with a user's turn.
     cleared = assignment.history[-1].turn.role == "user"
 
@@ -43,7 +43,7 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
 
     try:
         window = Window(assignment.plan, model, link, clearance)
-        tools = Toolbox(assignment, link, intake)
+        tools = Toolbox(assignment, link, cleaner)
         async with drain.interrupting(patient=True):
             outcome = await converse(window, tools, transcript, link, decide)
     except HandedBack:
@@ -55,8 +55,8 @@ async def carry_on(assignment: Assignment, link: Link) -> None:
         outcome = failed(error.code, explanation, model.partial_text())
     except Exception as error:
         explanation = f"The talent runner hit a bug: {error!r}. Please report it with the trace."
-        outcome = failed("internal", intake.text(explanation), model.partial_text())
-        outcome.failed.trace = intake.text(traceback.format_exc())
+        outcome = failed("internal", cleaner.text(explanation), model.partial_text())
+        outcome.failed.trace = cleaner.text(traceback.format_exc())
         log.error("bug", trace=outcome.failed.trace)
     link.end(outcome)
 

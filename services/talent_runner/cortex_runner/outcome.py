@@ -2,7 +2,7 @@
 
 from cortex.v1.event_pb2 import Error, Finish, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_schema.answer import InvalidJson, UnusableSchema, checked_json
 from cortex_runner.limits import Limits
 from cortex_runner.transcript import Transcript
@@ -11,7 +11,7 @@ LONGEST_PROBLEM = 300
 
 
 async def ending(
-    transcript: Transcript, assignment: Assignment, intake: Intake
+    transcript: Transcript, assignment: Assignment, cleaner: Cleaner
 ) -> Outcome | Turn | None:
     """The outcome, or a user turn that asks for a repair, or None if the model has more to do."""
     turn, settings = transcript.last_turn, assignment.plan.settings
@@ -35,9 +35,9 @@ async def ending(
             result = await checked_json(turn.text, settings.schema_json, max_depth)
     except UnusableSchema as error:
         problem = f"The schema cannot be used: {error}. Correct it; nothing is fetched for a $ref."
-        return failed("bad_schema", intake.text(problem), turn.text)
+        return failed("bad_schema", cleaner.text(problem), turn.text)
     except InvalidJson as error:
-        problems = "; ".join(_shortened(intake.text(problem)) for problem in error.args)
+        problems = "; ".join(_shortened(cleaner.text(problem)) for problem in error.args)
         if not transcript.repair_asked:
             return _repair(problems)
         problem = f"{who} gave invalid JSON twice: {problems}. Try a stronger model or a simpler "

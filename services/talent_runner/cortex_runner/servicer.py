@@ -13,12 +13,12 @@ from cortex_common.errors import InvalidInput
 from cortex_runner import inspection
 from cortex_runner.drain import drain
 from cortex_runner.link import Link
-from cortex_runner.loop import carry_on
+from cortex_runner.loop import execute
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
 
-class TalentRunner(TalentRunnerServiceServicer):
+class TalentRunnerServicer(TalentRunnerServiceServicer):
     async def Execute(  # type: ignore[override]
         self, requests: AsyncIterator[pb.ExecuteRequest], context: Context
     ) -> None:
@@ -31,7 +31,7 @@ class TalentRunner(TalentRunnerServiceServicer):
         with drain.call():
             async with asyncio.TaskGroup() as tasks:
                 receiving = tasks.create_task(link.receive(requests))
-                working = tasks.create_task(carry_on(first.assignment, link))
+                working = tasks.create_task(execute(first.assignment, link))
                 await link.send(context.write)
                 receiving.cancel()
                 working.cancel()

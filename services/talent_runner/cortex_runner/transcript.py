@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load, load_arguments
-from cortex_runner.wire.messages import Exchange, Image, Json, Message
+from cortex_runner.wire.messages import AnsweredCall, Image, Json, Message
 
 # What every API accepts, so that a session can move between providers.
 PORTABLE_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
@@ -114,14 +114,14 @@ class Transcript:
             text=turn.text,
             context=turn.context,
             images=[Image(image.media_type, image.data) for image in turn.attachments],
-            exchanges=[self._exchange(call, max_depth) for call in turn.tool_calls],
+            answered_calls=[self._answered(call, max_depth) for call in turn.tool_calls],
             blocks=load(turn.blocks_json) if own and turn.blocks_json else (),
         )
         paused = turn.finish_reason == "pause" and message.blocks
-        says = message.full_text or message.images or message.exchanges or paused
+        says = message.full_text or message.images or message.answered_calls or paused
         return message if says else None
 
-    def _exchange(self, call: ToolCall, max_depth: int) -> Exchange:
+    def _answered(self, call: ToolCall, max_depth: int) -> AnsweredCall:
         result = self.result_of(call)
         args: Json
         try:
@@ -130,4 +130,4 @@ class Transcript:
             # The call was refused, and its result says why. Most APIs take only an object here.
             args = {}
         name = UNPORTABLE_IN_NAME.sub("_", call.tool)[:64] or "_"
-        return Exchange(call.call_id, name, args, result.result_json or "null", result.is_error)
+        return AnsweredCall(call.call_id, name, args, result.result_json or "null", result.is_error)

@@ -40,7 +40,7 @@ class Narrator:
             return f"{label} failed: {one_line(call.result_json, 200)}"
         return f"{label} done in {duration((event.ts - began) / 1000)}"
 
-    def summary(self, event: Event) -> str:
+    def footer(self, event: Event) -> str:
         usage = event.finish.usage if event.HasField("finish") else event.error.usage
         seconds = (event.ts - (self._began or event.ts)) / 1000
         return " · ".join([*_spending(usage), duration(seconds)])

@@ -34,9 +34,9 @@ class PipedView:
             case "tool_end":
                 return [self._narrator.tool_outcome(event)]
             case "finish":
-                return [self._narrator.summary(event)]
+                return [self._narrator.footer(event)]
             case "error":
-                summary = self._narrator.summary(event)
-                return [event.error.partial_text, summary, narration.failure(event)]
+                footer = self._narrator.footer(event)
+                return [event.error.partial_text, footer, narration.failure(event)]
             case _:
                 return []

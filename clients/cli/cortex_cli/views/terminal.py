@@ -55,7 +55,7 @@ class TerminalView:
         for remark in self._narrator.remarks(event):
             self._line(remark, "dim")
         if event.HasField("finish") or event.HasField("error"):
-            self._line(self._narrator.summary(event), "dim")
+            self._line(self._narrator.footer(event), "dim")
         if event.HasField("error"):
             output.note(narration.failure(event))
         self._show_spinners()

@@ -19,7 +19,7 @@ _MAY_HOLD_PATHS = frozenset(
 )
 
 
-class Discretion:
+class AdminDetailFilter:
     def __init__(self, folders: Iterable[Path]) -> None:
         names = {form(folder) for folder in folders for form in (os.path.abspath, os.path.realpath)}
         choices = "|".join(map(re.escape, sorted(names - {"/"}, key=len, reverse=True))) or "(?!)"

@@ -19,7 +19,7 @@ from cortex.v1.request_pb2 import Request
 from ..journal.paths import Journal
 from ..journal.writing import Syncer
 from ..runlog.feed import Feed
-from ..runlog.finder import Archive
+from ..runlog.finder import RunFinder
 from ..runlog.live import LiveLog
 from ..runlog.writer import RunLog
 
@@ -28,12 +28,12 @@ class AlreadyAccepted(Exception):
     """Another replica has just accepted the same `request_id`."""
 
 
-class Carrier(Protocol):
+class LocalRuns(Protocol):
     """The runs that this process carries."""
 
     async def resume(self, journal: Journal, info: RunInfo) -> None: ...
 
-    async def obey(self, user: str, use_id: str, order: ChatRequest) -> None: ...
+    async def apply(self, user: str, use_id: str, order: ChatRequest) -> None: ...
 
     def log_of(self, user: str, use_id: str) -> RunLog | None: ...
 
@@ -44,8 +44,8 @@ class Deployment(ABC):
     # Whether a run that this process lets go is taken up again without a restart.
     hands_over = False
 
-    def __init__(self, archive: Archive) -> None:
-        self.archive, self.syncer, self.feed = archive, Syncer(), Feed()
+    def __init__(self, finder: RunFinder) -> None:
+        self.finder, self.syncer, self.feed = finder, Syncer(), Feed()
         self._ordering: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     @property
@@ -54,10 +54,10 @@ class Deployment(ABC):
         return True
 
     @abstractmethod
-    async def open(self, carrier: Carrier) -> None:
+    async def open(self, local: LocalRuns) -> None:
         """Resume the runs that nobody carries, oldest first."""
 
-    async def tend(self, carrier: Carrier) -> None:
+    async def maintain(self, local: LocalRuns) -> None:
         """Whatever must go on for as long as the service runs."""
 
     def stop_claiming(self) -> None:
@@ -114,7 +114,7 @@ class Deployment(ABC):
         return contextlib.nullcontext()
 
     async def forward(self, user: str, use_id: str, order: ChatRequest) -> bool:
-        """Have the replica that carries a run obey an order. False if no other does."""
+        """Have the replica that carries a run apply an order. False if no other does."""
         return False
 
     def hearing(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:

@@ -8,25 +8,25 @@ from cortex.v1.event_pb2 import Delta, Event
 
 from ..journal.paths import Journal
 from ..journal.writing import write_at
-from ..runlog.finder import Archive
-from ..runlog.sqlite_index import SqliteIndex
+from ..runlog.finder import RunFinder
+from ..runlog.sqlite_index import SqliteRunIndex
 from ..runlog.writer import NotWritten, RunLog
-from .base import Carrier, Deployment
+from .base import Deployment, LocalRuns
 
 
 class OneMachine(Deployment):
     def __init__(
-        self, root: Journal, timezone: Callable[[Journal], tzinfo], index: SqliteIndex
+        self, root: Journal, timezone: Callable[[Journal], tzinfo], index: SqliteRunIndex
     ) -> None:
-        super().__init__(Archive(root, timezone, index, shared=False))
+        super().__init__(RunFinder(root, timezone, index, shared=False))
         self._index, self._last_id = index, 0
 
-    async def open(self, carrier: Carrier) -> None:
-        index, journals = self._index, await self.archive.open()
+    async def open(self, local: LocalRuns) -> None:
+        index, journals = self._index, await self.finder.open()
         self._last_id = max([await index.highest_id(journal.user) for journal in journals])
         for journal in journals:
             for info in await index.unfinished(journal.user):
-                await carrier.resume(journal, info)
+                await local.resume(journal, info)
 
     async def new_id(self) -> str:
         # Ahead of the clock in a burst, and after the clock has stepped back.

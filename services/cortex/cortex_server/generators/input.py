@@ -11,7 +11,7 @@ from ..config.targets import MissingKey
 from ..journal.days import Segment, find_segment, read_content, segments
 from ..journal.outputs import segment_outputs
 from ..journal.paths import Journal, output_stem
-from ..journal.transcripts import Transcript, heading, read_segment
+from ..journal.transcripts import SourceText, heading, read_segment
 from ..planning.planner import Job
 from ..talents.talent import Need
 
@@ -19,12 +19,12 @@ MIN_CHARACTERS = 50
 _MAX_WARNINGS = 20
 
 
-def prepare(job: Job) -> Transcript | Finish:
+def prepare(job: Job) -> SourceText | Finish:
     """The generator's input, or its ending if no model is needed. This reads files."""
     if job.route.disabled:
         return Finish(skipped="disabled")
     if not job.request.day:
-        return Transcript("")
+        return SourceText("")
     source = _gather(job)
     if source is None:
         return Finish(skipped="no_input")
@@ -41,10 +41,10 @@ def prepare(job: Job) -> Transcript | Finish:
     return source
 
 
-def _gather(job: Job) -> Transcript | None:
+def _gather(job: Job) -> SourceText | None:
     journal, load = job.journal, job.talent.load
     if not (load.transcripts or load.percepts or load.talents):
-        return Transcript("")
+        return SourceText("")
     sections, warnings, found, size = [], list[str](), set[str](), 0
     for segment in _chosen(journal, job.request, warnings):
         spoken = read_segment(
@@ -67,7 +67,7 @@ def _gather(job: Job) -> Transcript | None:
         return None
     if (more := len(warnings) - _MAX_WARNINGS) > 0:
         warnings[_MAX_WARNINGS:] = [f"There are {more} more problems in the input."]
-    return Transcript("\n\n".join(sections), tuple(warnings))
+    return SourceText("\n\n".join(sections), tuple(warnings))
 
 
 def _chosen(journal: Journal, request: Request, warnings: list[str]) -> Sequence[Segment]:

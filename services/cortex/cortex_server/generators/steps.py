@@ -9,11 +9,11 @@ import grpc
 from cortex.v1.event_pb2 import Event, Finish, Info, Turn
 from cortex.v1.runner_pb2 import DescribeRequest, Outcome
 
-from ..journal.transcripts import Transcript
+from ..journal.transcripts import SourceText
 from ..planning.planner import Job
 from ..runlog.history import History
 from ..runlog.writer import RunLog
-from ..runs.dependencies import Host
+from ..runs.dependencies import RunDependencies
 from . import parts
 from .input import prepare
 
@@ -21,12 +21,12 @@ from .input import prepare
 _SHORT_CHARACTERS = 4000
 
 
-class Generation:
-    def __init__(self, host: Host, job: Job, run_log: RunLog) -> None:
+class GeneratorSteps:
+    def __init__(self, host: RunDependencies, job: Job, run_log: RunLog) -> None:
         self._host, self._job, self._log = host, job, run_log
         self._limit: int | None = None
 
-    async def source(self) -> Transcript | Finish:
+    async def source(self) -> SourceText | Finish:
         return await asyncio.to_thread(prepare, self._job)
 
     async def fit(self, history: History) -> list[Event]:

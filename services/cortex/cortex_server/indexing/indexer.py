@@ -29,7 +29,7 @@ _UNWATCHED_SECONDS = 600
 log = structlog.get_logger()
 
 
-class Index:
+class Indexer:
     def __init__(
         self, journal: Journal, memory: "MemoryServiceAsyncStub", watcher: Watcher
     ) -> None:

@@ -14,7 +14,7 @@ from cortex_common.errors import InvalidInput, Unavailable
 from ..journal import facets
 from ..journal.paths import Journal, check_day
 from .calls import call
-from .indexer import Index
+from .indexer import Indexer
 from .watching import Watcher
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class JournalSearch:
         watch: bool = True,
     ) -> None:
         self._memory, self._cognition, self._watch = memory, cognition, watch
-        self._indexes: dict[Journal, Index] = {}
+        self._indexes: dict[Journal, Indexer] = {}
 
     async def search(
         self, journal: Journal, timezone: ZoneInfo, request: GetContextRequest
@@ -70,10 +70,10 @@ class JournalSearch:
                     log.exception("indexing failed", user=journal.user)
             await asyncio.sleep(_POLL_SECONDS)
 
-    def _index(self, journal: Journal) -> Index:
+    def _index(self, journal: Journal) -> Indexer:
         if journal not in self._indexes:
             watch = self._watch and len(self._indexes) < _WATCHED_JOURNALS
-            self._indexes[journal] = Index(journal, self._memory, Watcher(journal, enabled=watch))
+            self._indexes[journal] = Indexer(journal, self._memory, Watcher(journal, enabled=watch))
         return self._indexes[journal]
 
 

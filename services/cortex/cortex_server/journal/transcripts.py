@@ -17,7 +17,7 @@ _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")
 _TIME = re.compile(r"([0-9]{1,2}):([0-9]{1,2})(?::([0-9]{1,2}))?(?:[.,][0-9]+)?\s*(?:([ap])m)?")
 
 
-class Transcript(NamedTuple):
+class SourceText(NamedTuple):
     """`warnings` name the files and lines that were left out or may have been misread."""
 
     text: str
@@ -41,7 +41,7 @@ def form_of(file_name: str) -> Form | None:
 
 def read_segments(
     journal: Journal, segments: Iterable[Segment], *, speech: bool = True, screen: bool = True
-) -> Transcript:
+) -> SourceText:
     """Each segment that has content, under a heading with its time range."""
     sections, warnings = [], list[str]()
     for segment in segments:
@@ -49,7 +49,7 @@ def read_segments(
         warnings += transcript.warnings
         if transcript.text:
             sections.append(f"{heading(segment)}\n{transcript.text}")
-    return Transcript("\n\n".join(sections), tuple(warnings))
+    return SourceText("\n\n".join(sections), tuple(warnings))
 
 
 def heading(segment: Segment) -> str:
@@ -59,14 +59,14 @@ def heading(segment: Segment) -> str:
 
 def read_segment(
     journal: Journal, segment: Segment, *, speech: bool = True, screen: bool = True
-) -> Transcript:
+) -> SourceText:
     """A segment's lines in time order. Imported text counts as speech, and comes last."""
     wanted: dict[Form | None, bool] = {"speech": speech, "prose": speech, "screen": screen}
     names = [entry.name for entry in entries(journal, segment.path)]
     return read_files(journal, segment, sorted(n for n in names if wanted.get(form_of(n))))
 
 
-def read_files(journal: Journal, segment: Segment, names: Iterable[str]) -> Transcript:
+def read_files(journal: Journal, segment: Segment, names: Iterable[str]) -> SourceText:
     """The named transcript files of a segment, merged."""
     lines, prose, warnings = list[_Line](), list[str](), list[str]()
     for name in names:
@@ -86,7 +86,7 @@ def read_files(journal: Journal, segment: Segment, names: Iterable[str]) -> Tran
         warnings += [f"{journal.relative(path)}: {w}" for w in (warning, *faults.sentences()) if w]
     lines.sort(key=lambda line: line.offset)
     timed = "\n".join(f"[{clock(segment.start + line.offset)}] {line.text}" for line in lines)
-    return Transcript(scrub("\n\n".join(filter(None, [timed, *prose]))), tuple(warnings))
+    return SourceText(scrub("\n\n".join(filter(None, [timed, *prose]))), tuple(warnings))
 
 
 def clock(seconds: float) -> str:

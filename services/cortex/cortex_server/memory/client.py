@@ -38,7 +38,7 @@ ResponseT = TypeVar("ResponseT")
 log = structlog.get_logger()
 
 
-class MemoryLink:
+class MemoryClient:
     def __init__(
         self,
         memory: "MemoryServiceAsyncStub",

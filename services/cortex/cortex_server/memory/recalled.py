@@ -24,7 +24,9 @@ _ITEM_CHARACTERS = 2000
 _BYTES_A_TOKEN = 3
 
 
-def unknown(items: Iterable[ContextItem], steps: Sequence[Event], prompt: str) -> list[ContextItem]:
+def new_to_the_model(
+    items: Iterable[ContextItem], steps: Sequence[Event], prompt: str
+) -> list[ContextItem]:
     """The items that the model does not have already, in `steps` or as the prompt."""
     runs = {step.use_id for step in steps}
     said = {_plain(prompt), *(_plain(step.turn.text) for step in steps)}

@@ -23,7 +23,7 @@ from ..journal.days import find_segment
 from ..journal.facets import list_facets
 from ..journal.paths import Journal
 from ..journal.transcripts import form_of
-from ..talents.instructions import Scene, instructions, run_context
+from ..talents.instructions import PromptContext, instructions, run_context
 from ..talents.library import TalentLibrary
 from ..talents.talent import BARE, Talent
 from ..tools.builtin import BUILTIN
@@ -139,8 +139,10 @@ class Planner:
             schema_json=talent.schema_json,
         )
         override_settings(settings, job.request)
-        scene = replace(_scene(job), facets=list_facets(job.journal), generators=generators)
-        text = instructions(talent, shared, scene, job.request.system)
+        context = replace(
+            _prompt_context(job), facets=list_facets(job.journal), generators=generators
+        )
+        text = instructions(talent, shared, context, job.request.system)
         return Plan(instructions=text, tools=tools, settings=settings)
 
     def _check_handoff(self, handoff: Handoff, config: Config) -> None:
@@ -172,7 +174,7 @@ def override_settings(settings: ModelSettings, request: Request) -> None:
 
 def opening_turn(job: Job, source: str) -> Turn:
     """The user's message, or a generator's `source`, with the facts that change by the run."""
-    context = "" if job.talent.name == BARE else run_context(_scene(job))
+    context = "" if job.talent.name == BARE else run_context(_prompt_context(job))
     text = job.request.prompt
     if source:
         # Beside the facts, the prompt reaches every part of a source that has to be split.
@@ -249,9 +251,9 @@ def _check_output(journal: Journal, path: Path, request: Request) -> None:
             )
 
 
-def _scene(job: Job) -> Scene:
+def _prompt_context(job: Job) -> PromptContext:
     request, config = job.request, job.config
-    return Scene(
+    return PromptContext(
         identity=config.identity,
         agent_name=config.agent_name,
         now=datetime.now(config.timezone),

@@ -14,7 +14,7 @@ from ..runlog.reader import LogFile
 from ..runlog.run_info import day_of
 from . import blobs
 from .rows import drop_rows
-from .selection import Choice
+from .selection import Selection
 
 _BATCH = 200
 _DAY_MS = 24 * 3600 * 1000
@@ -26,7 +26,7 @@ class Pruner:
     def __init__(
         self, deployment: Deployment, journal: Journal, request: PruneRequest, report: PruneResponse
     ) -> None:
-        self._deployment, self._archive = deployment, deployment.archive
+        self._deployment, self._finder = deployment, deployment.finder
         self._journal, self._request, self._report = journal, request, report
         self._now_ts = time.time_ns() // 1_000_000
         self._cutoff_ts = max(0, self._now_ts - request.older_than_seconds * 1000)
@@ -34,27 +34,29 @@ class Pruner:
 
     async def prune(self, catch_up_days: int) -> None:
         """Adds what it removes to the report."""
-        await self._archive.refresh(self._journal.user)
-        runs = await self._archive.index.ours_since(self._journal.user, 0)
+        await self._finder.refresh(self._journal.user)
+        runs = await self._finder.index.ours_since(self._journal.user, 0)
         scheduled_cutoff_ts = self._now_ts - (catch_up_days + 1) * _DAY_MS
-        choice = await asyncio.to_thread(Choice, runs, self._cutoff_ts, scheduled_cutoff_ts)
-        order = choice.in_order()
+        selection = await asyncio.to_thread(Selection, runs, self._cutoff_ts, scheduled_cutoff_ts)
+        order = selection.in_order()
         for start in range(0, len(order), _BATCH):
             # A caller that leaves stops the pass between two batches, not within one.
-            await asyncio.shield(self._batch(choice, order[start : start + _BATCH]))
-        self._report.spared_runs += choice.spared
+            await asyncio.shield(self._batch(selection, order[start : start + _BATCH]))
+        self._report.spared_runs += selection.spared
         await asyncio.to_thread(self._sweep_blobs)
         if self._request.token_logs:
-            last = day_of(self._cutoff_ts, self._archive.timezone(self._journal.user))
+            last = day_of(self._cutoff_ts, self._finder.timezone(self._journal.user))
             await asyncio.to_thread(self._drop_token_rows, last)
 
-    async def _batch(self, choice: Choice, use_ids: Sequence[str]) -> None:
-        user, index = self._journal.user, self._archive.index
+    async def _batch(self, selection: Selection, use_ids: Sequence[str]) -> None:
+        user, index = self._journal.user, self._finder.index
         # No session is continued or forked while this is held, but one may have been since.
         async with self._deployment.ordering(user):
             latest = await index.ours_since(user, self._now_ts - _SKEW_MS)
-            choice.keep(run for run in latest if run.last_ts >= self._cutoff_ts)
-            runs = [choice.doomed.pop(use_id) for use_id in use_ids if use_id in choice.doomed]
+            selection.keep(run for run in latest if run.last_ts >= self._cutoff_ts)
+            runs = [
+                selection.doomed.pop(use_id) for use_id in use_ids if use_id in selection.doomed
+            ]
             gone: list[str] = []
             try:
                 await asyncio.to_thread(self._remove, runs, gone)
@@ -97,7 +99,7 @@ class Pruner:
         try:
             blobs.sweep(self._journal, self._pruned_logs, self._report.blobs, self._request.dry_run)
         except OSError as error:
-            where = self._archive.root.relative(error.filename or self._journal.blobs_dir)
+            where = self._finder.root.relative(error.filename or self._journal.blobs_dir)
             self._report.warnings.append(
                 f"Blobs were left in place: {where}: {error.strerror}. Mend that and prune again."
             )

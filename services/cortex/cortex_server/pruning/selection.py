@@ -14,7 +14,7 @@ _ATTEMPT = re.compile(rf"((?:{THINK}|batch:).+:)[0-9]+")
 Key = tuple[str, str]
 
 
-class Choice:
+class Selection:
     def __init__(self, runs: Iterable[RunInfo], cutoff_ts: int, scheduled_cutoff_ts: int) -> None:
         """Scheduled runs stay until `scheduled_cutoff_ts` too, or a catch-up could repeat them."""
         #: By `use_id`.

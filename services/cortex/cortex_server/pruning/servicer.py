@@ -27,7 +27,7 @@ class RetentionServicer(RetentionServiceServicer):
                 "older_than_seconds: give the age from which runs go, such as 7776000 for 90 days."
             )
         await self._runs.ready()
-        root, report = self._runs.archive.root, PruneResponse()
+        root, report = self._runs.finder.root, PruneResponse()
         for journal in root.all_users() if request.all_users else [root.for_user(user_of(context))]:
             pruner = Pruner(self._runs.deployment, journal, request, report)
             try:

@@ -14,11 +14,11 @@ from ..journal.paths import ACTIVE_SUFFIX, Journal
 from .index import RunIndex
 from .oversize import whole
 from .reader import LogFile
-from .run_info import summarise
+from .run_info import read_run_info
 from .scan import restore_day_indexes, scan
 
 
-class Archive:
+class RunFinder:
     def __init__(
         self, root: Journal, timezone: Callable[[Journal], tzinfo], index: RunIndex, *, shared: bool
     ) -> None:
@@ -61,7 +61,9 @@ class Archive:
 
     async def describe(self, user: str, use_id: str) -> RunInfo:
         path = await self._path(user, use_id)
-        _, info = await asyncio.to_thread(summarise, self.journal(user), path, self.timezone(user))
+        _, info = await asyncio.to_thread(
+            read_run_info, self.journal(user), path, self.timezone(user)
+        )
         return info
 
     async def log_file(self, user: str, use_id: str, field: str = "use_id") -> LogFile:

@@ -13,7 +13,7 @@ from cortex.lines import TERMINAL, kind_of
 from cortex.v1.event_pb2 import Event, Plan, ToolCall
 from cortex.v1.request_pb2 import Request
 
-from .finder import Archive
+from .finder import RunFinder
 
 _STEPS = frozenset({"turn", "tool_start", "tool_end", "approval_requested", "approval"})
 _FRESH_STARTS = frozenset({"summary", "part", "combine"})
@@ -55,8 +55,8 @@ class History:
 
 
 class Histories:
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
+    def __init__(self, finder: RunFinder) -> None:
+        self._finder = finder
         # By user and session: the last run that is covered, the history and its size. Without
         # this, each message of a long chat would read and decode every log of it again.
         self._cache: OrderedDict[tuple[str, str], tuple[str, History, int]] = OrderedDict()
@@ -73,8 +73,8 @@ class Histories:
         if covered >= use_id:
             covered, history, size = "", History(), 0
         settled = True
-        for earlier in await self._archive.index.session_between(*key, covered, use_id):
-            events = await self._archive.events(user, earlier)
+        for earlier in await self._finder.index.session_between(*key, covered, use_id):
+            events = await self._finder.events(user, earlier)
             if events[0].request.HasField("fork_from"):
                 history = await self._fork_base(user, events[0].request)
                 size = _size(history.steps)
@@ -89,7 +89,7 @@ class Histories:
         """Results for the calls that are open where a fork begins, so that none is run again."""
         if not (request.HasField("fork_from") and (calls := base.open_calls())):
             return []
-        events = await self._archive.events(user, request.fork_from.use_id)
+        events = await self._finder.events(user, request.fork_from.use_id)
         results = {event.tool_end.call_id: event.tool_end for event in events}
         return [
             results.get(call.call_id)
@@ -99,7 +99,7 @@ class Histories:
 
     async def _fork_base(self, user: str, request: Request) -> History:
         point = request.fork_from
-        events = await self._archive.events(user, point.use_id)
+        events = await self._finder.events(user, point.use_id)
         # A task of its own, so that a long line of forks does not exhaust the stack.
         base = await asyncio.create_task(self.before(user, point.use_id, events[0].request))
         history = base.then(events[: point.after_seq])

@@ -25,7 +25,7 @@ def day_of(ts: int, timezone: tzinfo) -> str:
     return f"{datetime.fromtimestamp(ts / 1000, timezone):%Y%m%d}"
 
 
-def note(info: RunInfo, event: Event, timezone: tzinfo) -> None:
+def apply_event(info: RunInfo, event: Event, timezone: tzinfo) -> None:
     """Bring `info` up to date with the run's next event."""
     info.last_seq, info.last_ts = event.seq, max(info.last_ts, event.ts)
     if event.seq == 1:
@@ -77,7 +77,7 @@ def add_usage(total: Usage, more: Usage) -> None:
         setattr(total, name, getattr(total, name) + getattr(more, name))
 
 
-def summarise(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFile, RunInfo]:
+def read_run_info(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFile, RunInfo]:
     with path.open("rb") as content:
         lines = list(enumerate(filter(bytes.strip, content), 1))
     file = LogFile.at(path, lines[0][1] if lines else b"")
@@ -87,7 +87,7 @@ def summarise(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFile, 
     info = RunInfo(use_id=file.use_id, name=file.name, log_path=journal.relative(path))
     for number, line in lines:
         event = file.event(number, line)
-        note(info, event, timezone)
+        apply_event(info, event, timezone)
         if not file.is_ours:
             _note_foreign(info, event, file.as_request(line) if number == 1 else None)
     if info.status not in ENDED and not (file.is_active and file.is_ours):

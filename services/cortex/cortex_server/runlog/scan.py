@@ -16,7 +16,7 @@ from ..journal.paths import ACTIVE_SUFFIX, DAY, Journal
 from ..journal.writing import replace_file
 from .index import RunIndex, without_result
 from .reader import use_id_of
-from .run_info import ENDED, index_row, summarise
+from .run_info import ENDED, index_row, read_run_info
 
 log = structlog.get_logger()
 _BATCH = 500
@@ -87,7 +87,7 @@ def _read(journal: Journal, paths: list[str], timezone: tzinfo) -> list[tuple[Ru
     found = []
     for path in paths:
         try:
-            file, info = summarise(journal, journal.root / path, timezone)
+            file, info = read_run_info(journal, journal.root / path, timezone)
         except (OSError, ValueError) as error:
             log.warning("cannot read a run's log", path=path, reason=str(error))
             continue

@@ -30,7 +30,7 @@ _INSERT = f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * len(ROW))})"
 _FLUSH_SECONDS = 0.5
 
 
-class SqliteIndex(RunIndex):
+class SqliteRunIndex(RunIndex):
     """Rows wait in memory for a moment, so that a short run costs one write, not one an event."""
 
     def __init__(self, path: Path) -> None:

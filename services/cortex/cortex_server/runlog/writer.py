@@ -22,7 +22,7 @@ from ..journal.writing import append_row, store_blob
 from .live import LiveLog
 from .oversize import cut_short, is_oversize, whole
 from .reader import LogFile, read_batch, repair
-from .run_info import index_row, note
+from .run_info import apply_event, index_row
 
 if TYPE_CHECKING:
     from ..deployment.base import Deployment
@@ -130,7 +130,7 @@ class RunLog(LiveLog):
         info.CopyFrom(self.info)
         for event in self._unpublished:
             if with_end or kind_of(event) not in TERMINAL:
-                note(info, event, self._timezone)
+                apply_event(info, event, self._timezone)
         return info
 
     async def whole_events(self) -> list[Event]:
@@ -180,7 +180,7 @@ class RunLog(LiveLog):
         self._deployment.published(self, events)
 
     def _note(self, event: Event) -> None:
-        note(self.info, event, self._timezone)
+        apply_event(self.info, event, self._timezone)
         self.turns += event.turn.role == "assistant"
         self.results += event.HasField("tool_end") and not event.tool_end.is_error
 

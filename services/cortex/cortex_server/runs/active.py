@@ -23,7 +23,7 @@ from ..planning import handoff
 from ..planning.planner import Job
 from ..runlog.writer import Disowned, RunLog
 from .admission import Admission
-from .dependencies import Host
+from .dependencies import RunDependencies
 from .ending import end, explain
 from .run import Run
 
@@ -32,8 +32,8 @@ Key = tuple[str, str]
 T = TypeVar("T")
 
 
-class Carrier:
-    def __init__(self, host: Host, deployment: Deployment) -> None:
+class ActiveRuns:
+    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
         self._host, self._deployment = host, deployment
         self._admission = Admission(host, deployment)
         # By user and `use_id`.
@@ -78,7 +78,7 @@ class Carrier:
         self._own(self._end(run_log, stop))
         return None
 
-    async def obey(self, user: str, use_id: str, order: ChatRequest) -> None:
+    async def apply(self, user: str, use_id: str, order: ChatRequest) -> None:
         if (run := self.wanted(user, use_id)) is None:
             raise Unavailable(f"Run {use_id} is ending, or moving between replicas. Try again.")
         match order.WhichOneof("kind"):

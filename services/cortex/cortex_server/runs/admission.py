@@ -21,7 +21,7 @@ from ..planning import attachments, handoff
 from ..planning.planner import Job
 from ..planning.validation import normalise
 from ..runlog.writer import RunLog
-from .dependencies import Host
+from .dependencies import RunDependencies
 from .ending import DISK_FULL
 from .sessions import join_session
 
@@ -29,28 +29,28 @@ _MAX_CHAIN = 1000
 
 
 class Admission:
-    def __init__(self, host: Host, deployment: Deployment) -> None:
-        self._host, self._deployment, self._archive = host, deployment, deployment.archive
+    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
+        self._host, self._deployment, self._finder = host, deployment, deployment.finder
         self._request_locks = weakref.WeakValueDictionary[tuple[str, str], asyncio.Lock]()
 
     async def check(self, user: str, request: Request) -> None:
         """What is asked of a caller's request, but not of a handoff's."""
-        normalise(request, self._host.settings, datetime.now(self._archive.timezone(user)).date())
+        normalise(request, self._host.settings, datetime.now(self._finder.timezone(user)).date())
         if request.handoff_from:
-            await self._archive.log_file(user, request.handoff_from, "handoff_from")
+            await self._finder.log_file(user, request.handoff_from, "handoff_from")
 
     async def accept(
         self, user: str, request: Request, launch: Callable[[Job, RunLog], None]
     ) -> RunInfo:
         """Store the request and `launch` its run, unless its `request_id` already has one."""
-        index, slots = self._archive.index, self._host.slots
+        index, slots = self._finder.index, self._host.slots
         async with self._in_order(user, request):
             if request.request_id and (
                 known := await index.by_request_id(user, request.request_id)
             ):
                 return known
             await join_session(request, user, index)
-            job = await self.job(self._archive.journal(user), request)
+            job = await self.job(self._finder.journal(user), request)
             # A full queue does not break a chain that has been let in.
             if not handoff.is_handoff(request):
                 slots.check_room(user)
@@ -66,7 +66,7 @@ class Admission:
     async def job(self, journal: Journal, request: Request) -> Job:
         chain: list[str] = []
         use_id = request.handoff_from if handoff.is_handoff(request) else ""
-        while use_id and (info := await self._archive.index.get(journal.user, use_id)):
+        while use_id and (info := await self._finder.index.get(journal.user, use_id)):
             chain.append(info.name)
             use_id = info.handoff_from if len(chain) < _MAX_CHAIN else ""
         if len(chain) > (limit := self._host.settings.max_handoffs):
@@ -74,9 +74,9 @@ class Admission:
         return self._host.planner.job(journal, request, chain)
 
     def new_log(self, journal: Journal, name: str, use_id: str) -> RunLog:
-        timezone = self._archive.timezone(journal.user)
+        timezone = self._finder.timezone(journal.user)
         run_log = RunLog(journal, name, use_id, timezone, self._deployment)
-        self._archive.writes_in(journal, run_log.path.parent)
+        self._finder.writes_in(journal, run_log.path.parent)
         return run_log
 
     @contextlib.asynccontextmanager
@@ -126,7 +126,7 @@ class Admission:
 
     def _check_disk(self) -> None:
         """The last free space is kept for runs that have been accepted."""
-        disk, wanted = os.statvfs(self._archive.root.root), self._host.settings.min_free_bytes
+        disk, wanted = os.statvfs(self._finder.root.root), self._host.settings.min_free_bytes
         if disk.f_blocks and disk.f_bavail * disk.f_frsize < wanted:
             raise OverLimit(
                 f"The journal's disk is full: under {wanted:,} bytes are free "

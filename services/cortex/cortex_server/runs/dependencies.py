@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Host:
+class RunDependencies:
     settings: CortexSettings
     planner: Planner
     slots: Slots

@@ -32,7 +32,7 @@ from ..runlog.history import History
 from ..runlog.writer import RunLog
 from ..tools.builtin import BUILTIN
 from ..tools.names import matches
-from .dependencies import Host
+from .dependencies import RunDependencies
 
 log = structlog.get_logger()
 
@@ -44,7 +44,7 @@ class RunnerLost(Exception):
 class Execution:
     def __init__(
         self,
-        host: Host,
+        host: RunDependencies,
         job: Job,
         run_log: RunLog,
         before_model_call: Callable[[], Awaitable[list[Event]]],
@@ -143,7 +143,7 @@ def _changes_something(ask: Ask) -> bool:
     return bool(ask.permit or (tool and not tool.read_only))
 
 
-async def toolset(host: Host, job: Job) -> Toolset:
+async def toolset(host: RunDependencies, job: Job) -> Toolset:
     """The tools that the talent allows now."""
     tools = await host.toolsets.resolve(job.tool_talent, job.request, job.config, job.own_env)
     narrowed = job.request.HasField("tools") and not matches(
@@ -168,7 +168,12 @@ async def toolset(host: Host, job: Job) -> Toolset:
 
 
 async def assign(
-    host: Host, job: Job, run_log: RunLog, history: History, tools: Toolset, seconds_left: float
+    host: RunDependencies,
+    job: Job,
+    run_log: RunLog,
+    history: History,
+    tools: Toolset,
+    seconds_left: float,
 ) -> Assignment:
     settings, plan = host.settings, history.plan or Plan()
     shown = {spec.name for spec in plan.tools}

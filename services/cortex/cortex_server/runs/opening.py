@@ -7,12 +7,12 @@ from cortex.v1.event_pb2 import Event, Info, Start
 from cortex_common.errors import suggest
 
 from ..journal.facets import list_facets
-from ..journal.transcripts import Transcript
+from ..journal.transcripts import SourceText
 from ..planning.planner import Job, opening_turn
 from ..planning.toolset import Toolset
 from ..runlog.history import History
 from ..runlog.run_info import first_session_id
-from .dependencies import Host
+from .dependencies import RunDependencies
 
 
 def start_event(job: Job, written: Sequence[Event]) -> list[Event]:
@@ -30,11 +30,11 @@ def start_event(job: Job, written: Sequence[Event]) -> list[Event]:
 
 
 async def opening_events(
-    host: Host,
+    host: RunDependencies,
     job: Job,
     base: History,
     tools: Toolset,
-    source: Transcript,
+    source: SourceText,
     written: Sequence[Event],
 ) -> list[Event]:
     """Those that are not `written` yet, since a crash may have come between any two."""
@@ -58,7 +58,7 @@ async def opening_events(
     return events
 
 
-def _warnings(host: Host, job: Job) -> list[str]:
+def _warnings(host: RunDependencies, job: Job) -> list[str]:
     problems = [*job.talent.problems, *host.planner.config.problems]
     warnings = [f"{p.path}: {p.message}" for p in problems if p.severity == "error"]
     facet = job.request.facet

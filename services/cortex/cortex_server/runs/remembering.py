@@ -12,10 +12,10 @@ from cortex_common.errors import CortexError
 from cortex_common.users import OWNER
 
 from ..memory import recalled
-from ..memory.client import MemoryLink
+from ..memory.client import MemoryClient
 from ..memory.messages import Speakers, exchange
 from ..planning.planner import Job
-from ..runlog.finder import Archive
+from ..runlog.finder import RunFinder
 from ..runlog.history import History
 from ..runlog.request_ids import THINK
 from ..runlog.writer import RunLog
@@ -29,8 +29,8 @@ log = structlog.get_logger()
 
 
 class RunMemory:
-    def __init__(self, link: MemoryLink, archive: Archive, recall_tokens: int) -> None:
-        self._link, self._archive, self._tokens = link, archive, recall_tokens
+    def __init__(self, memory: MemoryClient, finder: RunFinder, recall_tokens: int) -> None:
+        self._memory, self._finder, self._tokens = memory, finder, recall_tokens
 
     async def recall(self, job: Job, base: History, turn: Turn) -> list[Event]:
         """Add what is recalled to `turn`. Returns the event that says why not, if it fails."""
@@ -40,10 +40,12 @@ class RunMemory:
         timezone = job.config.timezone
         request = GetContextRequest(query=_query(prompt), limit=_CANDIDATES, timezone=timezone.key)
         try:
-            found = await self._link.recall(job.journal, request)
+            found = await self._memory.recall(job.journal, request)
         except CortexError as error:
             return [Event(info=Info(message=f"{_NOT_RECALLED} {error}"))]
-        items = recalled.unknown((i for i in found if _belongs(job, i)), base.steps, prompt)
+        items = recalled.new_to_the_model(
+            (i for i in found if _belongs(job, i)), base.steps, prompt
+        )
         if text := recalled.block(items, timezone, self._tokens):
             turn.context = "\n\n".join(filter(None, [turn.context, text]))
         return []
@@ -79,7 +81,7 @@ class RunMemory:
             unheard=[redact(text) for text in unheard],
             answer=redact(answer),
         )
-        delay = await self._link.store(job.journal, messages) if messages else ""
+        delay = await self._memory.store(job.journal, messages) if messages else ""
         if not delay or any(event.info.message.startswith(_NOT_RECALLED) for event in events):
             return ""
         return f"{delay} This exchange waits in the outbox until it is back."
@@ -88,7 +90,7 @@ class RunMemory:
         request = job.request
         if request.HasField("fork_from") and request.prompt:
             # A fork from before the first turn is given the original's prompt.
-            original = await self._archive.events(job.journal.user, request.fork_from.use_id)
+            original = await self._finder.events(job.journal.user, request.fork_from.use_id)
             return original[0].request.prompt != job.redactor.text(request.prompt)
         # The scheduler writes the prompts of its own runs.
         return not (request.handoff_from or request.request_id.startswith(THINK))

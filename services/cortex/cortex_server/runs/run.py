@@ -16,15 +16,15 @@ from cortex.v1.request_pb2 import Handoff, Request
 from cortex.v1.runner_pb2 import Outcome
 from cortex_common.errors import CortexError, NotReady, OverLimit
 
-from ..generators.steps import Generation
-from ..journal.transcripts import Transcript
+from ..generators.steps import GeneratorSteps
+from ..journal.transcripts import SourceText
 from ..journal.writing import replace_file
 from ..planning import handoff
 from ..planning.budget import daily_overrun, overrun
 from ..planning.planner import Job
 from ..runlog.writer import RunLog
 from .clock import Clock, Stopped
-from .dependencies import Host
+from .dependencies import RunDependencies
 from .ending import end, explain
 from .execution import Execution, RunnerLost, assign, toolset
 from .opening import opening_events, start_event
@@ -37,7 +37,7 @@ _RECONNECT_SECONDS = 0.2
 
 
 class Run:
-    def __init__(self, host: Host, job: Job, run_log: RunLog, resumed: bool) -> None:
+    def __init__(self, host: RunDependencies, job: Job, run_log: RunLog, resumed: bool) -> None:
         self._host, self.job, self.log = host, job, run_log
         self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
         # It holds a slot or is writing its end, so a shutdown should wait for it.
@@ -46,7 +46,7 @@ class Run:
         self.wanted, self.done = asyncio.Event(), asyncio.Event()
         self._was_cut_off = resumed and run_log.info.status == "running"
         self._deciding = asyncio.Lock()
-        self._generation = Generation(host, job, run_log) if job.is_generator else None
+        self._generator = GeneratorSteps(host, job, run_log) if job.is_generator else None
         self._steers: list[str] = []
         self._answered = False
 
@@ -113,7 +113,7 @@ class Run:
                     with self.clock.counting():
                         self.busy = True
                         outcome = await self._execute()
-                        while self._generation and await self._generation.goes_on(outcome):
+                        while self._generator and await self._generator.goes_on(outcome):
                             outcome = await self._execute()
             except RunnerLost as error:
                 # Runners die for their own reasons too, so only losses in a row count.
@@ -132,17 +132,17 @@ class Run:
         host, job, run_log = self._host, self.job, self.log
         base = await host.histories.before(job.journal.user, run_log.use_id, job.request)
         tools = await toolset(host, job)
-        events, source = await run_log.whole_events(), Transcript("")
-        if self._generation and not base.then(events).steps:
-            if isinstance(found := await self._generation.source(), Finish):
+        events, source = await run_log.whole_events(), SourceText("")
+        if self._generator and not base.then(events).steps:
+            if isinstance(found := await self._generator.source(), Finish):
                 await run_log.append(*start_event(job, events))
                 return Outcome(finished=found)
             source = found
         if opening := await opening_events(host, job, base, tools, source, events):
             await run_log.append(*opening)
         history = base.then([*events, *opening], current=True)
-        if self._generation and not base.steps:
-            history = history.then(await self._generation.fit(history))
+        if self._generator and not base.steps:
+            history = history.then(await self._generator.fit(history))
         if history.ends_with("user") or (self._steers and not history.open_calls()):
             history = history.then(await self._before_model_call())
         assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
@@ -167,7 +167,7 @@ class Run:
     def _overrun(self) -> Error | None:
         settings, used = self._host.settings, self.log.info.usage
         # A generator has no tools to loop on, and a long input may take any number of parts.
-        most = sys.maxsize if self._generation else settings.max_turns
+        most = sys.maxsize if self._generator else settings.max_turns
         refusal = overrun(self.job.budget, self.log.turns, used, most)
         if not refusal and settings.has_daily_budget:
             today = self._host.ledger.today(self.job.journal, self.job.config.timezone)

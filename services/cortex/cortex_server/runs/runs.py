@@ -16,23 +16,23 @@ from ..runlog.feed import Subscription, in_time_order
 from ..runlog.live import LiveLog
 from ..runlog.request_ids import refuse_own
 from ..runlog.run_info import ENDED
-from .active import Carrier
-from .dependencies import Host
+from .active import ActiveRuns
+from .dependencies import RunDependencies
 from .sessions import fork_request
 
 
 class Runs:
-    def __init__(self, host: Host, deployment: Deployment) -> None:
+    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
         self._settings = host.settings
-        self.deployment, self.archive = deployment, deployment.archive
-        self._carrier = Carrier(host, deployment)
+        self.deployment, self.finder = deployment, deployment.finder
+        self._active = ActiveRuns(host, deployment)
         self.opened = asyncio.Event()
 
     async def serve(self) -> None:
         """Until cancelled."""
-        await self.deployment.open(self._carrier)
+        await self.deployment.open(self._active)
         self.opened.set()
-        await self.deployment.tend(self._carrier)
+        await self.deployment.maintain(self._active)
 
     async def ready(self) -> None:
         """Calls wait while a large journal is first indexed, but not long for a database."""
@@ -46,33 +46,33 @@ class Runs:
 
     async def drain(self) -> None:
         self.deployment.stop_claiming()
-        await self._carrier.drain()
+        await self._active.drain()
 
     async def spawn(self, user: str, request: Request) -> RunInfo:
         if request.HasField("fork_from"):
             raise InvalidInput("fork_from: only Fork sets it. Call Fork instead.")
         refuse_own(request.request_id)
-        return await self._carrier.spawn(user, request)
+        return await self._active.spawn(user, request)
 
     async def spawn_scheduled(self, user: str, request: Request) -> RunInfo:
-        return await self._carrier.spawn(user, request)
+        return await self._active.spawn(user, request)
 
     async def fork(self, user: str, fork: ForkRequest) -> RunInfo:
         refuse_own(fork.request_id)
         original = await self.get(user, fork.use_id)
-        events = await self.archive.events(user, fork.use_id)
-        return await self._carrier.spawn(user, fork_request(fork, original, events))
+        events = await self.finder.events(user, fork.use_id)
+        return await self._active.spawn(user, fork_request(fork, original, events))
 
     async def watch(
         self, user: str, use_id: str, after_seq: int = 0
     ) -> AsyncGenerator[Event, None]:
-        self._carrier.wanted(user, use_id)
+        self._active.wanted(user, use_id)
         while True:
             async with self._live(user, use_id) as live:
                 if live:
                     events = live.follow(after_seq)
                 else:
-                    events = (await self.archive.log_file(user, use_id)).replay(after_seq)
+                    events = (await self.finder.log_file(user, use_id)).replay(after_seq)
                 async with contextlib.aclosing(events):
                     async for event in events:
                         yield event
@@ -89,7 +89,7 @@ class Runs:
 
         async def events() -> AsyncIterator[Event]:
             if since_ts is not None:
-                runs = await self.archive.index.changed_since(user, since_ts, filters)
+                runs = await self.finder.index.changed_since(user, since_ts, filters)
                 async for event in in_time_order(runs, lambda use_id: self.so_far(user, use_id)):
                     if event.ts >= since_ts and subscription.wants(event):
                         yield event
@@ -98,7 +98,7 @@ class Runs:
 
         async with self.deployment.hearing(user):
             with self.deployment.feed.attached(user, subscription):
-                for (owner, _), run in self._carrier.live.items():
+                for (owner, _), run in self._active.live.items():
                     if owner == user and run.log.text:
                         subscription.offer(run.log, run.log.deltas(run.log.text, replace=True))
                 yield events()
@@ -137,14 +137,14 @@ class Runs:
         await self._order(user, use_id, ChatRequest(cancel=CancelRequest()))
         info = await self.get(user, use_id)
         if info.status not in ENDED:
-            (await self.archive.log_file(user, use_id)).require_ours("cancelled")
+            (await self.finder.log_file(user, use_id)).require_ours("cancelled")
             raise Unavailable(f"Run {use_id} could not be reached. Try again.")
         return info
 
     async def get(self, user: str, use_id: str) -> RunInfo:
         async with self._live(user, use_id) as live:
             if live is None or live.ended:
-                return await self.archive.describe(user, use_id)
+                return await self.finder.describe(user, use_id)
             info = RunInfo(watchers=live.watchers)
             info.MergeFrom(live.info)
             return info
@@ -157,23 +157,23 @@ class Runs:
             for event in published or ():
                 yield event
             if published is None:
-                async for event in (await self.archive.log_file(user, use_id)).replay():
+                async for event in (await self.finder.log_file(user, use_id)).replay():
                     yield event
 
     async def _order(self, user: str, use_id: str, order: ChatRequest) -> bool:
         """False if the run is not under way."""
-        if self._carrier.log_of(user, check_folder_name(use_id, "use_id")):
-            await self._carrier.obey(user, use_id, order)
+        if self._active.log_of(user, check_folder_name(use_id, "use_id")):
+            await self._active.apply(user, use_id, order)
             return True
         return await self.deployment.forward(user, use_id, order)
 
     @contextlib.asynccontextmanager
     async def _live(self, user: str, use_id: str) -> AsyncIterator[LiveLog | None]:
-        run_log = self._carrier.log_of(user, check_folder_name(use_id, "use_id"))
+        run_log = self._active.log_of(user, check_folder_name(use_id, "use_id"))
         if run_log and not run_log.moved:
             yield run_log
             return
-        if self._carrier.drained:
+        if self._active.drained:
             # Its file would replay as if the run had ended where it was left.
             raise Unavailable("Cortex is stopping. Call again once it is back.")
         async with self.deployment.elsewhere(user, use_id) as mirror:

@@ -15,7 +15,7 @@ from ..settings import CortexSettings
 from ..talents.talent import Talent
 from .obstacles import NO_PROVIDER, obstacle
 from .plan import Duty
-from .thinking import Means, Thinking
+from .thinking import ThinkDependencies, Thinking
 from .timetable import Timetable
 
 # The share of a core that looking for new segments may take, however many there are.
@@ -25,7 +25,10 @@ log = structlog.get_logger()
 
 class Scheduler:
     def __init__(
-        self, means: Means, settings: CortexSettings, clock: Callable[[], float] = time.time
+        self,
+        means: ThinkDependencies,
+        settings: CortexSettings,
+        clock: Callable[[], float] = time.time,
     ) -> None:
         self._means, self._settings, self._clock = means, settings, clock
         # A private mesh lasts for one command, which has not asked for this work.
@@ -43,18 +46,18 @@ class Scheduler:
         if not self.active:
             return
         await self._means.runs.opened.wait()
-        tended = set[str]()
+        started = set[str]()
         async with asyncio.TaskGroup() as tasks:
             while True:
-                for journal in self._means.runs.archive.root.all_users():
-                    if journal.user not in tended:
-                        tended.add(journal.user)
-                        tasks.create_task(self._tend(journal, cron=False))
+                for journal in self._means.runs.finder.root.all_users():
+                    if journal.user not in started:
+                        started.add(journal.user)
+                        tasks.create_task(self._keep_firing(journal, cron=False))
                         # Apart, so that a week of catching up does not make 07:30 late.
-                        tasks.create_task(self._tend(journal, cron=True))
+                        tasks.create_task(self._keep_firing(journal, cron=True))
                 await asyncio.sleep(self._settings.schedule_poll_seconds)
 
-    async def _tend(self, journal: Journal, *, cron: bool) -> None:
+    async def _keep_firing(self, journal: Journal, *, cron: bool) -> None:
         """It polls, because a timer set for midnight would stand still while the machine sleeps."""
         planner, last_failure = self._means.planner, ""
         while True:
@@ -68,9 +71,9 @@ class Scheduler:
                 timetable, zone = self._timetable(journal), planner.config.of(journal).timezone
                 talents = [t for t in planner.library.all() if t.schedule and not t.refusal]
                 if cron:
-                    await timetable.tend_cron(talents, zone)
+                    await timetable.fire_cron(talents, zone)
                 else:
-                    await timetable.tend_days(talents, zone)
+                    await timetable.fire_days(talents, zone)
                     share = _SURVEY_SHARE / max(1, len(self._timetables))
                     pause = max(pause, timetable.survey_seconds / share)
                 last_failure = ""

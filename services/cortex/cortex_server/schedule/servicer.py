@@ -19,20 +19,20 @@ from .obstacles import obstacle
 from .plan import day_duties
 from .scheduler import Scheduler
 from .think_request import check_stream, choose_days, choose_segments, choose_talents
-from .thinking import Means, Report, Thinking
+from .thinking import Report, ThinkDependencies, Thinking
 
 Context = grpc.aio.ServicerContext[Any, Any]
 _UNSENT_EVENTS = 1024
 
 
 class ScheduleServicer(ScheduleServiceServicer):
-    def __init__(self, means: Means, scheduler: Scheduler) -> None:
+    def __init__(self, means: ThinkDependencies, scheduler: Scheduler) -> None:
         self._means, self._scheduler = means, scheduler
 
     async def Think(
         self, request: api.ThinkRequest, context: Context
     ) -> AsyncIterator[api.ThinkEvent]:
-        journal = self._means.runs.archive.journal(user_of(context))
+        journal = self._means.runs.finder.journal(user_of(context))
         await self._means.runs.opened.wait()
         events = asyncio.Queue[api.ThinkEvent | None](_UNSENT_EVENTS)
 
@@ -59,7 +59,7 @@ class ScheduleServicer(ScheduleServiceServicer):
         self, request: api.ListSchedulesRequest, context: Context
     ) -> api.ListSchedulesResponse:
         planner, user = self._means.planner, user_of(context)
-        config = planner.config.of(self._means.runs.archive.journal(user))
+        config = planner.config.of(self._means.runs.finder.journal(user))
         zone = config.timezone
         now = firings.wall_time(time.time(), zone)
         answer = api.ListSchedulesResponse(active=self._scheduler.active, timezone=zone.key)

@@ -24,7 +24,7 @@ Report = Callable[[ThinkEvent], Awaitable[None]]
 
 
 @dataclass(frozen=True)
-class Means:
+class ThinkDependencies:
     """The parts of Cortex that thinking uses."""
 
     runs: Runs
@@ -38,7 +38,7 @@ class Thinking:
 
     def __init__(
         self,
-        means: Means,
+        means: ThinkDependencies,
         journal: Journal,
         report: Report,
         *,
@@ -127,7 +127,7 @@ class Thinking:
 
     async def _latest(self, duty: Duty) -> tuple[int, RunInfo | None]:
         """How many attempts there have been, and the last of them."""
-        index, count, latest = self._means.runs.archive.index, 0, None
+        index, count, latest = self._means.runs.finder.index, 0, None
         while found := await index.by_request_id(self._journal.user, duty.request_id(count + 1)):
             count, latest = count + 1, found
         return count, latest

@@ -37,7 +37,7 @@ class Timetable:
         # The processor time of the last look at the segments.
         self.survey_seconds = 0.0
 
-    async def tend_days(self, talents: Sequence[Talent], zone: ZoneInfo) -> None:
+    async def fire_days(self, talents: Sequence[Talent], zone: ZoneInfo) -> None:
         """Segments first, since daily and weekly talents build on their outputs."""
         now, now_ts = self._begin(talents, zone)
         days = [f"{now - timedelta(n):%Y%m%d}" for n in range(self._catch_up.days, -2, -1)]
@@ -57,7 +57,7 @@ class Timetable:
             now -= timedelta(milliseconds=3 * self._quiet_ms)
         await self._fire_timed([t for t in talents if t.schedule in firings.PERIODS], now, zone)
 
-    async def tend_cron(self, talents: Sequence[Talent], zone: ZoneInfo) -> None:
+    async def fire_cron(self, talents: Sequence[Talent], zone: ZoneInfo) -> None:
         now, _ = self._begin(talents, zone)
         named = ("segment", *firings.PERIODS)
         await self._fire_timed([t for t in talents if t.schedule not in named], now, zone)

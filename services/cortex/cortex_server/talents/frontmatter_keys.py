@@ -112,7 +112,7 @@ def _handoff(value: object) -> HandoffKeys | tuple[str, ...] | None:
     return HandoffKeys.model_validate(value if isinstance(value, dict) else {"name": value})
 
 
-class Header(Section):
+class FrontmatterKeys(Section):
     title: str = ""
     description: str = ""
     color: str = ""

@@ -10,7 +10,7 @@ from .talent import Talent
 
 
 @dataclass(frozen=True)
-class Scene:
+class PromptContext:
     identity: Identity
     agent_name: str
     # In the user's time zone.

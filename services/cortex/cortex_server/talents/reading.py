@@ -15,7 +15,7 @@ from ..parsing.json_text import read_json
 from ..parsing.problems import Broken, Report, first_error
 from ..parsing.section import unknown_keys, validate
 from .frontmatter import split
-from .frontmatter_keys import HandoffKeys, Header
+from .frontmatter_keys import FrontmatterKeys, HandoffKeys
 from .talent import BARE, Load, Talent
 
 # A file's bytes, or why it cannot be read, or None if it is missing.
@@ -27,7 +27,7 @@ def read_talent(name: str, path: Path, read: ReadFile) -> tuple[Talent, bool]:
     report = Report(path)
     try:
         document, body = _read_parts(name, path, read, report)
-        header = validate(Header, document)
+        header = validate(FrontmatterKeys, document)
         talent = _talent(name, path, body, header, _read_schema(header, document, read))
         talent = replace(talent, frontmatter=document)
         _check(talent, header, document)
@@ -57,7 +57,7 @@ def _read_parts(name: str, path: Path, read: ReadFile, report: Report) -> tuple[
     return split(text, report)
 
 
-def _read_schema(header: Header, document: Document, read: ReadFile) -> str:
+def _read_schema(header: FrontmatterKeys, document: Document, read: ReadFile) -> str:
     if not header.schema_file:
         return ""
     line = document.line_of(["schema"])
@@ -100,7 +100,7 @@ def _check_schema(schema: Document) -> None:
         ) from None
 
 
-def _talent(name: str, path: Path, body: str, header: Header, schema_json: str) -> Talent:
+def _talent(name: str, path: Path, body: str, header: FrontmatterKeys, schema_json: str) -> Talent:
     handoff, load = header.handoff, header.load
     is_generator = name == BARE or (header.output and not header.tools)
     return Talent(
@@ -145,7 +145,7 @@ def _handoff(keys: HandoffKeys) -> Handoff:
     return Handoff(name=keys.name, prompt=keys.prompt, provider=keys.provider, model=keys.model)
 
 
-def _check(talent: Talent, header: Header, document: Document) -> None:
+def _check(talent: Talent, header: FrontmatterKeys, document: Document) -> None:
     """The rules that span several keys."""
     error, warn = document.report.error, document.report.warn
     is_generator = talent.type == "generate"
@@ -189,7 +189,7 @@ def _check(talent: Talent, header: Header, document: Document) -> None:
         warn(f"{'.'.join(keys)[:80]}: unknown key, ignored.{hint}", document.line_of(keys))
 
 
-def _refuse_solstone_internals(header: Header, document: Document) -> None:
+def _refuse_solstone_internals(header: FrontmatterKeys, document: Document) -> None:
     if header.hook:
         document.report.error(
             "hook: hooks run solstone's own code, which Cortex does not have. Remove the key if "

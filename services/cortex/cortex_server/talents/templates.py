@@ -2,51 +2,51 @@
 
 from string import Template
 
-from .prompt_context import Scene, in_words
+from .prompt_context import PromptContext, in_words
 
 
-def render(body: str, scene: Scene) -> str:
+def render(body: str, context: PromptContext) -> str:
     """Unknown names stay as typed, and a value is never itself a template."""
     if "$" not in body:
         return body
-    values = _identity_values(scene) | _focus_values(scene)
+    values = _identity_values(context) | _focus_values(context)
     capitalised = {_capital(name): _capital(value) for name, value in values.items()}
     return Template(body).safe_substitute(capitalised | values)
 
 
-def _identity_values(scene: Scene) -> dict[str, str]:
-    identity = scene.identity
+def _identity_values(context: PromptContext) -> dict[str, str]:
+    identity = context.identity
     others = {
         name: ", ".join(map(str, value)) if isinstance(value, list) else value
         for name, value in (identity.model_extra or {}).items()
         if isinstance(value, str | list)
     }
     return others | {
-        "name": identity.name or scene.owner,
-        "preferred": scene.owner,
+        "name": identity.name or context.owner,
+        "preferred": context.owner,
         "bio": identity.bio,
-        "timezone": str(scene.now.tzinfo),
+        "timezone": str(context.now.tzinfo),
         "pronouns_subject": identity.pronouns.subject,
         "pronouns_object": identity.pronouns.object,
         "pronouns_possessive": identity.pronouns.possessive,
         "pronouns_reflexive": identity.pronouns.reflexive,
-        "agent_name": scene.agent_name,
+        "agent_name": context.agent_name,
     }
 
 
-def _focus_values(scene: Scene) -> dict[str, str]:
-    day = in_words(scene.day_in_focus)
-    start, end = scene.time_range
-    source = f"This content is from the journal of {scene.owner}"
+def _focus_values(context: PromptContext) -> dict[str, str]:
+    day = in_words(context.day_in_focus)
+    start, end = context.time_range
+    source = f"This content is from the journal of {context.owner}"
     daily = f"{source}, and covers {day}."
     return {
-        "now": scene.now_in_words,
-        "facets": scene.facet_list,
-        "facet": scene.facet,
+        "now": context.now_in_words,
+        "facets": context.facet_list,
+        "facet": context.facet,
         "day": day,
-        "day_YYYYMMDD": f"{scene.day_in_focus:%Y%m%d}",
-        "stream": scene.stream,
-        "segment": ", ".join(scene.segments),
+        "day_YYYYMMDD": f"{context.day_in_focus:%Y%m%d}",
+        "stream": context.stream,
+        "segment": ", ".join(context.segments),
         "segment_start": start,
         "segment_end": end,
         "segment_preamble": f"{source}, and covers {start} to {end} on {day}." if start else daily,

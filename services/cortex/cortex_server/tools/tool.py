@@ -16,7 +16,7 @@ from cortex_common.text import scrub
 
 from ..indexing import JournalSearch
 from ..journal.paths import Journal
-from ..memory.client import MemoryLink
+from ..memory.client import MemoryClient
 
 Result = dict[str, Any]
 # The keywords that every provider takes.
@@ -31,7 +31,7 @@ class ToolContext:
     timezone: ZoneInfo
     facet: str
     search: JournalSearch
-    memory: MemoryLink
+    memory: MemoryClient
     chat_id: str = ""
     # Masks the run's secrets.
     redact: Callable[[str], str] = str

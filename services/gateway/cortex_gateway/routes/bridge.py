@@ -54,7 +54,7 @@ async def call(name: str, http: Request, caller: AnyCaller) -> Response:
         raise
     path = f"/{method.containing_service.full_name}/{method.name}"
     codec = type(request).SerializeToString, GetMessageClass(method.output_type).FromString
-    channel = caller.link.channel
+    channel = caller.upstream.channel
     if not method.server_streaming:
         return JSONResponse(to_json(await caller.ask(channel.unary_unary(path, *codec), request)))
     stream = await caller.open(channel.unary_stream(path, *codec), request)

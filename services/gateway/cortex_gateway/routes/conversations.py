@@ -56,7 +56,7 @@ async def say(said: Input, http: HttpRequest, caller: AnyCaller, _: Identity) ->
         "continue_chat": True,
         "metadata": to_labels(said.metadata),
     }
-    run = await caller.ask(caller.link.runs.Spawn, build(Request, fields))
+    run = await caller.ask(caller.upstream.runs.Spawn, build(Request, fields))
     return Response(echo, media_type="application/json", headers={USE_ID_HEADER: run.use_id})
 
 
@@ -65,7 +65,7 @@ async def create_workspace(new: NewWorkspace, caller: AnyCaller, who: Identity) 
     """Creates a workspace, and answers with it."""
     fields = new.model_dump() | {"metadata": to_labels(new.metadata)}
     request = build(memory.CreateWorkspaceRequest, {"workspace": fields})
-    return _described(await caller.ask(caller.link.memory.CreateWorkspace, request), who.sub)
+    return _described(await caller.ask(caller.upstream.memory.CreateWorkspace, request), who.sub)
 
 
 @router.get("/config/workspace")
@@ -74,7 +74,7 @@ async def list_workspaces(
 ) -> dict[str, Any]:
     """The caller's workspaces, oldest first."""
     request = memory.ListWorkspacesRequest(page_size=10_000)
-    found = await caller.ask_all(caller.link.memory.ListWorkspaces, request, "workspaces")
+    found = await caller.ask_all(caller.upstream.memory.ListWorkspaces, request, "workspaces")
     return _page("workspaces", found, limit, offset, who.sub)
 
 
@@ -85,7 +85,7 @@ async def create_conversation(
     """Creates a conversation, and answers with it. Its `id` is /input's `conversation_id`."""
     fields = new.model_dump() | {"metadata": to_labels(new.metadata)}
     request = build(memory.CreateConversationRequest, {"conversation": fields})
-    return _described(await caller.ask(caller.link.memory.CreateConversation, request), who.sub)
+    return _described(await caller.ask(caller.upstream.memory.CreateConversation, request), who.sub)
 
 
 @router.get("/config/conversation")
@@ -94,7 +94,7 @@ async def list_conversations(
 ) -> dict[str, Any]:
     """The conversations of one workspace or of all, oldest first."""
     request = memory.ListConversationsRequest(workspace_id=workspace_id, page_size=10_000)
-    found = await caller.ask_all(caller.link.memory.ListConversations, request, "conversations")
+    found = await caller.ask_all(caller.upstream.memory.ListConversations, request, "conversations")
     return _page("conversations", found, limit, offset, who.sub)
 
 

@@ -17,7 +17,7 @@ _TIMES = ("exp", "iat", "nbf")
 
 
 async def identify(caller: AnyCaller) -> WhoAmIResponse:
-    return await caller.ask(caller.link.auth.WhoAmI, WhoAmIRequest())
+    return await caller.ask(caller.upstream.auth.WhoAmI, WhoAmIRequest())
 
 
 Identity = Annotated[WhoAmIResponse, Depends(identify)]
@@ -35,8 +35,10 @@ class Credentials(BaseModel):
 async def login(credentials: Credentials, caller: AnyCaller) -> dict[str, Any]:
     """A token for any `user`, `email` or `username`. No password is checked."""
     # Without the caller's old token, which may be why it is signing in again.
-    nobody = Caller(caller.link, "")
-    answer = await nobody.ask(caller.link.auth.Login, build(LoginRequest, credentials.model_dump()))
+    nobody = Caller(caller.upstream, "")
+    answer = await nobody.ask(
+        caller.upstream.auth.Login, build(LoginRequest, credentials.model_dump())
+    )
     return {
         "access_token": answer.token,
         "token_type": "bearer",

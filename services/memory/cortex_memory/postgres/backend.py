@@ -17,8 +17,8 @@ from cortex_common.errors import OverLimit, Unavailable
 from cortex_common.postgres import DOWN, migrate
 
 from ..backend import RequestT, ResponseT, Work
-from ..search.candidates import Index
-from .index import PostgresIndex
+from ..search.candidates import SearchIndex
+from .index import PostgresSearchIndex
 from .schema import MIGRATIONS
 from .store import PostgresStore
 
@@ -51,7 +51,7 @@ _BEHIND = """
         > coalesce(last, 0)"""
 
 
-class Database:
+class PostgresBackend:
     shared = True
 
     def __init__(self, url: str) -> None:
@@ -105,10 +105,10 @@ class Database:
         """Only a rewrite of the tables would wipe the rows, and that would stop every user."""
         return await self.write(user, work, request)
 
-    async def consult(
-        self, user: str, encoder: "Encoder | None", work: Callable[[Index], ResponseT]
+    async def read_index(
+        self, user: str, encoder: "Encoder | None", work: Callable[[SearchIndex], ResponseT]
     ) -> ResponseT:
-        return await self.read(user, lambda db, _: work(PostgresIndex(db, encoder)), None)
+        return await self.read(user, lambda db, _: work(PostgresSearchIndex(db, encoder)), None)
 
     @contextlib.asynccontextmanager
     async def embedding(self, user: str) -> AsyncIterator[bool]:
@@ -184,10 +184,10 @@ class Database:
             raise Unavailable(DOWN) from None
 
 
-async def open_when_up(url: str) -> Database:
+async def open_when_up(url: str) -> PostgresBackend:
     while True:
         try:
-            return await asyncio.to_thread(Database, url)
+            return await asyncio.to_thread(PostgresBackend, url)
         except Unavailable as error:
             log.warning("waiting for the database", reason=str(error))
             await asyncio.sleep(1)

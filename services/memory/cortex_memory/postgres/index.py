@@ -6,7 +6,7 @@ matches of one who has few.
 
 import json
 
-from ..search.sql_index import SqlIndex
+from ..search.sql_index import SqlSearchIndex
 from ..store.base import Keys
 from .store import array
 
@@ -15,7 +15,7 @@ _COSINES = "SELECT key, -(vector <#> :query::halfvec) AS cosine FROM vectors"
 _AMONG = " WHERE key = ANY(:keys::bigint[])"
 
 
-class PostgresIndex(SqlIndex):
+class PostgresSearchIndex(SqlSearchIndex):
     def nearest(self, text: str, scope: Keys | None, most: int) -> list[int]:
         found = self._cosines(text, scope, most)
         return [key for key, cosine in found.items() if cosine > 0]

@@ -1,6 +1,6 @@
 """Gathering the candidates for a query, with the evidence that cognition ranks them by.
 
-Nothing here depends on how items are stored: that is behind `Index`.
+Nothing here depends on how items are stored: that is behind `SearchIndex`.
 """
 
 import itertools
@@ -27,7 +27,7 @@ _NOT_NAMES = frozenset({"agent", "assistant", "default", "owner", "system", "too
 _NAME_CHARACTERS = 4000
 
 
-class Index(Protocol):
+class SearchIndex(Protocol):
     """One user's items, in one snapshot. An item stored later has a higher key."""
 
     def count(self) -> int: ...
@@ -53,7 +53,7 @@ class Index(Protocol):
         """In the order of `keys`."""
 
 
-def gather(index: Index, request: pb.GatherRequest) -> pb.GatherResponse:
+def gather(index: SearchIndex, request: pb.GatherRequest) -> pb.GatherResponse:
     search = request.search
     limits.check_size("query", search.query, limits.TEXT_BYTES)
     limits.check_count("periods", len(request.periods), _MOST_PERIODS)
@@ -113,7 +113,7 @@ def _summed(holders: list[Keys], rarities: list[float]) -> tuple[Keys, NDArray[n
     return keys, np.bincount(places, weights).astype(np.float32)
 
 
-def _during(index: Index, period: pb.TimeRange, allowed: Keys | None) -> Keys | None:
+def _during(index: SearchIndex, period: pb.TimeRange, allowed: Keys | None) -> Keys | None:
     bounds = pb.SearchRequest(
         start=period.start if period.HasField("start") else None,
         end=period.end if period.HasField("end") else None,
@@ -135,7 +135,7 @@ def best(keys: Keys, scores: NDArray[np.float32], scope: Keys | None, most: int)
 
 
 def _candidates(
-    index: Index, keys: Keys, holders: list[Keys], cosines: dict[int, float]
+    index: SearchIndex, keys: Keys, holders: list[Keys], cosines: dict[int, float]
 ) -> dict[int, pb.Candidate]:
     """Items for which the answer has no room left are passed over."""
     terms: dict[int, list[int]] = {}

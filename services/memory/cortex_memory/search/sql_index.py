@@ -37,8 +37,8 @@ _SURROUNDINGS = """
     WHERE seed.key = value AND seed.conversation NOTNULL"""
 
 
-class SqlIndex:
-    """See `gathering.Index`. A subclass adds `nearest` and `cosines`."""
+class SqlSearchIndex:
+    """See `candidates.SearchIndex`. A subclass adds `nearest` and `cosines`."""
 
     def __init__(self, db: SqlStore, encoder: "Encoder | None") -> None:
         self._db = db

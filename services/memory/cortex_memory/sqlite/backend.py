@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from cortex_common.errors import CortexError, NotReady, OverLimit, Unavailable
 
-from ..search.candidates import Index
+from ..search.candidates import SearchIndex
 from . import schema
-from .index import SqliteIndex
+from .index import SqliteSearchIndex
 from .store import SqliteStore
 from .vector_cache import VectorCache
 
@@ -47,7 +47,7 @@ _FAULTS: dict[int, tuple[type[CortexError], str]] = {
 }
 
 
-class Databases:
+class SqliteBackend:
     """Holds at most `most_idle` connections, and one more for each thread that is at work."""
 
     shared = False
@@ -112,11 +112,11 @@ class Databases:
         finally:
             self._cache.drop(user)
 
-    async def consult(
-        self, user: str, encoder: "Encoder | None", work: Callable[[Index], ResponseT]
+    async def read_index(
+        self, user: str, encoder: "Encoder | None", work: Callable[[SearchIndex], ResponseT]
     ) -> ResponseT:
         return await self.read(
-            user, lambda db, _: work(SqliteIndex(db, user, self._cache, encoder)), None
+            user, lambda db, _: work(SqliteSearchIndex(db, user, self._cache, encoder)), None
         )
 
     @contextlib.asynccontextmanager

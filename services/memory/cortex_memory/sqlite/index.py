@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..search.candidates import best
-from ..search.sql_index import SqlIndex
+from ..search.sql_index import SqlSearchIndex
 from ..store.base import Keys, Vector
 from .store import SqliteStore
 from .vector_cache import VectorCache
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..embedding.encoder import Encoder
 
 
-class SqliteIndex(SqlIndex):
+class SqliteSearchIndex(SqlSearchIndex):
     def __init__(
         self, db: SqliteStore, user: str, cache: VectorCache, encoder: "Encoder | None"
     ) -> None:

@@ -59,7 +59,7 @@ def retold(transcript: Transcript) -> str:
         if said := "\n".join(filter(None, [turn.context, turn.text])):
             lines.append(f"{turn.role.capitalize()}: {said}")
         lines += [f"[An image: {image.name or image.media_type}]" for image in turn.attachments]
-        lines += [_exchange(call, transcript, None) for call in turn.tool_calls]
+        lines += [_answered(call, transcript, None) for call in turn.tool_calls]
     return "\n\n".join(lines)
 
 
@@ -91,12 +91,12 @@ def _latest_step(transcript: Transcript, room: int) -> list[str]:
     share = room // (len(answer.tool_calls) + bool(answer.text) or 1)
     return [
         *([f"Assistant: {shortened(answer.text, share)}"] if answer.text else []),
-        *(_exchange(call, transcript, share) for call in answer.tool_calls),
+        *(_answered(call, transcript, share) for call in answer.tool_calls),
         *(f"User: {turn.text}" for turn in after if turn.purpose == "repair"),
     ]
 
 
-def _exchange(call: ToolCall, transcript: Transcript, room: int | None) -> str:
+def _answered(call: ToolCall, transcript: Transcript, room: int | None) -> str:
     result = transcript.result_of(call)
     args, found = call.args_json, result.result_json
     if room is not None:

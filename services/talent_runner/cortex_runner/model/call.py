@@ -12,13 +12,13 @@ from cortex_common.errors import quoted
 from cortex_common.text import scrub
 from cortex_common.urls import is_http_url
 from cortex_runner import providers, spans
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
 from cortex_runner.model import prices
-from cortex_runner.model.live_text import LiveTurn, QuietTurn
-from cortex_runner.model.retries import persist
+from cortex_runner.model.live_text import LiveText, QuietText
+from cortex_runner.model.retries import with_retries
 from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Listener, Message, Prompt, Tool
@@ -30,13 +30,13 @@ log = structlog.get_logger()
 
 
 class Model:
-    def __init__(self, assignment: Assignment, link: Link, intake: Intake) -> None:
+    def __init__(self, assignment: Assignment, link: Link, cleaner: Cleaner) -> None:
         self._assignment = assignment
         self._limits = Limits.of(assignment)
         self._link = link
-        self._intake = intake
+        self._cleaner = cleaner
         self._deadline = time.monotonic() + self._limits.seconds_left
-        self._live: LiveTurn | None = None
+        self._live: LiveText | None = None
 
     async def respond(self, transcript: Transcript) -> Turn:
         """The next turn of the conversation."""
@@ -67,7 +67,7 @@ class Model:
 
     def explain(self, error: ProviderError, transcript: Transcript) -> str:
         """The cause and the fix, for both providers if the backup failed too."""
-        explanation = self._intake.text(error.explain(self.target(transcript)))
+        explanation = self._cleaner.text(error.explain(self.target(transcript)))
         if transcript.fallback and self._assignment.HasField("backup"):
             return f"{transcript.fallback.error} The backup failed too. {explanation}"
         return explanation
@@ -83,11 +83,11 @@ class Model:
         target, began = self.target(transcript), time.monotonic()
         provider = await provider_for(target)
         prompt = build_prompt(self._assignment, target, transcript)
-        live = self._live = LiveTurn(self._link, self._intake)
-        answer = await self._persist(provider.respond, prompt, live, transcript)
+        live = self._live = LiveText(self._link, self._cleaner)
+        answer = await self._call_with_retries(provider.respond, prompt, live, transcript)
         turn = self._turn(answer, target, transcript)
         live.settle(turn.text)
-        if summary := self._intake.text(answer.thinking).strip():
+        if summary := self._cleaner.text(answer.thinking).strip():
             self._link.emit(Event(thinking=Thinking(summary=summary, model=target.model)))
         self._link.emit(Event(turn=turn))
         self._live = None
@@ -106,16 +106,16 @@ class Model:
                 raise ProviderError("bad_response", "asked for a summary, it gave none")
             return answer
 
-        quiet = QuietTurn(self._link, self._intake)
-        answer = await self._persist(respond, prompt, quiet, transcript)
-        text = self._intake.text(answer.text).strip()
+        quiet = QuietText(self._link, self._cleaner)
+        answer = await self._call_with_retries(respond, prompt, quiet, transcript)
+        text = self._cleaner.text(answer.text).strip()
         return Turn(text=text, usage=answer.usage, provider=target.provider, model=target.model)
 
-    async def _persist(
+    async def _call_with_retries(
         self,
         respond: Callable[[Prompt, Listener], Awaitable[Answer]],
         prompt: Prompt,
-        live: LiveTurn,
+        live: LiveText,
         transcript: Transcript,
     ) -> Answer:
         """The answer, after any retries, with its usage totalled and priced."""
@@ -126,11 +126,11 @@ class Model:
 
         def announce(message: str) -> None:
             live.restart()
-            self._link.emit(Event(info=Info(message=self._intake.text(message))))
+            self._link.emit(Event(info=Info(message=self._cleaner.text(message))))
 
         async def priced() -> Answer:
             has_backup = self._has_backup(transcript)
-            answer = await persist(
+            answer = await with_retries(
                 call, prompt, announce, deadline=self._deadline, has_backup=has_backup
             )
             answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
@@ -152,7 +152,7 @@ class Model:
         calling = answer.calls and answer.finish_reason == "stop"
         turn = Turn(
             role="assistant",
-            text=self._intake.text(answer.text),
+            text=self._cleaner.text(answer.text),
             usage=answer.usage,
             provider=target.provider,
             model=target.model,
@@ -161,15 +161,15 @@ class Model:
         turn.tool_calls.extend(
             ToolCall(
                 call_id=transcript.claim_id(call.id),
-                tool=self._intake.text(call.name),
-                args_json=self._intake.arguments(call.args_json),
+                tool=self._cleaner.text(call.name),
+                args_json=self._cleaner.arguments(call.args_json),
             )
             for call in answer.calls
         )
         blocks_json = scrub(dump(answer.blocks)) if answer.blocks else ""
         said = (blocks_json, answer.text, answer.thinking, *(c.args_json for c in answer.calls))
         # Redacting a block would void its signature, so such a turn is replayed from its text.
-        if not any(map(self._intake.has_secret, said)):
+        if not any(map(self._cleaner.has_secret, said)):
             turn.blocks_json = blocks_json
         return turn
 

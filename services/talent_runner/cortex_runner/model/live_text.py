@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from cortex.v1.event_pb2 import Delta, Event
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.link import Link
 from cortex_runner.wire.errors import ProviderError
 
@@ -22,14 +22,14 @@ _HEAD_START_SECONDS = 0.002
 _TRICKLE_BYTES = 8192
 
 
-class LiveTurn:
+class LiveText:
     """A provider's Listener. A chunk costs it an append and a clock reading, never a timer."""
 
     _listening = 0
 
-    def __init__(self, link: Link, intake: Intake) -> None:
+    def __init__(self, link: Link, cleaner: Cleaner) -> None:
         self._link = link
-        self._intake = intake
+        self._cleaner = cleaner
         self._loop = asyncio.get_running_loop()
         self._unsent: list[str] = []
         self._sent: list[str] = []
@@ -85,14 +85,14 @@ class LiveTurn:
 
         self.heard()
         self._watchdog = self._loop.call_later(silence_seconds, watch)
-        LiveTurn._listening += 1
+        LiveText._listening += 1
         try:
             async with asyncio.timeout(None) as limit:
                 yield
         except TimeoutError:
             raise ProviderError("silence", f"it sent nothing for {silence_seconds:g} s") from None
         finally:
-            LiveTurn._listening -= 1
+            LiveText._listening -= 1
             self._watchdog.cancel()
             if self._flush_timer:
                 self._flush_timer.cancel()
@@ -109,14 +109,14 @@ class LiveTurn:
     def _flush(self) -> None:
         self._flush_timer = None
         unsent = "".join(self._unsent)
-        end = self._intake.safe_length(unsent)
+        end = self._cleaner.safe_length(unsent)
         self._unsent = [unsent[end:]]
         if end:
-            self._sent.append(self._intake.text(unsent[:end]))
+            self._sent.append(self._cleaner.text(unsent[:end]))
             self._link.emit(Event(delta=Delta(text=self._sent[-1])))
 
 
-class QuietTurn(LiveTurn):
+class QuietText(LiveText):
     """Follows an answer that is not for the user."""
 
     def write(self, text: str) -> None:

@@ -17,7 +17,7 @@ from cortex_runner.wire.messages import Answer, Prompt
 RESERVE_SECONDS = 0.5
 
 
-async def persist(
+async def with_retries(
     call: Callable[[Prompt], Awaitable[Answer]],
     asked: Prompt,
     announce: Callable[[str], None],
@@ -48,10 +48,10 @@ async def persist(
         try:
             answer = await call(prompt)
         except ProviderError as error:
-            summary = error.summary(asked.target)
+            headline = error.headline(asked.target)
             if parameter := refused_parameters.culprit(error, prompt):
                 prompt = parameter.dropped_from(prompt)
-                announce(f"{summary} Trying again without {parameter.name}.")
+                announce(f"{headline} Trying again without {parameter.name}.")
                 continue
             failures[error.code] += 1
             wait = max(error.retry_after or 0, backoff(failures.total(), settings))
@@ -60,7 +60,7 @@ async def persist(
                 throttle.limited(error.retry_after or backoff(1, settings))
             if wait > patience() or not may_retry(error, failures, settings, has_backup):
                 raise
-            announce(f"{summary} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).")
+            announce(f"{headline} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).")
             async with drain.interrupting(patient=False):
                 await asyncio.sleep(wait)
         else:

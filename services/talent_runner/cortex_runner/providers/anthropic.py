@@ -151,10 +151,10 @@ def _contents(message: Message, used: set[str]) -> Iterator[tuple[str, list[Json
     calls = [block for block in blocks if block["type"] == "tool_use"]
     ids = replay_ids((call.get("id", "") for call in calls), message, used)
     results = []
-    for call, call_id, exchange in zip(calls, ids, message.exchanges, strict=True):
-        call.update(id=call_id, name=exchange.name, input=exchange.args)
-        result = {"type": "tool_result", "tool_use_id": call_id, "content": exchange.result_json}
-        results.append(result | {"is_error": exchange.is_error})
+    for call, call_id, answered in zip(calls, ids, message.answered_calls, strict=True):
+        call.update(id=call_id, name=answered.name, input=answered.args)
+        result = {"type": "tool_result", "tool_use_id": call_id, "content": answered.result_json}
+        results.append(result | {"is_error": answered.is_error})
     yield message.role, [b for b in blocks if b["type"] != "text" or b["text"].strip()]
     yield "user", results
 
@@ -164,7 +164,7 @@ def _rebuilt(message: Message) -> Iterator[Json]:
         source = {"type": "base64", "media_type": image.media_type, "data": image.base64}
         yield {"type": "image", "source": source}
     yield {"type": "text", "text": message.full_text}
-    for _ in message.exchanges:
+    for _ in message.answered_calls:
         yield {"type": "tool_use"}
 
 

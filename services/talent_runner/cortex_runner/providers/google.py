@@ -138,8 +138,8 @@ def _contents(message: Message) -> Iterator[Json]:
     yield {"role": "user" if message.role == "user" else "model", "parts": parts}
     calls = [part["functionCall"] for part in parts if "functionCall" in part]
     results = []
-    for call, exchange in zip(calls, message.exchanges, strict=True):
-        response = _response(load(exchange.result_json), exchange.is_error)
+    for call, answered in zip(calls, message.answered_calls, strict=True):
+        response = _response(load(answered.result_json), answered.is_error)
         result = _present(id=call.get("id"), name=call.get("name"), response=response)
         results.append({"functionResponse": result})
     if results:
@@ -157,8 +157,8 @@ def _rebuilt(message: Message) -> Iterator[Json]:
         yield {"inlineData": {"mimeType": image.media_type, "data": image.base64}}
     if message.full_text:
         yield {"text": message.full_text}
-    for position, exchange in enumerate(message.exchanges):
-        call: Json = {"functionCall": {"name": exchange.name, "args": exchange.args}}
+    for position, answered in enumerate(message.answered_calls):
+        call: Json = {"functionCall": {"name": answered.name, "args": answered.args}}
         yield call if position else call | {"thoughtSignature": UNSIGNED}
 
 

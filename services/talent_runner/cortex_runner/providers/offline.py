@@ -8,7 +8,7 @@ from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load
 from cortex_runner.wire.errors import ProviderError
-from cortex_runner.wire.messages import Answer, Call, Exchange, Json, Listener, Prompt
+from cortex_runner.wire.messages import Answer, AnsweredCall, Call, Json, Listener, Prompt
 
 SEARCH = "search_journal"
 LONGEST_QUERY = 1000
@@ -36,7 +36,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
         raise ProviderError("unsupported", "it uses no model, so it cannot answer in JSON")
     free = Usage(cost_usd=0)
     last = prompt.messages[-1]
-    searches = [exchange for exchange in last.exchanges if exchange.name == SEARCH]
+    searches = [answered for answered in last.answered_calls if answered.name == SEARCH]
     asked = next((m.text for m in reversed(prompt.messages) if m.role == "user"), "")
     if searches:
         summary, quotes = _findings(searches[-1])
@@ -63,7 +63,7 @@ def _query(text: str) -> str:
     return f"{head.rsplit(' ', 1)[0]} {tail.split(' ', 1)[-1]}"
 
 
-def _findings(search: Exchange) -> tuple[str, list[Json]]:
+def _findings(search: AnsweredCall) -> tuple[str, list[Json]]:
     found = load(search.result_json)
     if not isinstance(found, dict) or (search.is_error or "results" not in found):
         problem = found.get("error", dump(found)) if isinstance(found, dict) else found

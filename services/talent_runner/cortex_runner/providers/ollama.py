@@ -102,15 +102,15 @@ def _messages(message: Message) -> Iterator[Json]:
     entry = native | {"role": message.role, "content": message.full_text}
     if message.images:
         entry["images"] = [image.base64 for image in message.images]
-    extras = native.get("tool_calls") or [{} for _ in message.exchanges]
+    extras = native.get("tool_calls") or [{} for _ in message.answered_calls]
     calls, results = [], []
-    for extra, exchange in zip(extras, message.exchanges, strict=True):
-        call_id = extra.get("id") or exchange.call_id
+    for extra, answered in zip(extras, message.answered_calls, strict=True):
+        call_id = extra.get("id") or answered.call_id
         calls.append(
-            {"id": call_id, "function": {"name": exchange.name, "arguments": exchange.args}}
+            {"id": call_id, "function": {"name": answered.name, "arguments": answered.args}}
         )
-        result = {"role": "tool", "tool_name": exchange.name, "tool_call_id": call_id}
-        results.append(result | {"content": exchange.result_json})
+        result = {"role": "tool", "tool_name": answered.name, "tool_call_id": call_id}
+        results.append(result | {"content": answered.result_json})
     yield entry | {"tool_calls": calls} if calls else entry
     yield from results
 

@@ -62,7 +62,7 @@ def _messages(prompt: Prompt, system: str) -> Iterator[Json]:
     for message in prompt.messages:
         if message.role == "user":
             yield {"role": "user", "content": _user_content(message)}
-        elif message.exchanges:
+        elif message.answered_calls:
             yield from _calls_and_results(message, used)
         else:
             yield {"role": "assistant", "content": message.text}
@@ -79,15 +79,15 @@ def _user_content(message: Message) -> str | list[Json]:
 
 def _calls_and_results(message: Message, used: set[str]) -> Iterator[Json]:
     native = message.blocks[0] if message.blocks else {}
-    extras = native.get("tool_calls") or [{} for _ in message.exchanges]
+    extras = native.get("tool_calls") or [{} for _ in message.answered_calls]
     ids = list(replay_ids((extra.get("id", "") for extra in extras), message, used))
     calls = []
-    for extra, call_id, exchange in zip(extras, ids, message.exchanges, strict=True):
-        function = {"name": exchange.name, "arguments": dump(exchange.args)}
+    for extra, call_id, answered in zip(extras, ids, message.answered_calls, strict=True):
+        function = {"name": answered.name, "arguments": dump(answered.args)}
         calls.append(extra | {"id": call_id, "type": "function", "function": function})
     yield native | {"role": "assistant", "content": message.text or None, "tool_calls": calls}
-    for call_id, exchange in zip(ids, message.exchanges, strict=True):
-        yield {"role": "tool", "tool_call_id": call_id, "content": exchange.result_json}
+    for call_id, answered in zip(ids, message.answered_calls, strict=True):
+        yield {"role": "tool", "tool_call_id": call_id, "content": answered.result_json}
 
 
 class _Reader:

@@ -74,18 +74,18 @@ def _assistant_items(message: Message, used: set[str]) -> Iterator[Json]:
     items = [dict(item) for item in message.blocks or _rebuilt(message)]
     calls = [item for item in items if item.get("type") == "function_call"]
     ids = list(replay_ids((call.get("call_id", "") for call in calls), message, used))
-    for call, call_id, exchange in zip(calls, ids, message.exchanges, strict=True):
-        call.update(call_id=call_id, name=exchange.name)
+    for call, call_id, answered in zip(calls, ids, message.answered_calls, strict=True):
+        call.update(call_id=call_id, name=answered.name)
     yield from items
-    for call_id, exchange in zip(ids, message.exchanges, strict=True):
-        yield {"type": "function_call_output", "call_id": call_id, "output": exchange.result_json}
+    for call_id, answered in zip(ids, message.answered_calls, strict=True):
+        yield {"type": "function_call_output", "call_id": call_id, "output": answered.result_json}
 
 
 def _rebuilt(message: Message) -> Iterator[Json]:
     if message.text:
         yield {"role": "assistant", "content": message.text}
-    for exchange in message.exchanges:
-        yield {"type": "function_call", "arguments": dump(exchange.args)}
+    for answered in message.answered_calls:
+        yield {"type": "function_call", "arguments": dump(answered.args)}
 
 
 class _Reader:

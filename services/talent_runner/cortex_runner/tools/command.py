@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from cortex.v1.event_pb2 import Event, Info, ToolCall
 from cortex.v1.runner_pb2 import CommandTool
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_schema import patterns
 from cortex_runner.json_text import dump, load
 from cortex_runner.tools.argv import fill
@@ -21,7 +21,7 @@ NOTE_CHARACTERS = 2000
 DRAIN_SECONDS = 2
 
 
-class Output:
+class CommandOutput:
     """The start of standard output. The rest is counted, so that the program is not held up."""
 
     def __init__(self) -> None:
@@ -33,18 +33,18 @@ class Output:
             self._kept += chunk[: MAX_OUTPUT_BYTES - len(self._kept)]
             self._size += len(chunk)
 
-    def text(self, intake: Intake) -> str:
+    def text(self, cleaner: Cleaner) -> str:
         text = self._kept.decode(errors="replace")
         if self._size == len(self._kept):
             return text
-        return f"{text[: intake.safe_length(text)]}… [cut: the output was {self._size} bytes]"
+        return f"{text[: cleaner.safe_length(text)]}… [cut: the output was {self._size} bytes]"
 
 
 class Notes:
     """Standard error, as a bounded number of `info` events and an end to quote in a failure."""
 
-    def __init__(self, tool: str, intake: Intake, emit: Callable[[Event], None]) -> None:
-        self._tool, self._intake, self._emit = tool, intake, emit
+    def __init__(self, tool: str, cleaner: Cleaner, emit: Callable[[Event], None]) -> None:
+        self._tool, self._cleaner, self._emit = tool, cleaner, emit
         self._line = ""
         self._count = 0
         self.tail = ""
@@ -54,10 +54,10 @@ class Notes:
         while chunk := await pipe.read():
             # Secrets go before the text is split or cut, which could leave half of one.
             held += decoder.decode(chunk)
-            safe = self._intake.safe_length(held)
-            self._add(self._intake.text(held[:safe]))
+            safe = self._cleaner.safe_length(held)
+            self._add(self._cleaner.text(held[:safe]))
             held = held[safe:]
-        self._add(self._intake.text(held) + "\n")
+        self._add(self._cleaner.text(held) + "\n")
 
     def _add(self, text: str) -> None:
         self.tail = (self.tail + text)[-NOTE_CHARACTERS:]
@@ -75,14 +75,18 @@ class Notes:
 
 
 async def run_command(
-    tool: CommandTool, call: ToolCall, seconds: float, intake: Intake, emit: Callable[[Event], None]
+    tool: CommandTool,
+    call: ToolCall,
+    seconds: float,
+    cleaner: Cleaner,
+    emit: Callable[[Event], None],
 ) -> str:
     """The result as JSON text."""
     argv = await patterns.off_loop(
         load(tool.parameters_json or "{}"),
         lambda: fill(tool.argv, tool.parameters_json, call.args_json),
     )
-    output, notes = Output(), Notes(call.tool, intake, emit)
+    output, notes = CommandOutput(), Notes(call.tool, cleaner, emit)
     with spawn(argv, tool.env, tool.cwd) as child:
         async with asyncio.TaskGroup() as tasks:
             feeding = tasks.create_task(_feed(child, call.args_json or "{}"))
@@ -99,10 +103,10 @@ async def run_command(
                 problem = timed_out(seconds)
             for task in (feeding, *reading):
                 task.cancel()
-    text = output.text(intake)
+    text = output.text(cleaner)
     if problem:
         raise ToolFailure(problem, stderr=notes.tail.strip(), stdout=text)
-    # Intake makes a string of what does not parse. A bare number stays text: 1.10 is not 1.1.
+    # Cleaner makes a string of what does not parse. A bare number stays text: 1.10 is not 1.1.
     return text if text.lstrip().startswith(("{", "[")) else dump(text)
 
 

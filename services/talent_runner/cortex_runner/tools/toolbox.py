@@ -10,7 +10,7 @@ from cortex.v1.runner_pb2 import Ask, Assignment, Reply
 from cortex_common.errors import quoted, suggest
 from cortex_common.text import scrub
 from cortex_runner import spans
-from cortex_runner.cleaning import Intake
+from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
@@ -24,11 +24,11 @@ log = structlog.get_logger()
 
 
 class Toolbox:
-    def __init__(self, assignment: Assignment, link: Link, intake: Intake) -> None:
+    def __init__(self, assignment: Assignment, link: Link, cleaner: Cleaner) -> None:
         self._bindings = {binding.name: binding for binding in assignment.tools}
         self._limits = Limits.of(assignment)
         self._link = link
-        self._intake = intake
+        self._cleaner = cleaner
 
     async def answer(self, transcript: Transcript) -> None:
         """Run the open calls side by side, and record each result as it comes.
@@ -73,7 +73,7 @@ class Toolbox:
             except ToolFailure as failure:
                 result = _error(failure)
             except Exception as error:
-                log.error("tool crashed", tool=call.tool, trace=self._intake.text(format_exc()))
+                log.error("tool crashed", tool=call.tool, trace=self._cleaner.text(format_exc()))
                 result = _error(ToolFailure(f"The tool crashed: {error!r}."))
             if result.is_error:
                 span.fail("tool_error")
@@ -94,7 +94,7 @@ class Toolbox:
             arguments = load_arguments(call.args_json, self._limits.max_json_depth)
             return ToolCall(result_json=await mcp_pool.call(binding.mcp, arguments, seconds))
         seconds = binding.command.timeout_seconds or seconds
-        result = await run_command(binding.command, call, seconds, self._intake, self._link.emit)
+        result = await run_command(binding.command, call, seconds, self._cleaner, self._link.emit)
         return ToolCall(result_json=result)
 
     def _refusal(self, call: ToolCall, transcript: Transcript) -> str | None:
@@ -119,7 +119,7 @@ class Toolbox:
     def _end(self, call: ToolCall, result: ToolCall) -> ToolCall:
         ended = ToolCall(is_error=result.is_error)
         ended.MergeFrom(call)
-        ended.result_json = whole = self._intake.result(result.result_json)
+        ended.result_json = whole = self._cleaner.result(result.result_json)
         if len(data := whole.encode()) > self._limits.max_result_bytes:
             ended.full_result.CopyFrom(self._link.store(data, "application/json"))
             ended.result_json = cut(data, self._limits.max_result_bytes)

@@ -81,7 +81,7 @@ class ProviderError(Exception):
     def calls_for_backup(self) -> bool:
         return self.code in FOR_BACKUP
 
-    def summary(self, target: Target) -> str:
+    def headline(self, target: Target) -> str:
         """Name the provider, the model and the cause."""
         cause = " ".join(self.cause.split()).rstrip(".")
         if len(cause) > LONGEST_CAUSE:
@@ -90,10 +90,10 @@ class ProviderError(Exception):
         return f"Provider {target.provider} (model {target.model}) failed: {cause}."
 
     def explain(self, target: Target) -> str:
-        """The summary and the fix."""
+        """The headline and the fix."""
         fix = FIXES[self.code].format(key=target.key_variable or "the provider's settings")
         wait = f" It asks for a wait of {self.retry_after:g} s." if self.retry_after else ""
-        return f"{self.summary(target)}{wait} {fix}"
+        return f"{self.headline(target)}{wait} {fix}"
 
 
 def refusal(

@@ -27,7 +27,7 @@ class Image:
 
 
 @dataclass(frozen=True)
-class Exchange:
+class AnsweredCall:
     """An earlier tool call with its result. The id and the name are valid for every API."""
 
     call_id: str
@@ -45,7 +45,7 @@ class Message:
     text: str
     context: str = ""
     images: Sequence[Image] = ()
-    exchanges: Sequence[Exchange] = ()
+    answered_calls: Sequence[AnsweredCall] = ()
     # The `Answer.blocks` of this turn. Empty unless the model being called wrote it.
     blocks: Sequence[Json] = ()
 
@@ -131,9 +131,9 @@ class Listener(Protocol):
 def replay_ids(own: Iterable[str], message: Message, used: set[str]) -> Iterator[str]:
     """Yield the id to send for each call: the provider's `own`, unless absent or in `used`."""
     own_ids = iter(own)
-    for exchange in message.exchanges:
+    for answered in message.answered_calls:
         call_id = next(own_ids, "")
         if not call_id or call_id in used:
-            call_id = exchange.call_id
+            call_id = answered.call_id
         used.add(call_id)
         yield call_id

@@ -67,7 +67,7 @@ CONNECT_SECONDS = 2
 _STATEMENT_SECONDS = 15
 
 
-class Database(RunIndex):
+class RunDatabase(RunIndex):
     def __init__(self, url: str, connections: int, lease_seconds: float) -> None:
         self._url = url
 

@@ -9,13 +9,13 @@ import structlog
 
 from cortex_common.errors import Unavailable
 
-from .database import Database
+from .database import RunDatabase
 
 log = structlog.get_logger()
 
 
 class Lease:
-    def __init__(self, db: Database, seconds: float) -> None:
+    def __init__(self, db: RunDatabase, seconds: float) -> None:
         self._db = db
         # What is left of the lease is for another replica to notice and resume the runs.
         self._term = seconds * 0.7

@@ -16,12 +16,12 @@ from cortex.v1.event_pb2 import Event
 from cortex_common.errors import CortexError
 
 from ...runlog.feed import Feed
-from ...runlog.finder import Archive
+from ...runlog.finder import RunFinder
 from ...runlog.index import UNFINISHED
 from ...runlog.live import LiveLog
 from ...runlog.reader import LogFile
 from .bus import NO_TEXT, Bus, Notice
-from .database import Database
+from .database import RunDatabase
 
 log = structlog.get_logger()
 Key = tuple[str, str]
@@ -32,9 +32,9 @@ _BATCH = 64
 
 
 class Mirror(LiveLog):
-    def __init__(self, user: str, info: RunInfo, db: Database, archive: Archive) -> None:
+    def __init__(self, user: str, info: RunInfo, db: RunDatabase, finder: RunFinder) -> None:
         super().__init__(user, info)
-        self._db, self._archive = db, archive
+        self._db, self._finder = db, finder
         self.holders = 0
         self.changed_at = time.monotonic()
 
@@ -65,15 +65,15 @@ class Mirror(LiveLog):
             source = LogFile(Path(self.info.log_path), self.use_id, self.name, FORMAT)
             return [source.event(number, line) for number, line in rows]
         # The lines are dropped once the log has its final name.
-        file = await self._archive.log_file(self.user, self.use_id)
+        file = await self._finder.log_file(self.user, self.use_id)
         if events := [event async for event in file.replay(seq)]:
             return events
         raise OSError(f"{self.info.log_path} has no line {seq + 1}")
 
 
 class Mirrors:
-    def __init__(self, db: Database, bus: Bus, archive: Archive, feed: Feed) -> None:
-        self._db, self._bus, self._archive, self._feed = db, bus, archive, feed
+    def __init__(self, db: RunDatabase, bus: Bus, finder: RunFinder, feed: Feed) -> None:
+        self._db, self._bus, self._finder, self._feed = db, bus, finder, feed
         self._mirrors: dict[Key, Mirror] = {}
         self._listeners: Counter[str] = Counter()
         # For each user with subscribers: how many, and the database's time at the last look.
@@ -194,7 +194,7 @@ class Mirrors:
         if (mirror := self._mirrors.get((user, info.use_id))) is None:
             # To subscribers, a run that is not mirrored yet is new, and they are owed all of it.
             start = RunInfo(use_id=info.use_id, name=info.name) if self._hearers[user] else info
-            mirror = self._mirrors[user, info.use_id] = Mirror(user, start, self._db, self._archive)
+            mirror = self._mirrors[user, info.use_id] = Mirror(user, start, self._db, self._finder)
             if info.status == "running":
                 self._bus.send("calls.text", Notice(user, info.use_id, 0))
         if events := await mirror.catch_up(info):

@@ -9,18 +9,18 @@ from cortex.v1.cortex_pb2 import ChatRequest
 from cortex_common.errors import STATUS, CortexError, Unavailable, status_of
 
 from ...runlog.index import UNFINISHED
-from ..base import Carrier
+from ..base import LocalRuns
 from .bus import Bus, Notice
-from .database import Database
+from .database import RunDatabase
 
 _ERRORS = {name: kind for kind, name in STATUS.items()}
 _POLL_SECONDS = 0.03
 
 
 class Orders:
-    def __init__(self, db: Database, bus: Bus, patience_seconds: float) -> None:
+    def __init__(self, db: RunDatabase, bus: Bus, patience_seconds: float) -> None:
         self._db, self._bus, self._patience = db, bus, patience_seconds
-        self._obeying: set[str] = set()
+        self._applying: set[str] = set()
 
     async def give(self, user: str, use_id: str, order: ChatRequest) -> bool:
         """False if the run has ended, or is not one that any replica would carry."""
@@ -47,7 +47,7 @@ class Orders:
             with contextlib.suppress(Unavailable):
                 await self._db.rows("DELETE FROM orders WHERE id = ?", key)
 
-    async def take(self, replica: str, carrier: Carrier, tasks: asyncio.TaskGroup) -> None:
+    async def take(self, replica: str, local: LocalRuns, tasks: asyncio.TaskGroup) -> None:
         """Start on the orders for this replica's runs. An order outlives a change of owner."""
         rows = await self._db.rows(
             "WITH stale AS (DELETE FROM orders WHERE made < now() - interval '10 minutes') "
@@ -56,16 +56,16 @@ class Orders:
             replica,
         )
         # Kept until the answer shows in a later query, which may have begun before it was saved.
-        self._obeying &= {key for key, *_ in rows}
+        self._applying &= {key for key, *_ in rows}
         for key, user, use_id, body in rows:
-            if key not in self._obeying and carrier.log_of(user, use_id):
-                self._obeying.add(key)
-                tasks.create_task(self._obey(carrier, key, user, use_id, body))
+            if key not in self._applying and local.log_of(user, use_id):
+                self._applying.add(key)
+                tasks.create_task(self._apply(local, key, user, use_id, body))
 
-    async def _obey(self, carrier: Carrier, key: str, user: str, use_id: str, body: bytes) -> None:
+    async def _apply(self, local: LocalRuns, key: str, user: str, use_id: str, body: bytes) -> None:
         status, message = "OK", ""
         try:
-            await carrier.obey(user, use_id, ChatRequest.FromString(body))
+            await local.apply(user, use_id, ChatRequest.FromString(body))
         except (CortexError, OSError) as error:
             status = status_of(error) if isinstance(error, CortexError) else "UNAVAILABLE"
             message = str(error)

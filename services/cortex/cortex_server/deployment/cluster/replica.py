@@ -22,15 +22,15 @@ from cortex_common.errors import NotReady, Unavailable
 
 from ...journal.writing import overwrite_at
 from ...planning import handoff
-from ...runlog.finder import Archive
+from ...runlog.finder import RunFinder
 from ...runlog.index import ROW, UNFINISHED, row_of
 from ...runlog.live import LiveLog
 from ...runlog.reader import repair
 from ...runlog.writer import Disowned, RunLog
 from ...settings import CortexSettings
-from ..base import AlreadyAccepted, Carrier, Deployment
+from ..base import AlreadyAccepted, Deployment, LocalRuns
 from .bus import Bus, Notice
-from .database import Database, patient
+from .database import RunDatabase, patient
 from .lease import Lease
 from .mirrors import Mirrors
 from .orders import Orders
@@ -76,11 +76,11 @@ WITH free AS (
 class Replica(Deployment):
     hands_over = True
 
-    def __init__(self, archive: Archive, db: Database, settings: CortexSettings) -> None:
-        super().__init__(archive)
+    def __init__(self, finder: RunFinder, db: RunDatabase, settings: CortexSettings) -> None:
+        super().__init__(finder)
         self._db, self._bus = db, Bus(settings.nats_url)
         self._lease = Lease(db, settings.lease_seconds)
-        self._mirrors = Mirrors(db, self._bus, archive, self.feed)
+        self._mirrors = Mirrors(db, self._bus, finder, self.feed)
         self._orders = Orders(db, self._bus, 2 * settings.lease_seconds + 10)
         # The lease under which each log was taken up. A later lease of this process is no claim.
         self._owners = weakref.WeakKeyDictionary[RunLog, str]()
@@ -94,12 +94,12 @@ class Replica(Deployment):
     def leads(self) -> bool:
         return self._lease.leads
 
-    async def open(self, carrier: Carrier) -> None:
+    async def open(self, local: LocalRuns) -> None:
         while True:
             try:
                 await self._db.open()
                 await self._require_own_journal()
-                for journal in await self.archive.open():
+                for journal in await self.finder.open():
                     highest = await self._db.highest_id(journal.user)
                     await self._db.rows("UPDATE last_id SET id = greatest(id, ?)", highest)
                 return await self._lease.take()
@@ -107,20 +107,20 @@ class Replica(Deployment):
                 log.warning("waiting for the database", reason=str(error))
                 await asyncio.sleep(1)
 
-    async def tend(self, carrier: Carrier) -> None:
+    async def maintain(self, local: LocalRuns) -> None:
         def send_text(notice: Notice) -> None:
-            if (run_log := carrier.log_of(notice.user, notice.use_id)) and run_log.text:
+            if (run_log := local.log_of(notice.user, notice.use_id)) and run_log.text:
                 self.streamed(run_log, Delta(text=run_log.text, replace=True))
 
         self._bus.listen("calls.text.*", send_text)
         self._bus.listen("calls.order.*", lambda _: self._called.set())
         async with asyncio.TaskGroup() as tasks:
-            for work in (self._bus.run(), self._mirrors.run(), self._lease.keep(carrier.drop_all)):
+            for work in (self._bus.run(), self._mirrors.run(), self._lease.keep(local.drop_all)):
                 tasks.create_task(work)
             while True:
                 with contextlib.suppress(Unavailable, psycopg.errors.ForeignKeyViolation):
-                    await self._claim(carrier)
-                    await self._orders.take(self._lease.id, carrier, tasks)
+                    await self._claim(local)
+                    await self._orders.take(self._lease.id, local, tasks)
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._called.wait(), self._lease.beat_seconds)
                 self._called.clear()
@@ -242,10 +242,10 @@ class Replica(Deployment):
     async def _require_own_journal(self) -> None:
         """Indexing another folder would strike every run off the index that all replicas share."""
         query = f"SELECT user_key, log_path FROM runs WHERE ours AND NOT {UNFINISHED} LIMIT 1000"
-        logs = [self.archive.journal(user).root / path for user, path in await self._db.rows(query)]
+        logs = [self.finder.journal(user).root / path for user, path in await self._db.rows(query)]
         if logs and not await asyncio.to_thread(any, (path.exists() for path in logs)):
             raise NotReady(
-                f"The journal {self.archive.root.root} has none of the logs that the database "
+                f"The journal {self.finder.root.root} has none of the logs that the database "
                 "lists. Check --journal and the volume. If they were deleted on purpose, empty "
                 "the list with the SQL `TRUNCATE cortex.runs, cortex.lines, cortex.folders`."
             )
@@ -265,7 +265,7 @@ class Replica(Deployment):
         except psycopg.errors.UniqueViolation:
             raise AlreadyAccepted from None
 
-    async def _claim(self, carrier: Carrier) -> None:
+    async def _claim(self, local: LocalRuns) -> None:
         for user, use_id in list(self._strays):
             free = "UPDATE runs SET owner = NULL WHERE user_key = ? AND use_id = ? AND owner = ?"
             await self._db.rows(free, user, use_id, self._lease.id)
@@ -281,7 +281,7 @@ class Replica(Deployment):
         try:
             for user, info in sorted(found, key=lambda run: run[1].use_id):
                 with contextlib.suppress(Disowned):
-                    await carrier.resume(self.archive.journal(user), info)
+                    await local.resume(self.finder.journal(user), info)
         finally:
             patient.reset(token)
         if len(found) == _CLAIM_BATCH:

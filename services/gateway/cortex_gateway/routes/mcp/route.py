@@ -18,6 +18,6 @@ async def mcp(caller: AnyCaller, who: Identity) -> Response:
     """The Model Context Protocol over streamable HTTP, without sessions."""
     # In a thread, so that streams and health checks go on meanwhile.
     await asyncio.to_thread(importlib.import_module, f"{__package__}.server")
-    from .server import Exchange
+    from .server import McpResponse
 
-    return Exchange(caller, who.sub)
+    return McpResponse(caller, who.sub)

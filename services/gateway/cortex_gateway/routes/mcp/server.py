@@ -40,7 +40,7 @@ _OWN_TOOLS = [
 ]
 
 
-class Exchange(Response):
+class McpResponse(Response):
     def __init__(self, caller: Caller, sub: str) -> None:
         super().__init__()
         self._caller, self._sub = caller, sub
@@ -60,14 +60,16 @@ class Exchange(Response):
             stateless=True,
             json_response=True,
             json_cancel_on_disconnect=True,
-            max_request_body_size=self._caller.link.settings.max_body_bytes,
+            max_request_body_size=self._caller.upstream.settings.max_body_bytes,
         )
         async with transport.run():
             await transport.handle_request(scope, receive, send)
 
     async def _list_tools(self, context: object, params: object) -> types.ListToolsResult:
         try:
-            found = await self._caller.ask(self._caller.link.tools.ListTools, ListToolsRequest())
+            found = await self._caller.ask(
+                self._caller.upstream.tools.ListTools, ListToolsRequest()
+            )
         except Refusal as refusal:
             raise MCPError(types.INTERNAL_ERROR, refusal.detail) from None
         built_in = [
@@ -101,7 +103,7 @@ class Exchange(Response):
                 raise Refusal("INVALID_ARGUMENT", describe_faults(error.errors())) from None
             return await call.answer(self._caller, self._sub)
         request = build(CallToolRequest, {"tool": name, "args_json": json.dumps(arguments)})
-        answer = await self._caller.ask(self._caller.link.tools.CallTool, request)
+        answer = await self._caller.ask(self._caller.upstream.tools.CallTool, request)
         return json.loads(answer.result_json)
 
     async def _list_resources(self, context: object, params: object) -> types.ListResourcesResult:

@@ -17,7 +17,7 @@ from ...refusals import Refusal
 from ...upstream import Caller
 
 
-class Call(BaseModel):
+class McpTool(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     user_id: str | None = Field(
@@ -50,7 +50,7 @@ class InputData(BaseModel):
     metadata: dict[str, Any] | None = None
 
 
-class StoreInput(Call):
+class StoreInput(McpTool):
     """Stores a message in the user's memory, without answering it."""
 
     input_data: InputData
@@ -64,11 +64,11 @@ class StoreInput(Call):
             "metadata": to_labels((data.model_extra or {}) | (data.metadata or {})),
         }
         request = build(memory.StoreMessagesRequest, {"messages": [message]})
-        [stored] = (await caller.ask(caller.link.memory.StoreMessages, request)).ids
+        [stored] = (await caller.ask(caller.upstream.memory.StoreMessages, request)).ids
         return {"status": "stored", "id": stored, "message_id": stored, "timestamp": timestamp}
 
 
-class GetHistory(Call):
+class GetHistory(McpTool):
     """The latest messages of one conversation or of all, oldest first."""
 
     conversation_id: str | None = None
@@ -84,7 +84,7 @@ class GetHistory(Call):
             fields = {"conversation_id": conversation.id, "limit": self.limit}
             request = build(memory.GetHistoryRequest, fields)
             try:
-                page = await caller.ask(caller.link.memory.GetHistory, request)
+                page = await caller.ask(caller.upstream.memory.GetHistory, request)
             except Refusal as refusal:
                 if self.conversation_id or refusal.code != "NOT_FOUND":
                     raise
@@ -99,11 +99,13 @@ class GetHistory(Call):
         if self.conversation_id:
             return [build(memory.Conversation, {"id": self.conversation_id})]
         request = memory.ListConversationsRequest(page_size=10_000)
-        found = await caller.ask_all(caller.link.memory.ListConversations, request, "conversations")
+        found = await caller.ask_all(
+            caller.upstream.memory.ListConversations, request, "conversations"
+        )
         return sorted(found, key=lambda c: c.last_active_at.ToNanoseconds(), reverse=True)
 
 
-class GetContext(Call):
+class GetContext(McpTool):
     """The messages and journal passages that best fit a query, or else the most recent."""
 
     query: str | None = None
@@ -111,21 +113,21 @@ class GetContext(Call):
 
     async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
         request = build(GetContextRequest, {"query": self.query, "limit": self.limit})
-        found = await caller.ask(caller.link.tools.SearchJournal, request)
+        found = await caller.ask(caller.upstream.tools.SearchJournal, request)
         if found.error and not found.items:
             raise Refusal("UNAVAILABLE", found.error)
         return {"context": [to_json(item) for item in found.items], "count": len(found.items)}
 
 
-class ListTalents(Call):
+class ListTalents(McpTool):
     """The talents that run_talent can run."""
 
     async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
-        found = await caller.ask(caller.link.talents.ListTalents, ListTalentsRequest())
+        found = await caller.ask(caller.upstream.talents.ListTalents, ListTalentsRequest())
         return {"talents": [{"name": t.name, "description": t.description} for t in found.talents]}
 
 
-class RunTalent(Call):
+class RunTalent(McpTool):
     """Runs a talent and any that it hands off to, and gives the last one's result.
 
     If a tool call needs a person's approval, it answers at once with the status "waiting".
@@ -143,12 +145,12 @@ class RunTalent(Call):
     model: str | None = None
 
     async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
-        runs = caller.link.runs
+        runs = caller.upstream.runs
         run = await caller.ask(runs.Spawn, build(Request, self.model_dump(exclude={"user_id"})))
         return await self._outcome(caller, run.use_id)
 
     async def _outcome(self, caller: Caller, use_id: str) -> dict[str, Any]:
-        async with caller.events(caller.link.runs.Watch, WatchRequest(use_id=use_id)) as events:
+        async with caller.events(caller.upstream.runs.Watch, WatchRequest(use_id=use_id)) as events:
             async for event in events:
                 if event.HasField("approval_requested"):
                     tool = event.approval_requested.tool
@@ -160,7 +162,7 @@ class RunTalent(Call):
         return {"status": "completed", "use_id": use_id, **to_json(event.finish)}
 
 
-TOOLS: dict[str, type[Call]] = {
+TOOLS: dict[str, type[McpTool]] = {
     "store_input": StoreInput,
     "get_history": GetHistory,
     "get_context": GetContext,

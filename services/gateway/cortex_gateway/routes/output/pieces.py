@@ -6,7 +6,7 @@ from typing import Any
 from cortex.v1.event_pb2 import Event
 
 
-class Answer:
+class AnswerPieces:
     def __init__(self, user_id: str, conversation_id: str) -> None:
         self.conversation_id = conversation_id
         self._user_id = user_id

@@ -16,7 +16,7 @@ from ...streaming import Relayed
 from ...upstream import Caller, Stream, browser_of
 from ..identity import identify
 from .cursor import Cursor
-from .pieces import Answer
+from .pieces import AnswerPieces
 
 router = APIRouter(tags=["conversations"])
 _KINDS = ("start", "delta", "turn", *TERMINAL)
@@ -45,14 +45,14 @@ async def follow(
         request.since_ts = cursor.since_ts
     else:
         cursor = Cursor(time.time_ns() // 1_000_000)
-    stream = await caller.open(caller.link.runs.Subscribe, request)
+    stream = await caller.open(caller.upstream.runs.Subscribe, request)
     return Relayed(stream, _Output(caller, who.sub, cursor).frames(stream), EventStream.media_type)
 
 
 class _Output:
     def __init__(self, caller: Caller, user_id: str, cursor: Cursor) -> None:
         self._caller, self._user_id, self._cursor = caller, user_id, cursor
-        self._answers: dict[str, Answer] = {}
+        self._answers: dict[str, AnswerPieces] = {}
         # A run that ends during the replay comes twice, maybe after the cursor has dropped it.
         self._ended: dict[str, None] = {}
 
@@ -86,19 +86,19 @@ class _Output:
         self._cursor.add(event.use_id, event.ts)
         return "".join([*map(_data, rest), f"id: {self._cursor}\n", _data(done)])
 
-    async def _answer_of(self, event: Event) -> Answer:
+    async def _answer_of(self, event: Event) -> AnswerPieces:
         if event.use_id not in self._answers:
             chat_id = event.start.chat_id
             if not event.HasField("start"):
                 request = GetRunRequest(use_id=event.use_id)
                 try:
                     chat_id = (
-                        await self._caller.ask(self._caller.link.runs.GetRun, request)
+                        await self._caller.ask(self._caller.upstream.runs.GetRun, request)
                     ).chat_id
                 except Refusal as refusal:
                     if refusal.code != "NOT_FOUND":  # Its log has been deleted since.
                         raise
-            self._answers[event.use_id] = Answer(self._user_id, chat_id)
+            self._answers[event.use_id] = AnswerPieces(self._user_id, chat_id)
         return self._answers[event.use_id]
 
 

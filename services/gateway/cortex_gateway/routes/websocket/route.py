@@ -42,7 +42,7 @@ async def connect(socket: WebSocket) -> None:
 class _Session:
     def __init__(self, socket: WebSocket, caller: Caller, tasks: asyncio.TaskGroup) -> None:
         self._socket, self._caller, self._tasks = socket, caller, tasks
-        self._runs = caller.link.runs
+        self._runs = caller.upstream.runs
         self._following: asyncio.Task[None] | None = None
         # Runs that this client has just been told of. They may end before it can attach.
         self._announced: deque[str] = deque(maxlen=1000)

@@ -56,6 +56,6 @@ def _retold(message: Message) -> Json:
     turn: Json = {"role": message.role, "text": message.full_text}
     calls = [
         {"tool": call.name, "args": call.args, "result": call.result_json, "error": call.is_error}
-        for call in message.exchanges
+        for call in message.answered_calls
     ]
     return turn | {"tool_calls": calls} if calls else turn

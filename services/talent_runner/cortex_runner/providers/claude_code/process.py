@@ -69,9 +69,9 @@ class Process:
         return roles[:1] == ["assistant"] and set(roles[1:]) == {"user"}
 
     async def follow(self, prompt: Prompt, listener: Listener) -> Answer:
-        answered, *news = prompt.messages[len(self._prompt.messages) :]
-        for call_id, exchange in zip(self._call_ids, answered.exchanges, strict=True):
-            self._relay.deliver(call_id, exchange)
+        calling, *news = prompt.messages[len(self._prompt.messages) :]
+        for call_id, answered in zip(self._call_ids, calling.answered_calls, strict=True):
+            self._relay.deliver(call_id, answered)
         return await self._turn(prompt, news, listener)
 
     def stop(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from mcp import types
 from mcp.server.lowlevel import Server
 
-from cortex_runner.wire.messages import Exchange, Tool
+from cortex_runner.wire.messages import AnsweredCall, Tool
 
 SERVER_NAME = "cortex"
 CALL_ID = "claudecode/toolUseId"
@@ -20,14 +20,14 @@ class Relay:
     def __init__(self, tools: Sequence[Tool]) -> None:
         self._tools = tools
         # By the model's id for the call. Either the call or its result may come first.
-        self._results: defaultdict[str, asyncio.Future[Exchange]] = defaultdict(asyncio.Future)
+        self._results: defaultdict[str, asyncio.Future[AnsweredCall]] = defaultdict(asyncio.Future)
         self.server: Server[Any] = Server(
             SERVER_NAME, version="1", on_list_tools=self._list, on_call_tool=self._call
         )
 
-    def deliver(self, call_id: str, exchange: Exchange) -> None:
+    def deliver(self, call_id: str, answered: AnsweredCall) -> None:
         if not self._results[call_id].done():
-            self._results[call_id].set_result(exchange)
+            self._results[call_id].set_result(answered)
 
     async def _list(self, context: object, params: object) -> types.ListToolsResult:
         return types.ListToolsResult(
@@ -46,7 +46,7 @@ class Relay:
         self, context: object, params: types.CallToolRequestParams
     ) -> types.CallToolResult:
         call_id = params.model_dump(by_alias=True)["_meta"][CALL_ID]
-        exchange = await self._results[call_id]
+        answered = await self._results[call_id]
         del self._results[call_id]
-        text = types.TextContent(type="text", text=exchange.result_json)
-        return types.CallToolResult(content=[text], is_error=exchange.is_error)
+        text = types.TextContent(type="text", text=answered.result_json)
+        return types.CallToolResult(content=[text], is_error=answered.is_error)
