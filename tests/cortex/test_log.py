@@ -8,10 +8,10 @@ import pytest
 
 from cortex.v1.event_pb2 import Delta, Event
 from cortex_common.errors import OverLimit
-from cortex_server.deployment.one_machine import OneMachine
+from cortex_server.deployment.one_machine import FileStore
 from cortex_server.journal.paths import Journal
 from cortex_server.journal.writing import Syncer
-from cortex_server.runlog.feed import Subscription
+from cortex_server.runlog.feed import Feed, Subscription
 from cortex_server.runlog.sqlite_index import SqliteRunIndex
 from cortex_server.runlog.writer import RunLog
 
@@ -29,9 +29,9 @@ class HeldSyncer(Syncer):
 
 def new_log(folder, syncer):
     index = SqliteRunIndex(folder / "runs.sqlite")
-    deployment = OneMachine(Journal(folder), lambda _: UTC, index)
-    deployment.syncer = syncer
-    return RunLog(Journal(folder), "default", "1700000000000", UTC, deployment)
+    return RunLog(
+        Journal(folder), "default", "1700000000000", UTC, FileStore(index, Feed(), syncer)
+    )
 
 
 async def test_the_terminal_event_is_shown_only_after_it_is_flushed(tmp_path):

@@ -13,7 +13,7 @@ from cortex.v1 import cognition_pb2_grpc, memory_pb2, memory_pb2_grpc
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex_common.channels import connect
 from cortex_common.errors import Unavailable
-from cortex_server.indexing import JournalSearch, documents
+from cortex_server.indexing.search import JournalSearch, documents
 from cortex_server.journal.paths import Journal
 from tests.support.mesh import Mesh
 

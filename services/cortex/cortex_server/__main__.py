@@ -21,7 +21,7 @@ from .deployment.one_machine import OneMachine
 from .discovery_files import advertised
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
-from .indexing import JournalSearch
+from .indexing.search import JournalSearch
 from .journal.lock import among_replicas, exclusive
 from .journal.paths import Journal
 from .journal_servicer import JournalServicer
@@ -35,6 +35,7 @@ from .pruning.servicer import RetentionServicer
 from .runlog.finder import RunFinder
 from .runlog.history import Histories
 from .runlog.sqlite_index import SqliteRunIndex
+from .runs.active import ActiveRuns
 from .runs.dependencies import RunDependencies
 from .runs.remembering import RunMemory
 from .runs.runs import Runs
@@ -70,10 +71,12 @@ async def main(settings: CortexSettings) -> None:
 
     runner = TalentRunnerServiceStub(connect(settings.runner_address))
     async with _deployment(settings, root, timezone) as (deployment, announce):
-        finder = deployment.finder
-        host = RunDependencies(
+        finder, ownership = deployment.finder, deployment.ownership
+        planner = Planner(library, config)
+        run_deps = RunDependencies(
             settings=settings,
-            planner=Planner(library, config),
+            library=library,
+            planner=planner,
             slots=Slots(settings.max_running, settings.max_queued),
             histories=Histories(finder),
             toolsets=Toolsets(runner),
@@ -83,22 +86,24 @@ async def main(settings: CortexSettings) -> None:
             runner=runner,
             tool_context=tool_context,
         )
-        runs = Runs(host, deployment)
-        means = ThinkDependencies(runs, host.planner, search, settings.think_concurrency)
-        scheduler = Scheduler(means, settings)
-        memory_relay, cognition_relay = relays(settings)
+        active = ActiveRuns(run_deps, finder, deployment.store, ownership)
+        runs = Runs(settings, active, finder, deployment.feed, deployment.peers)
+        think_deps = ThinkDependencies(
+            runs, finder.index, planner, config, search, settings.think_concurrency
+        )
+        scheduler = Scheduler(think_deps, root, library, ownership.leads, settings)
+        doctor = Doctor(settings, config, library, runner, deployment.troubles)
         servicers = (
-            CortexServicer(runs),
+            CortexServicer(runs, finder),
             AuthServicer(settings),
             TalentServicer(library, root, config),
             JournalServicer(root, config),
-            ScheduleServicer(means, scheduler),
+            ScheduleServicer(think_deps, root, library, scheduler),
             ToolServicer(tool_context),
-            Forgetting(memory, root).installed_in(memory_relay),
-            cognition_relay,
+            *relays(settings, Forgetting(memory, root).Forget),
             UsageServicer(root, timezone),
-            RetentionServicer(runs, settings.catch_up_days),
-            SettingsServicer(Doctor(settings, config, library, runner, deployment), config),
+            RetentionServicer(runs.ready, finder, ownership, settings.catch_up_days),
+            SettingsServicer(doctor, config),
         )
         # Some way past the limit, so that the refusal can name it.
         ceiling = settings.max_request_bytes + 16 * MIB
@@ -108,7 +113,7 @@ async def main(settings: CortexSettings) -> None:
         )
         async with server as service, asyncio.TaskGroup() as tasks:
             announce(service.address)
-            carrying = tasks.create_task(runs.serve())
+            maintaining = tasks.create_task(_open_and_maintain(deployment, active, runs.opened))
             scheduling = tasks.create_task(scheduler.run())
             upkeep = [tasks.create_task(memory_client.deliver(root))]
             if not settings.private:
@@ -118,8 +123,17 @@ async def main(settings: CortexSettings) -> None:
                 task.cancel()
             scheduling.cancel()
             if runs.opened.is_set():
-                await runs.drain()
-            carrying.cancel()
+                await active.drain()
+            maintaining.cancel()
+
+
+async def _open_and_maintain(
+    deployment: Deployment, active: ActiveRuns, opened: asyncio.Event
+) -> None:
+    """Until cancelled."""
+    await deployment.open(active)
+    opened.set()
+    await deployment.maintain(active)
 
 
 @contextlib.asynccontextmanager

@@ -1,27 +1,21 @@
-"""All that differs between `OneMachine` and a cluster's `Replica`.
+"""All that differs between one machine and a cluster, as three jobs.
 
-The rest of the service does not know which it has. A method that only a cluster needs does
-nothing here.
+A deployment stores lines (`LogStore`), decides which process owns a run (`Ownership`) and reaches
+the other replicas (`Peers`). The rest of the service takes the one that it needs, and does not
+know which kind it has.
 """
-# ruff: noqa: B027
 
-import asyncio
-import contextlib
-from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from typing import Protocol
 
 from cortex.v1.cortex_pb2 import ChatRequest, RunInfo
-from cortex.v1.event_pb2 import Delta, Event
 from cortex.v1.request_pb2 import Request
 
 from ..journal.paths import Journal
-from ..journal.writing import Syncer
 from ..runlog.feed import Feed
 from ..runlog.finder import RunFinder
 from ..runlog.live import LiveLog
-from ..runlog.writer import RunLog
+from ..runlog.writer import LogStore, RunLog
 
 
 class AlreadyAccepted(Exception):
@@ -29,7 +23,7 @@ class AlreadyAccepted(Exception):
 
 
 class LocalRuns(Protocol):
-    """The runs that this process carries."""
+    """The runs that this process owns."""
 
     async def resume(self, journal: Journal, info: RunInfo) -> None: ...
 
@@ -40,83 +34,68 @@ class LocalRuns(Protocol):
     async def drop_all(self) -> None: ...
 
 
-class Deployment(ABC):
-    # Whether a run that this process lets go is taken up again without a restart.
-    hands_over = False
-
-    def __init__(self, finder: RunFinder) -> None:
-        self.finder, self.syncer, self.feed = finder, Syncer(), Feed()
-        self._ordering: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+class Ownership(Protocol):
+    """Which process a run belongs to, and in what order runs go."""
 
     @property
+    def hands_over(self) -> bool:
+        """Whether a run that this process releases is resumed without a restart."""
+
     def leads(self) -> bool:
         """Whether this process fires the schedules."""
-        return True
 
-    @abstractmethod
-    async def open(self, local: LocalRuns) -> None:
-        """Resume the runs that nobody carries, oldest first."""
+    async def new_id(self) -> str:
+        """A `use_id` above every earlier one."""
 
-    async def maintain(self, local: LocalRuns) -> None:
-        """Whatever must go on for as long as the service runs."""
+    def lock_sessions(self, user: str) -> AbstractAsyncContextManager[None]:
+        """Held from looking up a session until its next run is stored, so that ids give order."""
+
+    async def until_turn(self, run_log: RunLog, request: Request) -> None:
+        """Wait for the runs that must end first and that other replicas own."""
+
+    def owning(self, run_log: RunLog) -> AbstractContextManager[None]:
+        """Encloses a run's task, once the run is stored."""
+
+    def release(self, run_log: RunLog) -> None:
+        """This process will not take the run to its end after all."""
 
     def stop_claiming(self) -> None:
         """Take over no more runs."""
 
-    async def troubles(self) -> dict[str, str]:
-        """For each outside server in use, what is wrong with it, or "" if nothing is."""
-        return {}
 
-    @abstractmethod
-    async def new_id(self) -> str:
-        """A `use_id` above every earlier one."""
+class Peers(Protocol):
+    """The runs that other replicas own."""
 
-    def ordering(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:
-        """Held from looking up a session until its next run is stored, so that ids give order."""
-        return self._ordering[user]
-
-    async def until_turn(self, run_log: RunLog, request: Request) -> None:
-        """Wait for the runs that must end first and that other replicas carry."""
-
-    def carrying(self, run_log: RunLog) -> contextlib.AbstractContextManager[None]:
-        """Encloses a run's task, once the run is stored."""
-        return contextlib.nullcontext()
-
-    @abstractmethod
-    async def store(self, run_log: RunLog, seq: int, offset: int, lines: Sequence[bytes]) -> None:
-        """Put lines, of which the first is number `seq`, in the log's file."""
-
-    async def restore(self, run_log: RunLog) -> None:
-        """Make the file of a log that is being taken over hold all that was stored."""
-
-    async def closed(self, run_log: RunLog, final: RunInfo) -> None:
-        """The log has its final name, and its terminal event is about to be shown."""
-
-    def let_go(self, run_log: RunLog) -> None:
-        """This process will not carry the run after all."""
-
-    async def withdraw(self, run_log: RunLog) -> None:
-        """Leave no trace of a request that could not be made durable."""
-        run_log.discard()
-
-    @abstractmethod
-    def published(self, run_log: RunLog, events: Sequence[Event]) -> None:
-        """These events have been shown to the run's own watchers."""
-
-    @abstractmethod
-    def streamed(self, run_log: RunLog, delta: Delta) -> None:
-        """So has this text."""
-
-    def elsewhere(
-        self, user: str, use_id: str
-    ) -> contextlib.AbstractAsyncContextManager[LiveLog | None]:
-        """The run's log, if it has not ended and another replica carries it."""
-        return contextlib.nullcontext()
+    def mirror(self, user: str, use_id: str) -> AbstractAsyncContextManager[LiveLog | None]:
+        """The run's log, if it has not ended and another replica owns it."""
 
     async def forward(self, user: str, use_id: str, order: ChatRequest) -> bool:
-        """Have the replica that carries a run apply an order. False if no other does."""
-        return False
+        """Have the replica that owns a run apply an order. False if no other does."""
 
-    def hearing(self, user: str) -> contextlib.AbstractAsyncContextManager[None]:
-        """While entered, `feed` has the events of all this user's runs."""
-        return contextlib.nullcontext()
+    def subscribed(self, user: str) -> AbstractAsyncContextManager[None]:
+        """While entered, the feed has the events of all this user's runs."""
+
+
+class Deployment(Protocol):
+    """The parts, and what keeps them going."""
+
+    finder: RunFinder
+    feed: Feed
+
+    @property
+    def store(self) -> LogStore: ...
+
+    @property
+    def ownership(self) -> Ownership: ...
+
+    @property
+    def peers(self) -> Peers: ...
+
+    async def open(self, local: LocalRuns) -> None:
+        """Get ready for calls. Runs that nobody owns are resumed here or in `maintain`."""
+
+    async def maintain(self, local: LocalRuns) -> None:
+        """Whatever must go on for as long as the service runs."""
+
+    async def troubles(self) -> dict[str, str]:
+        """For each outside server in use, what is wrong with it, or "" if nothing is."""

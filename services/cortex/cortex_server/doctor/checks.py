@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import grpc
@@ -18,7 +18,6 @@ from cortex_common.users import on_behalf_of
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.targets import key_variables, provider_entry
-from ..deployment.base import Deployment
 from ..planning.toolset import mcp_servers, tool_secrets
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
@@ -44,9 +43,9 @@ class Doctor:
         config: ConfigFile,
         library: TalentLibrary,
         runner: "TalentRunnerServiceAsyncStub",
-        deployment: Deployment,
+        troubles: Callable[[], Awaitable[dict[str, str]]],
     ) -> None:
-        self._deployment = deployment
+        self._troubles = troubles
         self._config, self._library, self._runner = config, library, runner
         self._services = {
             "talent_runner": settings.runner_address,
@@ -92,7 +91,7 @@ class Doctor:
                 status="error" if trouble else "ok",
                 message=trouble or "Healthy.",
             )
-            for name, trouble in (await self._deployment.troubles()).items()
+            for name, trouble in (await self._troubles()).items()
         ]
 
     async def _provider(self, trial: Trial, user: str) -> Finding:

@@ -12,7 +12,7 @@ from ..journal.days import Segment, find_segment, read_content, segments
 from ..journal.outputs import segment_outputs
 from ..journal.paths import Journal, output_stem
 from ..journal.transcripts import SourceText, heading, read_segment
-from ..planning.planner import Job
+from ..planning.job import Job
 from ..talents.talent import Need
 
 MIN_CHARACTERS = 50

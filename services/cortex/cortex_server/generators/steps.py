@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import sys
+from typing import TYPE_CHECKING
 
 import grpc
 
@@ -10,20 +11,22 @@ from cortex.v1.event_pb2 import Event, Finish, Info, Turn
 from cortex.v1.runner_pb2 import DescribeRequest, Outcome
 
 from ..journal.transcripts import SourceText
-from ..planning.planner import Job
+from ..planning.job import Job
 from ..runlog.history import History
 from ..runlog.writer import RunLog
-from ..runs.dependencies import RunDependencies
 from . import parts
 from .input import prepare
+
+if TYPE_CHECKING:
+    from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
 
 # Fits any model that could follow a talent's instructions, so the window need not be looked up.
 _SHORT_CHARACTERS = 4000
 
 
 class GeneratorSteps:
-    def __init__(self, host: RunDependencies, job: Job, run_log: RunLog) -> None:
-        self._host, self._job, self._log = host, job, run_log
+    def __init__(self, runner: "TalentRunnerServiceAsyncStub", job: Job, run_log: RunLog) -> None:
+        self._runner, self._job, self._log = runner, job, run_log
         self._limit: int | None = None
 
     async def source(self) -> SourceText | Finish:
@@ -74,6 +77,6 @@ class GeneratorSteps:
         """0 if it is not known. The provider's own refusal then sets the size."""
         request = DescribeRequest(targets=[self._job.target()])
         with contextlib.suppress(grpc.aio.AioRpcError):
-            described = await self._host.runner.Describe(request, timeout=30, wait_for_ready=True)
+            described = await self._runner.Describe(request, timeout=30, wait_for_ready=True)
             return described.models[0].context_window
         return 0

@@ -25,11 +25,6 @@ class Forgetting:
     def __init__(self, memory: "MemoryServiceAsyncStub", root: Journal) -> None:
         self._memory, self._root = memory, root
 
-    def installed_in(self, relay: Any) -> object:
-        """The servicer that relays `MemoryService`, with this `Forget` in place of its own."""
-        relay.Forget = self.Forget
-        return relay
-
     async def Forget(
         self, request: ForgetRequest, context: "grpc.aio.ServicerContext[Any, Any]"
     ) -> MemoryRemoved:

@@ -11,17 +11,23 @@ from cortex_common.channels import connect
 from cortex_common.settings import Settings
 from cortex_common.users import on_behalf_of, user_of
 
-# The index of documents mirrors the journal's files, so Cortex would undo a caller's change.
-_WITHHELD = frozenset({"PutDocuments", "DeleteDocuments"})
+Handler = Callable[..., Any]
 
 
-def relays(settings: Settings) -> tuple[object, object]:
-    """Servicers that pass each call on for the caller's user, and its answer or status back."""
+def relays(settings: Settings, forget: Handler) -> tuple[object, object]:
+    """Servicers that pass each call on for the caller's user, and its answer or status back.
+
+    `forget` answers `Forget`, which has the outbox to clear as well.
+    """
     return (
         _relay(
             memory_pb2.DESCRIPTOR.services_by_name["MemoryService"],
             memory_pb2_grpc.MemoryServiceServicer,
             memory_pb2_grpc.MemoryServiceStub(connect(settings.memory_address)),
+            Forget=forget,
+            # The index of documents mirrors the journal's files, so Cortex would undo a change.
+            PutDocuments=_refuse,
+            DeleteDocuments=_refuse,
         ),
         _relay(
             cognition_pb2.DESCRIPTOR.services_by_name["CognitionService"],
@@ -31,15 +37,17 @@ def relays(settings: Settings) -> tuple[object, object]:
     )
 
 
-def _relay(service: ServiceDescriptor, servicer_class: type, stub: object) -> object:
+def _relay(
+    service: ServiceDescriptor, servicer_class: type, stub: object, **own: Handler
+) -> object:
     servicer = servicer_class()
     for method in service.methods:
         handler = _handler(service.name, getattr(stub, method.name), method.server_streaming)
-        setattr(servicer, method.name, _refuse if method.name in _WITHHELD else handler)
+        setattr(servicer, method.name, own.get(method.name, handler))
     return servicer
 
 
-def _handler(service: str, method: Callable[..., Any], streams: bool) -> Callable[..., Any]:
+def _handler(service: str, method: Callable[..., Any], streams: bool) -> Handler:
     def begin(request: object, context: Any) -> Any:
         # None of the caller's own metadata goes on: it could name another user.
         metadata = on_behalf_of(user_of(context))

@@ -1,23 +1,7 @@
-"""Prometheus metrics of the runs that this process carries."""
+"""Prometheus metrics of the runs that this process owns."""
 
-import contextlib
-from collections.abc import Iterable
-
-from cortex.v1.event_pb2 import Event
-
-from ..runlog.writer import RunLog
 from ..settings import CortexSettings
-
-
-class Metrics:
-    """These count nothing."""
-
-    def carrying(self, run_log: RunLog) -> contextlib.AbstractContextManager[None]:
-        """Encloses a run's time in this process."""
-        return contextlib.nullcontext()
-
-    def heard(self, run_log: RunLog, events: Iterable[Event]) -> None:
-        """A runner has sent these, which are not yet in the log."""
+from .base import Metrics
 
 
 def open_metrics(settings: CortexSettings) -> Metrics:

@@ -16,7 +16,7 @@ from cortex_common.exposure import require_safe_host
 
 from ..runlog.writer import RunLog
 from ..settings import CortexSettings
-from . import Metrics
+from .base import Metrics
 
 log = structlog.get_logger()
 MAX_LABEL_VALUES = 100
@@ -70,7 +70,7 @@ class Prometheus(Metrics):
         log.info("serving metrics", port=server.server_port)
 
     @contextlib.contextmanager
-    def carrying(self, run_log: RunLog) -> Iterator[None]:
+    def tracking(self, run_log: RunLog) -> Iterator[None]:
         self._live.add(run_log)
         if not run_log.turns:
             self._unanswered.add(run_log)
@@ -83,7 +83,7 @@ class Prometheus(Metrics):
             if run_log.ended:
                 self._ended(run_log.info)
 
-    def heard(self, run_log: RunLog, events: Iterable[Event]) -> None:
+    def observe(self, run_log: RunLog, events: Iterable[Event]) -> None:
         for event in events:
             if run_log in self._unanswered and (event.delta.text or event.turn.role == "assistant"):
                 self._unanswered.remove(run_log)

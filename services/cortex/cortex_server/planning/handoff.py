@@ -10,13 +10,9 @@ from cortex_common.errors import InvalidInput, suggest
 from ..runlog import request_ids
 from ..talents.talent import Talent
 from .budget import what_is_left
-from .planner import Job
+from .job import Job
 
 TOOL = "handoff"
-
-
-def is_handoff(request: Request) -> bool:
-    return request.request_id.startswith(request_ids.HANDOFF)
 
 
 def tool_spec(choices: Sequence[str]) -> ToolSpec:

@@ -20,6 +20,8 @@ from ..talents.talent import Talent
 from ..tools.builtin import BUILTIN
 from ..tools.memory import REMEMBER
 from ..tools.names import could_match, matches, server_prefixes, tool_names
+from . import handoff
+from .job import Job
 
 if TYPE_CHECKING:
     from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
@@ -50,6 +52,29 @@ class _Offer:
 class Toolsets:
     def __init__(self, runner: "TalentRunnerServiceAsyncStub") -> None:
         self._runner = runner
+
+    async def for_job(self, job: Job) -> Toolset:
+        """The tools that the talent allows now."""
+        tools = await self.resolve(job.tool_talent, job.request, job.config, job.own_env)
+        narrowed = job.request.HasField("tools") and not matches(
+            [handoff.TOOL], job.request.tools.allow
+        )
+        if job.talent.handoff_choices and job.talent.type == "cogitate" and not narrowed:
+            tools.specs.append(handoff.tool_spec(job.talent.handoff_choices))
+            tools.bindings.append(pb.ToolBinding(name=handoff.TOOL, read_only=True, hosted=True))
+        names = [name for binding in tools.bindings for name in _names(binding)]
+        for glob in job.talent.approve:
+            if not (job.request.HasField("tools") or matches(names, [glob])):
+                hint = suggest(glob, names)
+                tools.warnings.append(
+                    f"The talent's approve names {glob!r}, which matches no tool.{hint}"
+                )
+        for at, binding in enumerate(tools.bindings):
+            if matches(_names(binding), job.talent.approve):
+                # A copy, since the built-in tools' bindings are shared between runs.
+                tools.bindings[at] = pb.ToolBinding(needs_approval=True)
+                tools.bindings[at].MergeFrom(binding)
+        return tools
 
     async def resolve(
         self, talent: Talent, request: Request, config: Config, env: Mapping[str, str]
@@ -129,6 +154,12 @@ def _defaults(talent: Talent, request: Request) -> list[str]:
         if (tool.read_only or (tool is REMEMBER and talent.memory))
         and (request.facet or not tool.needs_facet)
     ]
+
+
+def _names(binding: pb.ToolBinding) -> list[str]:
+    """An MCP tool also goes by its name from before that was made valid for providers."""
+    original = f"{binding.mcp.server.name}__{binding.mcp.tool}"
+    return [binding.name, original] if binding.HasField("mcp") else [binding.name]
 
 
 def _starts(server: str) -> list[str]:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.retention_pb2 import PruneRequest, PruneResponse
 
-from ..deployment.base import Deployment
+from ..deployment.base import Ownership
 from ..journal.paths import DAY, Journal
+from ..runlog.finder import RunFinder
 from ..runlog.reader import LogFile
 from ..runlog.run_info import day_of
 from . import blobs
@@ -24,9 +25,14 @@ _SKEW_MS = 60_000
 
 class Pruner:
     def __init__(
-        self, deployment: Deployment, journal: Journal, request: PruneRequest, report: PruneResponse
+        self,
+        finder: RunFinder,
+        ownership: Ownership,
+        journal: Journal,
+        request: PruneRequest,
+        report: PruneResponse,
     ) -> None:
-        self._deployment, self._finder = deployment, deployment.finder
+        self._finder, self._ownership = finder, ownership
         self._journal, self._request, self._report = journal, request, report
         self._now_ts = time.time_ns() // 1_000_000
         self._cutoff_ts = max(0, self._now_ts - request.older_than_seconds * 1000)
@@ -51,7 +57,7 @@ class Pruner:
     async def _batch(self, selection: Selection, use_ids: Sequence[str]) -> None:
         user, index = self._journal.user, self._finder.index
         # No session is continued or forked while this is held, but one may have been since.
-        async with self._deployment.ordering(user):
+        async with self._ownership.lock_sessions(user):
             latest = await index.ours_since(user, self._now_ts - _SKEW_MS)
             selection.keep(run for run in latest if run.last_ts >= self._cutoff_ts)
             runs = [

@@ -1,11 +1,16 @@
 """The `request_id`s that Cortex gives its own runs. It treats such runs differently."""
 
+from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput
 
 # This and the parent's id, so that a crash cannot spawn a handoff twice.
 HANDOFF = "handoff:"
 # This, the work and the attempt, so that scheduled work is done once.
 THINK = "think:"
+
+
+def is_handoff(request: Request) -> bool:
+    return request.request_id.startswith(HANDOFF)
 
 
 def refuse_own(request_id: str) -> None:

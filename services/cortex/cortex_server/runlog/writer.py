@@ -1,4 +1,4 @@
-"""Writes the log of a run that this process carries."""
+"""Writes the log of a run that this process owns."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import structlog
 
@@ -18,14 +18,11 @@ from cortex_common.errors import NotReady
 from cortex_common.redaction import Redactor
 
 from ..journal.paths import Journal
-from ..journal.writing import append_row, store_blob
+from ..journal.writing import Syncer, append_row, store_blob
 from .live import LiveLog
 from .oversize import cut_short, is_oversize, whole
 from .reader import LogFile, read_batch, repair
 from .run_info import apply_event, index_row
-
-if TYPE_CHECKING:
-    from ..deployment.base import Deployment
 
 log = structlog.get_logger()
 
@@ -35,12 +32,38 @@ class NotWritten(OSError):
 
 
 class Disowned(BaseException):
-    """Another replica carries this run now. No handler may go on to write its terminal event."""
+    """Another replica owns this run now. No handler may go on to write its terminal event."""
+
+
+class LogStore(Protocol):
+    """Where a log's lines go, and who else hears of them."""
+
+    syncer: Syncer
+    # Whether it holds the lines apart from the file, so that a deleted file can be written again.
+    keeps_a_copy: bool
+
+    async def write(self, run_log: "RunLog", seq: int, offset: int, lines: Sequence[bytes]) -> None:
+        """Put lines, of which the first is number `seq`, in the log's file."""
+
+    async def restore(self, run_log: "RunLog") -> None:
+        """Make the file of a log that is being taken over hold all that was stored."""
+
+    async def closed(self, run_log: "RunLog", final: RunInfo) -> None:
+        """The log has its final name, and its terminal event is about to be shown."""
+
+    async def withdraw(self, run_log: "RunLog") -> None:
+        """Drop what was stored of a log whose file has been discarded."""
+
+    def published(self, run_log: "RunLog", events: Sequence[Event]) -> None:
+        """These events have been shown to the run's own watchers."""
+
+    def streamed(self, run_log: "RunLog", delta: Delta) -> None:
+        """So has this text."""
 
 
 class RunLog(LiveLog):
     def __init__(
-        self, journal: Journal, name: str, use_id: str, timezone: tzinfo, deployment: "Deployment"
+        self, journal: Journal, name: str, use_id: str, timezone: tzinfo, store: LogStore
     ) -> None:
         self.path = journal.log_file(name, use_id, active=True)
         info = RunInfo(use_id=use_id, name=name, log_path=journal.relative(self.path))
@@ -48,7 +71,7 @@ class RunLog(LiveLog):
         self.journal, self.redactor = journal, Redactor([])
         # How many model turns and good tool results it holds.
         self.turns = self.results = 0
-        self._timezone, self._deployment = timezone, deployment
+        self._timezone, self._store = timezone, store
         # Line n lies between offsets n - 1 and n.
         self._offsets = [0]
         # A line is numbered, then stored, then published. A cancel may come between any two.
@@ -65,19 +88,19 @@ class RunLog(LiveLog):
                 raise NotReady(f"use_id: run {self.use_id} has ended.")
             await self._write(events)
             if durable:
-                await self._deployment.syncer.sync(self.path, *[self.path.parent] * created)
+                await self._store.syncer.sync(self.path, *[self.path.parent] * created)
             self._publish()
 
     def stream(self, delta: Delta) -> None:
         self.text = delta.text if delta.replace else self.text + delta.text
         self._wake()
-        self._deployment.streamed(self, delta)
+        self._store.streamed(self, delta)
 
     async def close(self, terminal: Event) -> None:
         """End the log. After a failure, call it again: finished steps are not repeated."""
         async with self._writing:
             await self._write([] if self._closing else [terminal])
-        await self._deployment.syncer.sync(self.path)
+        await self._store.syncer.sync(self.path)
         final = self.upcoming_info(with_end=True)
         if not self._indexed:
             self._indexed = True
@@ -87,7 +110,7 @@ class RunLog(LiveLog):
                 log.warning("cannot add a run to its day's index", reason=str(error))
         self.path = self.path.rename(self.journal.log_file(self.name, self.use_id, active=False))
         final.log_path = self.journal.relative(self.path)
-        await self._deployment.closed(self, final)
+        await self._store.closed(self, final)
         self.info.log_path = final.log_path
         self._publish()
 
@@ -95,7 +118,7 @@ class RunLog(LiveLog):
         """Take over a log that another process left active."""
         self.path = path
         self.info.log_path = self.journal.relative(path)
-        await self._deployment.restore(self)
+        await self._store.restore(self)
         events, sizes = await asyncio.to_thread(repair, path)
         self._offsets += accumulate(sizes)
         self._unpublished = [event for event in events[-1:] if kind_of(event) in TERMINAL]
@@ -107,14 +130,19 @@ class RunLog(LiveLog):
                 self._indexed = f'"use_id": "{self.use_id}"'.encode() in rows
         return [whole(self.journal, events[0]), *events[1:]]
 
+    async def withdraw(self) -> None:
+        """Leave no trace of a request that could not be made durable."""
+        self.discard()
+        await self._store.withdraw(self)
+
     def discard(self) -> None:
-        """Remove a log whose request could not be made durable."""
+        """Remove the file."""
         with contextlib.suppress(OSError):
             self.path.unlink()
 
     def abandon(self) -> None:
         """Give up a log that somebody has deleted, and release its watchers."""
-        if self._deployment.hands_over:
+        if self._store.keeps_a_copy:
             raise Disowned
         error = Error(code="storage", error=f"{self.info.log_path} was deleted during the run.")
         if self._closing:
@@ -154,7 +182,7 @@ class RunLog(LiveLog):
             return
         first = len(self._offsets) - count
         try:
-            await self._deployment.store(self, first, self._offsets[first - 1], self._unstored)
+            await self._store.write(self, first, self._offsets[first - 1], self._unstored)
         except NotWritten:
             del self._offsets[-count:], self._unpublished[-count:]
             self._unstored = []
@@ -177,7 +205,7 @@ class RunLog(LiveLog):
         for event in events:
             self._note(event)
         self._show(events)
-        self._deployment.published(self, events)
+        self._store.published(self, events)
 
     def _note(self, event: Event) -> None:
         apply_event(self.info, event, self._timezone)

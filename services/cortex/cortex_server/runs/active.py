@@ -1,4 +1,4 @@
-"""Owns the task of each run that this process carries, new or resumed."""
+"""The runs that this process owns: starts new ones, and resumes those that a crash left."""
 
 import asyncio
 import contextlib
@@ -16,12 +16,13 @@ from cortex_common import tracing
 from cortex_common.errors import NotReady, Unavailable
 from cortex_common.tracing.spans import model_attributes, usage_attributes
 
-from ..deployment.base import Deployment
+from ..deployment.base import Ownership
 from ..journal.paths import Journal
-from ..metrics import Metrics
-from ..planning import handoff
-from ..planning.planner import Job
-from ..runlog.writer import Disowned, RunLog
+from ..metrics.base import Metrics
+from ..planning.job import Job
+from ..runlog.finder import RunFinder
+from ..runlog.request_ids import is_handoff
+from ..runlog.writer import Disowned, LogStore, RunLog
 from .admission import Admission
 from .dependencies import RunDependencies
 from .ending import end, explain
@@ -33,11 +34,15 @@ T = TypeVar("T")
 
 
 class ActiveRuns:
-    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
-        self._host, self._deployment = host, deployment
-        self._admission = Admission(host, deployment)
+    def __init__(
+        self, deps: RunDependencies, finder: RunFinder, store: LogStore, ownership: Ownership
+    ) -> None:
+        self._deps, self._ownership = deps, ownership
+        self._admission = Admission(
+            deps.settings, deps.planner, deps.slots, deps.runner, finder, store, ownership
+        )
         # By user and `use_id`.
-        self.live: dict[Key, Run] = {}
+        self._runs: dict[Key, Run] = {}
         # By user and session: the runs that have not ended, in order.
         self._sessions: dict[Key, list[Run]] = {}
         # Logs that were reopened only to be given their end.
@@ -53,13 +58,16 @@ class ActiveRuns:
         return await self._finishing(self._admission.accept(user, request, self._launch))
 
     async def resume(self, journal: Journal, info: RunInfo) -> None:
-        """One log that cannot go on must not hold up the service, or the other logs."""
+        """Go on from the log of an unfinished run, or end it as interrupted if it cannot.
+
+        One log that cannot go on must not hold up the service, or the other logs.
+        """
         run_log = self._admission.new_log(journal, info.name, info.use_id)
         try:
             events = await run_log.reopen(journal.root / info.log_path)
         except Exception as error:
             log.warning("cannot reopen a log", use_id=info.use_id, reason=repr(error))
-            return self._deployment.let_go(run_log)
+            return self._ownership.release(run_log)
         request, stop = events[0].request, Error(code="interrupted")
         if run_log.info.provider:
             request.provider, request.model = run_log.info.provider, run_log.info.model
@@ -75,11 +83,11 @@ class ActiveRuns:
             cause = explain(error, run_log.redactor).error
             stop.error = f"Cortex restarted, and this run cannot go on. {cause}"
         self._ending[journal.user, info.use_id] = run_log
-        self._own(self._end(run_log, stop))
+        self._start_task(self._end(run_log, stop))
         return None
 
     async def apply(self, user: str, use_id: str, order: ChatRequest) -> None:
-        if (run := self.wanted(user, use_id)) is None:
+        if (run := self.demand(user, use_id)) is None:
             raise Unavailable(f"Run {use_id} is ending, or moving between replicas. Try again.")
         match order.WhichOneof("kind"):
             case "steer":
@@ -89,7 +97,7 @@ class ActiveRuns:
                     await self._finishing(run.decide(order.approve))
                 except (OSError, Unavailable):
                     # The database may have the decision, and whoever takes the run up reads it.
-                    if self._deployment.hands_over and run.task:
+                    if self._ownership.hands_over and run.task:
                         run.task.cancel()
                     raise
             case "cancel":
@@ -98,22 +106,26 @@ class ActiveRuns:
 
     def log_of(self, user: str, use_id: str) -> RunLog | None:
         return (
-            run.log if (run := self.live.get((user, use_id))) else self._ending.get((user, use_id))
+            run.log if (run := self._runs.get((user, use_id))) else self._ending.get((user, use_id))
         )
 
-    def wanted(self, user: str, use_id: str) -> Run | None:
-        """The run, which somebody now waits for."""
-        if (run := self.live.get((user, use_id))) and self._host.settings.private:
+    def logs_of(self, user: str) -> list[RunLog]:
+        return [run.log for (owner, _), run in self._runs.items() if owner == user]
+
+    def demand(self, user: str, use_id: str) -> Run | None:
+        """Somebody waits for this run, so a private mesh goes on with it and its session."""
+        if (run := self._runs.get((user, use_id))) and self._deps.settings.private:
             for other in self._sessions.get((user, run.log.info.session_id), []):
-                other.wanted.set()
+                other.demanded.set()
         return run
 
     async def drain(self) -> None:
         """Let the runs under way finish for a while. The rest stay active, to be resumed."""
+        self._ownership.stop_claiming()
         self._draining = True
-        self._host.slots.close()
-        give_up = time.monotonic() + self._host.settings.drain_seconds
-        while any(run.busy for run in self.live.values()) and time.monotonic() < give_up:
+        self._deps.slots.close()
+        give_up = time.monotonic() + self._deps.settings.drain_seconds
+        while any(run.busy for run in self._runs.values()) and time.monotonic() < give_up:
             await asyncio.sleep(0.02)
         self.drained = True
         await self.drop_all()
@@ -125,39 +137,37 @@ class ActiveRuns:
             await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _launch(self, job: Job, run_log: RunLog, resumed: bool = False) -> None:
-        user, run = run_log.user, Run(self._host, job, run_log, resumed)
+        user, run = run_log.user, Run(self._deps, job, run_log, resumed)
         run_log.redactor = job.redactor
         key, session = (user, run_log.use_id), (user, run_log.info.session_id)
         queue = self._sessions.setdefault(session, [])
         earlier = [other.done for other in queue if other.log.use_id < run_log.use_id]
-        if handoff.is_handoff(job.request) and (
-            parent := self.live.get((user, job.request.handoff_from))
-        ):
+        if is_handoff(job.request) and (parent := self._runs.get((user, job.request.handoff_from))):
             earlier.append(parent.done)
-        self.live[key] = run
+        self._runs[key] = run
         queue.append(run)
         # A private mesh ends with its command, so it would pay for a model call and drop it.
-        if not (resumed and self._host.settings.private):
-            run.wanted.set()
-            self.wanted(*key)
+        if not (resumed and self._deps.settings.private):
+            run.demanded.set()
+            self.demand(*key)
 
         async def its_turn() -> None:
-            for event in [run.wanted, *earlier]:
+            for event in [run.demanded, *earlier]:
                 await event.wait()
-            await self._deployment.until_turn(run_log, job.request)
+            await self._ownership.until_turn(run_log, job.request)
 
         async def hand_off(request: Request) -> str:
             accepting = self._admission.accept(user, request, self._launch)
-            return (await asyncio.shield(self._own(accepting))).use_id
+            return (await asyncio.shield(self._start_task(accepting))).use_id
 
-        async def carry() -> None:
+        async def run_to_end() -> None:
             structlog.contextvars.bind_contextvars(use_id=run_log.use_id)
-            with self._carrying(run_log):
-                await run.live(its_turn, hand_off)
+            with self._owning(run_log):
+                await run.run_to_end(its_turn, hand_off)
 
         def release(_: object) -> None:
-            self._host.slots.leave(user)
-            del self.live[key]
+            self._deps.slots.leave(user)
+            del self._runs[key]
             queue.remove(run)
             if not queue:
                 del self._sessions[session]
@@ -165,13 +175,13 @@ class ActiveRuns:
             if not run_log.ended:
                 run_log.move()
 
-        self._host.slots.admit(user)
-        run.task = self._own(carry())
+        self._deps.slots.admit(user)
+        run.task = self._start_task(run_to_end())
         run.task.add_done_callback(release)
 
     async def _end(self, run_log: RunLog, reason: Error) -> None:
         try:
-            with self._carrying(run_log):
+            with self._owning(run_log):
                 await end(run_log, reason)
         finally:
             del self._ending[run_log.user, run_log.use_id]
@@ -179,23 +189,23 @@ class ActiveRuns:
                 run_log.move()
 
     @contextlib.contextmanager
-    def _carrying(self, run_log: RunLog) -> Iterator[None]:
+    def _owning(self, run_log: RunLog) -> Iterator[None]:
         with (
             contextlib.suppress(Disowned),
-            self._deployment.carrying(run_log),
-            _observed(run_log, self._host.metrics),
+            self._ownership.owning(run_log),
+            _observed(run_log, self._deps.metrics),
         ):
             yield
 
     async def _finishing(self, work: Coroutine[Any, Any, T]) -> T:
         """Do work that must not stop half way because its caller has left."""
-        task = self._own(work)
+        task = self._start_task(work)
         await asyncio.wait([task])
         if task.cancelled() or isinstance(task.exception(), Disowned):
             raise Unavailable("Cortex is stopping, or has lost its lease. Try again.")
         return task.result()
 
-    def _own(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+    def _start_task(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
@@ -213,7 +223,7 @@ def _observed(run_log: RunLog, metrics: Metrics) -> Iterator[None]:
     }
     with (
         tracing.span(f"invoke_agent {run_log.name}", attributes) as span,
-        metrics.carrying(run_log),
+        metrics.tracking(run_log),
     ):
         try:
             yield

@@ -6,6 +6,7 @@ import os
 import weakref
 from collections.abc import AsyncIterator, Callable
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import grpc
 
@@ -15,27 +16,44 @@ from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2 import DescribeRequest, Target
 from cortex_common.errors import CortexError, InvalidInput, NotReady, OverLimit, Unavailable
 
-from ..deployment.base import AlreadyAccepted, Deployment
+from ..deployment.base import AlreadyAccepted, Ownership
 from ..journal.paths import Journal
-from ..planning import attachments, handoff
-from ..planning.planner import Job
+from ..planning import attachments
+from ..planning.job import Job
+from ..planning.planner import Planner
 from ..planning.validation import normalise
-from ..runlog.writer import RunLog
-from .dependencies import RunDependencies
+from ..runlog.finder import RunFinder
+from ..runlog.request_ids import is_handoff
+from ..runlog.writer import LogStore, RunLog
+from ..settings import CortexSettings
 from .ending import DISK_FULL
 from .sessions import join_session
+from .slots import Slots
+
+if TYPE_CHECKING:
+    from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
 
 _MAX_CHAIN = 1000
 
 
 class Admission:
-    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
-        self._host, self._deployment, self._finder = host, deployment, deployment.finder
+    def __init__(
+        self,
+        settings: CortexSettings,
+        planner: Planner,
+        slots: Slots,
+        runner: "TalentRunnerServiceAsyncStub",
+        finder: RunFinder,
+        store: LogStore,
+        ownership: Ownership,
+    ) -> None:
+        self._settings, self._planner, self._slots, self._runner = settings, planner, slots, runner
+        self._finder, self._log_store, self._ownership = finder, store, ownership
         self._request_locks = weakref.WeakValueDictionary[tuple[str, str], asyncio.Lock]()
 
     async def check(self, user: str, request: Request) -> None:
         """What is asked of a caller's request, but not of a handoff's."""
-        normalise(request, self._host.settings, datetime.now(self._finder.timezone(user)).date())
+        normalise(request, self._settings, datetime.now(self._finder.timezone(user)).date())
         if request.handoff_from:
             await self._finder.log_file(user, request.handoff_from, "handoff_from")
 
@@ -43,7 +61,7 @@ class Admission:
         self, user: str, request: Request, launch: Callable[[Job, RunLog], None]
     ) -> RunInfo:
         """Store the request and `launch` its run, unless its `request_id` already has one."""
-        index, slots = self._finder.index, self._host.slots
+        index, slots = self._finder.index, self._slots
         async with self._in_order(user, request):
             if request.request_id and (
                 known := await index.by_request_id(user, request.request_id)
@@ -52,7 +70,7 @@ class Admission:
             await join_session(request, user, index)
             job = await self.job(self._finder.journal(user), request)
             # A full queue does not break a chain that has been let in.
-            if not handoff.is_handoff(request):
+            if not is_handoff(request):
                 slots.check_room(user)
                 self._check_disk()
             with slots.admitted(user):
@@ -65,17 +83,17 @@ class Admission:
 
     async def job(self, journal: Journal, request: Request) -> Job:
         chain: list[str] = []
-        use_id = request.handoff_from if handoff.is_handoff(request) else ""
+        use_id = request.handoff_from if is_handoff(request) else ""
         while use_id and (info := await self._finder.index.get(journal.user, use_id)):
             chain.append(info.name)
             use_id = info.handoff_from if len(chain) < _MAX_CHAIN else ""
-        if len(chain) > (limit := self._host.settings.max_handoffs):
+        if len(chain) > (limit := self._settings.max_handoffs):
             raise OverLimit(f"The chain has reached its limit of {limit} (CORTEX_MAX_HANDOFFS).")
-        return self._host.planner.job(journal, request, chain)
+        return self._planner.job(journal, request, chain)
 
     def new_log(self, journal: Journal, name: str, use_id: str) -> RunLog:
         timezone = self._finder.timezone(journal.user)
-        run_log = RunLog(journal, name, use_id, timezone, self._deployment)
+        run_log = RunLog(journal, name, use_id, timezone, self._log_store)
         self._finder.writes_in(journal, run_log.path.parent)
         return run_log
 
@@ -86,13 +104,13 @@ class Admission:
                 key = user, request.request_id
                 await held.enter_async_context(self._request_locks.setdefault(key, asyncio.Lock()))
             if request.session_id or request.continue_chat or request.HasField("fork_from"):
-                await held.enter_async_context(self._deployment.ordering(user))
+                await held.enter_async_context(self._ownership.lock_sessions(user))
             yield
 
     async def _store(self, job: Job) -> RunLog:
         if job.budget.HasField("max_cost_usd"):
             await self._require_price(job)
-        run_log = self.new_log(job.journal, job.talent.name, await self._deployment.new_id())
+        run_log = self.new_log(job.journal, job.talent.name, await self._ownership.new_id())
         run_log.redactor = job.redactor
         run_log.info.provider, run_log.info.model = job.route.provider, job.route.model
         try:
@@ -100,7 +118,7 @@ class Admission:
                 await asyncio.to_thread(attachments.store, job.journal, images)
             await run_log.append(Event(request=job.request), durable=True)
         except OSError as error:
-            await self._deployment.withdraw(run_log)
+            await run_log.withdraw()
             if error.errno in DISK_FULL:
                 message = f"The journal's disk is full ({error.strerror}). Free some space."
                 raise OverLimit(message) from None
@@ -113,7 +131,7 @@ class Admission:
         with contextlib.suppress(CortexError):
             target = job.target()
         try:
-            described = await self._host.runner.Describe(
+            described = await self._runner.Describe(
                 DescribeRequest(targets=[target]), timeout=30, wait_for_ready=True
             )
         except grpc.aio.AioRpcError:
@@ -126,7 +144,7 @@ class Admission:
 
     def _check_disk(self) -> None:
         """The last free space is kept for runs that have been accepted."""
-        disk, wanted = os.statvfs(self._finder.root.root), self._host.settings.min_free_bytes
+        disk, wanted = os.statvfs(self._finder.root.root), self._settings.min_free_bytes
         if disk.f_blocks and disk.f_bavail * disk.f_frsize < wanted:
             raise OverLimit(
                 f"The journal's disk is full: under {wanted:,} bytes are free "

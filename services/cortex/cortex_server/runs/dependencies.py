@@ -1,14 +1,15 @@
-"""The parts of the service that every run uses."""
+"""The parts of the service that every run uses. Only `Run` and `ActiveRuns` hold them all."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..metrics import Metrics
+from ..metrics.base import Metrics
 from ..planning.planner import Planner
 from ..planning.toolset import Toolsets
 from ..runlog.history import Histories
 from ..settings import CortexSettings
+from ..talents.library import TalentLibrary
 from ..tools.tool import ToolContext
 from ..usage.ledger import Ledger
 from .remembering import RunMemory
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class RunDependencies:
     settings: CortexSettings
+    library: TalentLibrary
     planner: Planner
     slots: Slots
     histories: Histories

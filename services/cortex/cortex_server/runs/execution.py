@@ -5,6 +5,7 @@ import contextlib
 import json
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import grpc
 import structlog
@@ -18,21 +19,26 @@ from cortex.v1.runner_pb2 import (
     ExecuteResponse,
     Outcome,
     Reply,
-    ToolBinding,
 )
 from cortex_common.channels import TOKEN_REFUSED
-from cortex_common.errors import CortexError, NotFound, NotReady, suggest
+from cortex_common.errors import CortexError, NotFound, NotReady
 from cortex_common.users import on_behalf_of
 
 from ..journal.writing import store_blob
+from ..metrics.base import Metrics
 from ..planning import attachments, handoff
-from ..planning.planner import Job, override_settings
+from ..planning.job import Job
+from ..planning.planner import override_settings
 from ..planning.toolset import Toolset
 from ..runlog.history import History
 from ..runlog.writer import RunLog
+from ..settings import CortexSettings
 from ..tools.builtin import BUILTIN
-from ..tools.names import matches
-from .dependencies import RunDependencies
+from ..tools.tool import ToolContext
+from ..usage.ledger import Ledger
+
+if TYPE_CHECKING:
+    from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
 
 log = structlog.get_logger()
 
@@ -44,22 +50,24 @@ class RunnerLost(Exception):
 class Execution:
     def __init__(
         self,
-        host: RunDependencies,
+        runner: "TalentRunnerServiceAsyncStub",
+        metrics: Metrics,
+        ledger: Ledger,
+        tool_context: Callable[[str, str], ToolContext],
         job: Job,
         run_log: RunLog,
         before_model_call: Callable[[], Awaitable[list[Event]]],
         may_call_model: Callable[[], bool],
     ) -> None:
         self._before_model_call, self._may_call_model = before_model_call, may_call_model
-        self._host, self._job, self._log = host, job, run_log
-        self._call = host.runner.Execute(
-            wait_for_ready=True, metadata=on_behalf_of(job.journal.user)
-        )
+        self._metrics, self._ledger, self._tool_context = metrics, ledger, tool_context
+        self._job, self._log = job, run_log
+        self._call = runner.Execute(wait_for_ready=True, metadata=on_behalf_of(job.journal.user))
         self._writing = asyncio.Lock()
         self._tools: set[asyncio.Task[None]] = set()
         self._hosted: set[str] = set()
 
-    async def carry_out(self, assignment: Assignment) -> Outcome:
+    async def run(self, assignment: Assignment) -> Outcome:
         self._hosted = {binding.name for binding in assignment.tools if binding.hosted}
         try:
             await self._send(ExecuteRequest(assignment=assignment))
@@ -80,7 +88,7 @@ class Execution:
                 task.cancel()
 
     async def _journal(self, response: ExecuteResponse) -> None:
-        self._host.metrics.heard(self._log, response.events)
+        self._metrics.observe(self._log, response.events)
         for content in response.blobs.values():
             await asyncio.to_thread(store_blob, self._job.journal, content, "application/json")
         batch: list[Event] = []
@@ -99,7 +107,7 @@ class Execution:
             await self._log.append(*events, durable=durable)
         for event in events:
             if event.turn.HasField("usage"):
-                self._host.ledger.record(job.journal, job.config.timezone, job.talent, event)
+                self._ledger.record(job.journal, job.config.timezone, job.talent, event)
 
     async def _answer(self, ask: Ask) -> None:
         if ask.HasField("run_tool"):
@@ -127,7 +135,7 @@ class Execution:
             raise NotFound(f"This talent may not use {call.tool!r}.")
         if call.tool == handoff.TOOL:
             return handoff.call_tool(call, job.talent.handoff_choices)
-        context = self._host.tool_context(job.journal.user, job.request.facet)
+        context = self._tool_context(job.journal.user, job.request.facet)
         context = replace(context, chat_id=job.request.chat_id, redact=job.redactor.text)
         return await BUILTIN[call.tool].call(context, call.args_json)
 
@@ -143,39 +151,15 @@ def _changes_something(ask: Ask) -> bool:
     return bool(ask.permit or (tool and not tool.read_only))
 
 
-async def toolset(host: RunDependencies, job: Job) -> Toolset:
-    """The tools that the talent allows now."""
-    tools = await host.toolsets.resolve(job.tool_talent, job.request, job.config, job.own_env)
-    narrowed = job.request.HasField("tools") and not matches(
-        [handoff.TOOL], job.request.tools.allow
-    )
-    if job.talent.handoff_choices and job.talent.type == "cogitate" and not narrowed:
-        tools.specs.append(handoff.tool_spec(job.talent.handoff_choices))
-        tools.bindings.append(ToolBinding(name=handoff.TOOL, read_only=True, hosted=True))
-    names = [name for binding in tools.bindings for name in _names(binding)]
-    for glob in job.talent.approve:
-        if not (job.request.HasField("tools") or matches(names, [glob])):
-            hint = suggest(glob, names)
-            tools.warnings.append(
-                f"The talent's approve names {glob!r}, which matches no tool.{hint}"
-            )
-    for at, binding in enumerate(tools.bindings):
-        if matches(_names(binding), job.talent.approve):
-            # A copy, since the built-in tools' bindings are shared between runs.
-            tools.bindings[at] = ToolBinding(needs_approval=True)
-            tools.bindings[at].MergeFrom(binding)
-    return tools
-
-
 async def assign(
-    host: RunDependencies,
+    settings: CortexSettings,
     job: Job,
     run_log: RunLog,
     history: History,
     tools: Toolset,
     seconds_left: float,
 ) -> Assignment:
-    settings, plan = host.settings, history.plan or Plan()
+    plan = history.plan or Plan()
     shown = {spec.name for spec in plan.tools}
     assignment = Assignment(
         use_id=run_log.use_id,
@@ -196,9 +180,3 @@ async def assign(
     if images := [image for event in assignment.history for image in event.turn.attachments]:
         await asyncio.to_thread(attachments.load, job.journal, images)
     return assignment
-
-
-def _names(binding: ToolBinding) -> list[str]:
-    """An MCP tool also goes by its name from before that was made valid for providers."""
-    original = f"{binding.mcp.server.name}__{binding.mcp.tool}"
-    return [binding.name, original] if binding.HasField("mcp") else [binding.name]

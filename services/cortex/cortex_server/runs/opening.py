@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 from cortex.lines import kind_of
 from cortex.v1.event_pb2 import Event, Info, Start
+from cortex.v1.talents_pb2 import Problem
 from cortex_common.errors import suggest
 
 from ..journal.facets import list_facets
 from ..journal.transcripts import SourceText
-from ..planning.planner import Job, opening_turn
+from ..planning.job import Job
+from ..planning.planner import Planner, opening_turn
 from ..planning.toolset import Toolset
-from ..runlog.history import History
+from ..runlog.history import Histories, History
 from ..runlog.run_info import first_session_id
-from .dependencies import RunDependencies
+from .remembering import RunMemory
 
 
 def start_event(job: Job, written: Sequence[Event]) -> list[Event]:
@@ -30,7 +32,9 @@ def start_event(job: Job, written: Sequence[Event]) -> list[Event]:
 
 
 async def opening_events(
-    host: RunDependencies,
+    planner: Planner,
+    histories: Histories,
+    memory: RunMemory,
     job: Job,
     base: History,
     tools: Toolset,
@@ -42,24 +46,24 @@ async def opening_events(
     if "turn" in kinds:
         return []
     if events := start_event(job, written):
-        notes = [*_warnings(host, job), *tools.warnings, *source.warnings]
+        notes = [*_warnings(job, planner.config_problems), *tools.warnings, *source.warnings]
         if request.system and request.session_id and base.plan:
             notes.append("`system` is ignored: a session keeps its first instructions.")
         events += [Event(info=Info(message=note)) for note in notes]
     forked = request.HasField("fork_from")
     if "plan" not in kinds and (base.plan is None or forked):
-        events.append(Event(plan=base.plan or host.planner.plan(job, tools.specs)))
-    results = await host.histories.inherited_results(job.journal.user, request, base.then(written))
+        events.append(Event(plan=base.plan or planner.plan(job, tools.specs)))
+    results = await histories.inherited_results(job.journal.user, request, base.then(written))
     events += [Event(tool_end=result) for result in results]
     if request.prompt or request.attachments or not (forked and base.steps):
         turn = opening_turn(job, source.text)
-        events += await host.memory.recall(job, base, turn)
+        events += await memory.recall(job, base, turn)
         events.append(Event(turn=turn))
     return events
 
 
-def _warnings(host: RunDependencies, job: Job) -> list[str]:
-    problems = [*job.talent.problems, *host.planner.config.problems]
+def _warnings(job: Job, config_problems: Sequence[Problem]) -> list[str]:
+    problems = [*job.talent.problems, *config_problems]
     warnings = [f"{p.path}: {p.message}" for p in problems if p.severity == "error"]
     facet = job.request.facet
     if facet and facet not in (slugs := [known.slug for known in list_facets(job.journal)]):

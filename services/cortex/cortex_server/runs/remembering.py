@@ -14,7 +14,7 @@ from cortex_common.users import OWNER
 from ..memory import recalled
 from ..memory.client import MemoryClient
 from ..memory.messages import Speakers, exchange
-from ..planning.planner import Job
+from ..planning.job import Job
 from ..runlog.finder import RunFinder
 from ..runlog.history import History
 from ..runlog.request_ids import THINK

@@ -21,12 +21,12 @@ from ..journal.transcripts import SourceText
 from ..journal.writing import replace_file
 from ..planning import handoff
 from ..planning.budget import daily_overrun, overrun
-from ..planning.planner import Job
+from ..planning.job import Job
 from ..runlog.writer import RunLog
 from .clock import Clock, Stopped
 from .dependencies import RunDependencies
 from .ending import end, explain
-from .execution import Execution, RunnerLost, assign, toolset
+from .execution import Execution, RunnerLost, assign
 from .opening import opening_events, start_event
 
 log = structlog.get_logger()
@@ -37,16 +37,16 @@ _RECONNECT_SECONDS = 0.2
 
 
 class Run:
-    def __init__(self, host: RunDependencies, job: Job, run_log: RunLog, resumed: bool) -> None:
-        self._host, self.job, self.log = host, job, run_log
-        self.clock = Clock(job.request.timeout_seconds or host.settings.run_timeout_seconds)
+    def __init__(self, deps: RunDependencies, job: Job, run_log: RunLog, resumed: bool) -> None:
+        self._deps, self.job, self.log = deps, job, run_log
+        self.clock = Clock(job.request.timeout_seconds or deps.settings.run_timeout_seconds)
         # It holds a slot or is writing its end, so a shutdown should wait for it.
         self.busy = False
         self.task: asyncio.Task[None] | None = None
-        self.wanted, self.done = asyncio.Event(), asyncio.Event()
+        self.demanded, self.done = asyncio.Event(), asyncio.Event()
         self._was_cut_off = resumed and run_log.info.status == "running"
         self._deciding = asyncio.Lock()
-        self._generator = GeneratorSteps(host, job, run_log) if job.is_generator else None
+        self._generator = GeneratorSteps(deps.runner, job, run_log) if job.is_generator else None
         self._steers: list[str] = []
         self._answered = False
 
@@ -64,7 +64,7 @@ class Run:
                 made = Approval(call_id=request.call_id, allow=request.allow, reason=request.reason)
                 await self.log.append(Event(approval=made), durable=True)
 
-    async def live(
+    async def run_to_end(
         self, its_turn: Callable[[], Awaitable[None]], spawn: Callable[[Request], Awaitable[str]]
     ) -> None:
         """Whatever goes wrong, the log gets exactly one terminal event."""
@@ -90,7 +90,7 @@ class Run:
             ending = explain(error, self.job.redactor)
         self._answered = self.busy = True
         answered = time.monotonic()
-        await self._host.memory.store(self.job, self.log, ending, self._steers)
+        await self._deps.memory.store(self.job, self.log, ending, self._steers)
         await end(self.log, ending)
         log.info(
             "run ended",
@@ -102,7 +102,7 @@ class Run:
         )
 
     async def _answer(self) -> Finish:
-        slots, user = self._host.slots, self.job.journal.user
+        slots, user = self._deps.slots, self.job.journal.user
         lost, progress = 0, 0
         while True:
             if self.log.info.waiting_call_ids:
@@ -129,25 +129,39 @@ class Run:
 
     async def _execute(self) -> Outcome:
         """Rebuild the transcript from the logs, and have a runner carry on from there."""
-        host, job, run_log = self._host, self.job, self.log
-        base = await host.histories.before(job.journal.user, run_log.use_id, job.request)
-        tools = await toolset(host, job)
+        deps, job, run_log = self._deps, self.job, self.log
+        base = await deps.histories.before(job.journal.user, run_log.use_id, job.request)
+        tools = await deps.toolsets.for_job(job)
         events, source = await run_log.whole_events(), SourceText("")
         if self._generator and not base.then(events).steps:
             if isinstance(found := await self._generator.source(), Finish):
                 await run_log.append(*start_event(job, events))
                 return Outcome(finished=found)
             source = found
-        if opening := await opening_events(host, job, base, tools, source, events):
+        opening = await opening_events(
+            deps.planner, deps.histories, deps.memory, job, base, tools, source, events
+        )
+        if opening:
             await run_log.append(*opening)
         history = base.then([*events, *opening], current=True)
         if self._generator and not base.steps:
             history = history.then(await self._generator.fit(history))
         if history.ends_with("user") or (self._steers and not history.open_calls()):
             history = history.then(await self._before_model_call())
-        assignment = await assign(host, job, run_log, history, tools, self.clock.seconds_left)
-        execution = Execution(host, job, run_log, self._before_model_call, self._may_call_model)
-        return await execution.carry_out(assignment)
+        assignment = await assign(
+            deps.settings, job, run_log, history, tools, self.clock.seconds_left
+        )
+        execution = Execution(
+            deps.runner,
+            deps.metrics,
+            deps.ledger,
+            deps.tool_context,
+            job,
+            run_log,
+            self._before_model_call,
+            self._may_call_model,
+        )
+        return await execution.run(assignment)
 
     async def _before_model_call(self) -> list[Event]:
         """Journal what the user has said meanwhile, and stop the run if a budget is spent."""
@@ -165,12 +179,12 @@ class Run:
         return not (self._steers or self._overrun())
 
     def _overrun(self) -> Error | None:
-        settings, used = self._host.settings, self.log.info.usage
+        settings, used = self._deps.settings, self.log.info.usage
         # A generator has no tools to loop on, and a long input may take any number of parts.
         most = sys.maxsize if self._generator else settings.max_turns
         refusal = overrun(self.job.budget, self.log.turns, used, most)
         if not refusal and settings.has_daily_budget:
-            today = self._host.ledger.today(self.job.journal, self.job.config.timezone)
+            today = self._deps.ledger.today(self.job.journal, self.job.config.timezone)
             refusal = daily_overrun(today, settings)
         return refusal
 
@@ -208,7 +222,7 @@ class Run:
         if (wanted := handoff.chosen(job, events)) is None:
             return None
         try:
-            talent = self._host.planner.library.get(wanted.name)
+            talent = self._deps.library.get(wanted.name)
             request = handoff.next_request(
                 job,
                 run_log.use_id,

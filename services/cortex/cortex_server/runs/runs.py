@@ -9,30 +9,32 @@ from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput, NotFound, NotReady, Unavailable, quoted
 
-from ..deployment.base import Deployment
+from ..deployment.base import Peers
 from ..journal.paths import check_folder_name
 from ..planning.validation import check_size
-from ..runlog.feed import Subscription, in_time_order
+from ..runlog.feed import Feed, Subscription, in_time_order
+from ..runlog.finder import RunFinder
 from ..runlog.live import LiveLog
 from ..runlog.request_ids import refuse_own
 from ..runlog.run_info import ENDED
+from ..settings import CortexSettings
 from .active import ActiveRuns
-from .dependencies import RunDependencies
 from .sessions import fork_request
 
 
 class Runs:
-    def __init__(self, host: RunDependencies, deployment: Deployment) -> None:
-        self._settings = host.settings
-        self.deployment, self.finder = deployment, deployment.finder
-        self._active = ActiveRuns(host, deployment)
+    def __init__(
+        self,
+        settings: CortexSettings,
+        active: ActiveRuns,
+        finder: RunFinder,
+        feed: Feed,
+        peers: Peers,
+    ) -> None:
+        self._settings, self._active = settings, active
+        self._finder, self._feed, self._peers = finder, feed, peers
+        # Set once the deployment is open.
         self.opened = asyncio.Event()
-
-    async def serve(self) -> None:
-        """Until cancelled."""
-        await self.deployment.open(self._active)
-        self.opened.set()
-        await self.deployment.maintain(self._active)
 
     async def ready(self) -> None:
         """Calls wait while a large journal is first indexed, but not long for a database."""
@@ -43,10 +45,6 @@ class Runs:
                 )
             except TimeoutError:
                 raise Unavailable("Cortex is still waiting for its database. Try again.") from None
-
-    async def drain(self) -> None:
-        self.deployment.stop_claiming()
-        await self._active.drain()
 
     async def spawn(self, user: str, request: Request) -> RunInfo:
         if request.HasField("fork_from"):
@@ -60,19 +58,19 @@ class Runs:
     async def fork(self, user: str, fork: ForkRequest) -> RunInfo:
         refuse_own(fork.request_id)
         original = await self.get(user, fork.use_id)
-        events = await self.finder.events(user, fork.use_id)
+        events = await self._finder.events(user, fork.use_id)
         return await self._active.spawn(user, fork_request(fork, original, events))
 
     async def watch(
         self, user: str, use_id: str, after_seq: int = 0
     ) -> AsyncGenerator[Event, None]:
-        self._active.wanted(user, use_id)
+        self._active.demand(user, use_id)
         while True:
             async with self._live(user, use_id) as live:
                 if live:
                     events = live.follow(after_seq)
                 else:
-                    events = (await self.finder.log_file(user, use_id)).replay(after_seq)
+                    events = (await self._finder.log_file(user, use_id)).replay(after_seq)
                 async with contextlib.aclosing(events):
                     async for event in events:
                         yield event
@@ -89,18 +87,18 @@ class Runs:
 
         async def events() -> AsyncIterator[Event]:
             if since_ts is not None:
-                runs = await self.finder.index.changed_since(user, since_ts, filters)
+                runs = await self._finder.index.changed_since(user, since_ts, filters)
                 async for event in in_time_order(runs, lambda use_id: self.so_far(user, use_id)):
                     if event.ts >= since_ts and subscription.wants(event):
                         yield event
             async for event in subscription.events():
                 yield event
 
-        async with self.deployment.hearing(user):
-            with self.deployment.feed.attached(user, subscription):
-                for (owner, _), run in self._active.live.items():
-                    if owner == user and run.log.text:
-                        subscription.offer(run.log, run.log.deltas(run.log.text, replace=True))
+        async with self._peers.subscribed(user):
+            with self._feed.attached(user, subscription):
+                for run_log in self._active.logs_of(user):
+                    if run_log.text:
+                        subscription.offer(run_log, run_log.deltas(run_log.text, replace=True))
                 yield events()
 
     async def steer(self, user: str, use_id: str, text: str) -> RunInfo:
@@ -137,14 +135,14 @@ class Runs:
         await self._order(user, use_id, ChatRequest(cancel=CancelRequest()))
         info = await self.get(user, use_id)
         if info.status not in ENDED:
-            (await self.finder.log_file(user, use_id)).require_ours("cancelled")
+            (await self._finder.log_file(user, use_id)).require_ours("cancelled")
             raise Unavailable(f"Run {use_id} could not be reached. Try again.")
         return info
 
     async def get(self, user: str, use_id: str) -> RunInfo:
         async with self._live(user, use_id) as live:
             if live is None or live.ended:
-                return await self.finder.describe(user, use_id)
+                return await self._finder.describe(user, use_id)
             info = RunInfo(watchers=live.watchers)
             info.MergeFrom(live.info)
             return info
@@ -157,7 +155,7 @@ class Runs:
             for event in published or ():
                 yield event
             if published is None:
-                async for event in (await self.finder.log_file(user, use_id)).replay():
+                async for event in (await self._finder.log_file(user, use_id)).replay():
                     yield event
 
     async def _order(self, user: str, use_id: str, order: ChatRequest) -> bool:
@@ -165,7 +163,7 @@ class Runs:
         if self._active.log_of(user, check_folder_name(use_id, "use_id")):
             await self._active.apply(user, use_id, order)
             return True
-        return await self.deployment.forward(user, use_id, order)
+        return await self._peers.forward(user, use_id, order)
 
     @contextlib.asynccontextmanager
     async def _live(self, user: str, use_id: str) -> AsyncIterator[LiveLog | None]:
@@ -176,5 +174,5 @@ class Runs:
         if self._active.drained:
             # Its file would replay as if the run had ended where it was left.
             raise Unavailable("Cortex is stopping. Call again once it is back.")
-        async with self.deployment.elsewhere(user, use_id) as mirror:
+        async with self._peers.mirror(user, use_id) as mirror:
             yield mirror

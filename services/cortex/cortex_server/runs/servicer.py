@@ -18,6 +18,7 @@ from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
 from cortex_common.users import caller_of, user_of
 
 from ..journal.paths import check_day
+from ..runlog.finder import RunFinder
 from ..runlog.index import FILTERS
 from ..runlog.oversize import blobs_of
 from ..runlog.run_info import STATUSES
@@ -29,8 +30,8 @@ _CHUNK_BYTES = 2**20
 
 
 class CortexServicer(CortexServiceServicer):
-    def __init__(self, runs: Runs) -> None:
-        self._runs = runs
+    def __init__(self, runs: Runs, finder: RunFinder) -> None:
+        self._runs, self._finder = runs, finder
 
     async def Spawn(self, request: Request, context: Context) -> api.SpawnResponse:
         info = await self._runs.spawn(await self._user(context), request)
@@ -87,7 +88,7 @@ class CortexServicer(CortexServiceServicer):
         self, request: api.GetBlobRequest, context: Context
     ) -> AsyncIterator[api.BlobChunk]:
         user = await self._user(context)
-        path = self._runs.finder.journal(user).blob(request.sha256)
+        path = self._finder.journal(user).blob(request.sha256)
         await self._runs.get(user, request.use_id)
         events, admin = self._runs.so_far(user, request.use_id), caller_of(context).admin
         # The blob of an error that was cut short holds its trace, which only admins may see.
@@ -108,7 +109,7 @@ class CortexServicer(CortexServiceServicer):
             raise InvalidInput("page_size: it is negative. Use 1 to 1,000.")
         size = min(request.page_size or 50, 1000)
         user, before = await self._user(context), _position(request.page_token)
-        runs = await self._runs.finder.newest(user, self._filters(user, request), size + 1, before)
+        runs = await self._finder.newest(user, self._filters(user, request), size + 1, before)
         token = f"{runs[size - 1].ts}:{runs[size - 1].use_id}" if len(runs) > size else ""
         return api.ListRunsResponse(runs=runs[:size], next_page_token=token)
 
@@ -121,7 +122,7 @@ class CortexServicer(CortexServiceServicer):
     ) -> dict[str, str]:
         filters = {key: value for key in FILTERS if (value := getattr(request, key, ""))}
         if "day" in filters:
-            today = datetime.now(self._runs.finder.timezone(user)).date()
+            today = datetime.now(self._finder.timezone(user)).date()
             filters["day"] = check_day(filters["day"], today)
         if "status" in filters:
             _require_one_of("status", filters["status"], STATUSES)

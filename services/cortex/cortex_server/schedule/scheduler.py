@@ -12,6 +12,7 @@ from cortex_common.errors import CortexError
 
 from ..journal.paths import Journal
 from ..settings import CortexSettings
+from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
 from .obstacles import NO_PROVIDER, obstacle
 from .plan import Duty
@@ -26,11 +27,15 @@ log = structlog.get_logger()
 class Scheduler:
     def __init__(
         self,
-        means: ThinkDependencies,
+        deps: ThinkDependencies,
+        root: Journal,
+        library: TalentLibrary,
+        leads: Callable[[], bool],
         settings: CortexSettings,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self._means, self._settings, self._clock = means, settings, clock
+        self._deps, self._settings, self._clock = deps, settings, clock
+        self._root, self._library, self._leads = root, library, leads
         # A private mesh lasts for one command, which has not asked for this work.
         self.active = settings.schedules and not settings.private
         self._timetables: dict[str, Timetable] = {}
@@ -45,11 +50,11 @@ class Scheduler:
         """Until cancelled."""
         if not self.active:
             return
-        await self._means.runs.opened.wait()
+        await self._deps.runs.opened.wait()
         started = set[str]()
         async with asyncio.TaskGroup() as tasks:
             while True:
-                for journal in self._means.runs.finder.root.all_users():
+                for journal in self._root.all_users():
                     if journal.user not in started:
                         started.add(journal.user)
                         tasks.create_task(self._keep_firing(journal, cron=False))
@@ -59,17 +64,17 @@ class Scheduler:
 
     async def _keep_firing(self, journal: Journal, *, cron: bool) -> None:
         """It polls, because a timer set for midnight would stand still while the machine sleeps."""
-        planner, last_failure = self._means.planner, ""
+        last_failure = ""
         while True:
             pause = self._settings.schedule_poll_seconds
-            if not self._means.runs.deployment.leads:
+            if not self._leads():
                 # The leading replica moves the saved state on, so it is read again later.
                 self._timetables.pop(journal.user, None)
                 await asyncio.sleep(pause)
                 continue
             try:
-                timetable, zone = self._timetable(journal), planner.config.of(journal).timezone
-                talents = [t for t in planner.library.all() if t.schedule and not t.refusal]
+                timetable, zone = self._timetable(journal), self._deps.config.of(journal).timezone
+                talents = [t for t in self._library.all() if t.schedule and not t.refusal]
                 if cron:
                     await timetable.fire_cron(talents, zone)
                 else:
@@ -93,7 +98,7 @@ class Scheduler:
         return self._timetables[journal.user]
 
     async def _fire(self, journal: Journal, duties: list[Duty]) -> None:
-        user, day, config = journal.user, duties[0].day, self._means.planner.config.of(journal)
+        user, day, config = journal.user, duties[0].day, self._deps.config.of(journal)
 
         async def report(event: ThinkEvent) -> None:
             step = event.step
@@ -107,7 +112,7 @@ class Scheduler:
         if unserved:
             log.warning("schedule skipped", user=user, day=day, names=unserved, reason=NO_PROVIDER)
         if duties := [duty for duty in duties if duty.talent.name not in unserved]:
-            thinking = Thinking(self._means, journal, report)
-            await thinking.carry_out(duties)
+            thinking = Thinking(self._deps, journal, report)
+            await thinking.run(duties)
             counts = {field.name: count for field, count in thinking.summary.ListFields()}
             log.info("schedule fired", user=user, day=day, **counts)

@@ -14,6 +14,7 @@ from cortex_common.text import scrub
 from cortex_common.users import user_of
 
 from ..journal.paths import Journal
+from ..talents.library import TalentLibrary
 from . import firings
 from .obstacles import obstacle
 from .plan import day_duties
@@ -26,14 +27,16 @@ _UNSENT_EVENTS = 1024
 
 
 class ScheduleServicer(ScheduleServiceServicer):
-    def __init__(self, means: ThinkDependencies, scheduler: Scheduler) -> None:
-        self._means, self._scheduler = means, scheduler
+    def __init__(
+        self, deps: ThinkDependencies, root: Journal, library: TalentLibrary, scheduler: Scheduler
+    ) -> None:
+        self._deps, self._root, self._library, self._scheduler = deps, root, library, scheduler
 
     async def Think(
         self, request: api.ThinkRequest, context: Context
     ) -> AsyncIterator[api.ThinkEvent]:
-        journal = self._means.runs.finder.journal(user_of(context))
-        await self._means.runs.opened.wait()
+        journal = self._root.for_user(user_of(context))
+        await self._deps.runs.opened.wait()
         events = asyncio.Queue[api.ThinkEvent | None](_UNSENT_EVENTS)
 
         async def work() -> Exception | None:
@@ -58,12 +61,12 @@ class ScheduleServicer(ScheduleServiceServicer):
     async def ListSchedules(
         self, request: api.ListSchedulesRequest, context: Context
     ) -> api.ListSchedulesResponse:
-        planner, user = self._means.planner, user_of(context)
-        config = planner.config.of(self._means.runs.finder.journal(user))
+        user = user_of(context)
+        config = self._deps.config.of(self._root.for_user(user))
         zone = config.timezone
         now = firings.wall_time(time.time(), zone)
         answer = api.ListSchedulesResponse(active=self._scheduler.active, timezone=zone.key)
-        talents = [talent for talent in planner.library.all() if talent.schedule]
+        talents = [talent for talent in self._library.all() if talent.schedule]
         for talent in sorted(talents, key=lambda talent: talent.priority or 0):
             info = answer.schedules.add(
                 name=talent.name,
@@ -78,19 +81,18 @@ class ScheduleServicer(ScheduleServiceServicer):
         return answer
 
     async def _think(self, request: api.ThinkRequest, journal: Journal, report: Report) -> None:
-        planner = self._means.planner
-        config = planner.config.of(journal)
+        config = self._deps.config.of(journal)
         today = datetime.now(config.timezone).date()
         days = await asyncio.to_thread(choose_days, request, journal, today)
         await asyncio.to_thread(check_stream, request, journal, days)
-        talents, warnings = choose_talents(request, planner.library, config)
+        talents, warnings = choose_talents(request, self._library, config)
         if not any(journal.day_dir(day).is_dir() for day in days):
             which = "in that range" if request.day_from else days[0]
             warnings.append(f"The journal has no day {which}.")
         for warning in warnings:
             await report(api.ThinkEvent(warning=api.ThinkWarning(message=warning)))
         thinking = Thinking(
-            self._means,
+            self._deps,
             journal,
             report,
             provider=request.provider,
@@ -100,7 +102,7 @@ class ScheduleServicer(ScheduleServiceServicer):
         whole_day = not (request.segment or request.stream)
         for day in days:
             segments = await asyncio.to_thread(choose_segments, request, journal, day)
-            await thinking.carry_out(
+            await thinking.run(
                 day_duties(talents, day, segments, whole_day=whole_day, refresh=request.refresh)
             )
         await report(api.ThinkEvent(summary=thinking.summary))

@@ -1,4 +1,4 @@
-"""Carries out duties, group by group, for `Think` and for the scheduler alike."""
+"""Does duties, group by group, for `Think` and for the scheduler alike."""
 
 import asyncio
 import contextlib
@@ -12,9 +12,11 @@ from cortex.v1.schedule_pb2 import ThinkEvent, ThinkGroup, ThinkStep, ThinkSumma
 from cortex_common.errors import CortexError, Unavailable
 from cortex_common.text import scrub
 
-from ..indexing import JournalSearch
+from ..config.file import ConfigFile
+from ..indexing.search import JournalSearch
 from ..journal.paths import Journal
 from ..planning.planner import Planner
+from ..runlog.index import RunIndex
 from ..runs.runs import Runs
 from .activity import by_facet, has_content
 from .obstacles import DISABLED, obstacle
@@ -28,7 +30,9 @@ class ThinkDependencies:
     """The parts of Cortex that thinking uses."""
 
     runs: Runs
+    index: RunIndex
     planner: Planner
+    config: ConfigFile
     search: JournalSearch
     concurrency: int
 
@@ -38,7 +42,7 @@ class Thinking:
 
     def __init__(
         self,
-        means: ThinkDependencies,
+        deps: ThinkDependencies,
         journal: Journal,
         report: Report,
         *,
@@ -46,7 +50,7 @@ class Thinking:
         model: str = "",
         dry_run: bool = False,
     ) -> None:
-        self._means, self._journal, self._report = means, journal, report
+        self._deps, self._journal, self._report = deps, journal, report
         self._provider, self._model, self._dry_run = provider, model, dry_run
         self._began_ts = time.time_ns() // 1_000_000
         self._counts = Counter[str]()
@@ -57,7 +61,7 @@ class Thinking:
         names = ("completed", "reused", "skipped", "waiting", "planned")
         return ThinkSummary(failed=self._counts["error"], **{n: self._counts[n] for n in names})
 
-    async def carry_out(self, duties: Iterable[Duty]) -> None:
+    async def run(self, duties: Iterable[Duty]) -> None:
         for group in in_groups(duties):
             completed = self._counts["completed"]
             # Only now, since an earlier group may have written facets.json.
@@ -66,7 +70,7 @@ class Thinking:
                 await self._index()
 
     async def _group(self, duties: list[Duty]) -> None:
-        first, config = duties[0], self._means.planner.config.of(self._journal)
+        first, config = duties[0], self._deps.config.of(self._journal)
         scope = "segment" if first.segment else "day"
         group = ThinkGroup(
             day=first.day, scope=scope, priority=first.talent.priority or 0, steps=len(duties)
@@ -88,7 +92,7 @@ class Thinking:
 
         queue = iter(duties)
         async with asyncio.TaskGroup() as workers:
-            for _ in range(min(self._means.concurrency, len(duties))):
+            for _ in range(min(self._deps.concurrency, len(duties))):
                 workers.create_task(work(queue))
 
     async def _step(self, duty: Duty, hindrance: str) -> ThinkStep:
@@ -103,7 +107,7 @@ class Thinking:
 
     async def _attempt(self, duty: Duty, hindrance: str) -> ThinkStep:
         journal, request = self._journal, request_for(duty, self._provider, self._model)
-        output = self._means.planner.job(journal, request, ()).output_file
+        output = self._deps.planner.job(journal, request, ()).output_file
         path = journal.relative(output) if output else ""
         while True:
             attempts, latest = await self._latest(duty)
@@ -119,7 +123,7 @@ class Thinking:
                 request.request_id = duty.request_id(attempts + 1)
                 if has_output:
                     request.refresh = True
-                started = await self._means.runs.spawn_scheduled(journal.user, request)
+                started = await self._deps.runs.spawn_scheduled(journal.user, request)
                 return await self._follow(duty, started.use_id, path)
             step = await self._follow(duty, latest.use_id, path)
             if step.status == "waiting" or duty.changed_ts is None or not is_outdated(duty, latest):
@@ -127,7 +131,7 @@ class Thinking:
 
     async def _latest(self, duty: Duty) -> tuple[int, RunInfo | None]:
         """How many attempts there have been, and the last of them."""
-        index, count, latest = self._means.runs.finder.index, 0, None
+        index, count, latest = self._deps.index, 0, None
         while found := await index.by_request_id(self._journal.user, duty.request_id(count + 1)):
             count, latest = count + 1, found
         return count, latest
@@ -135,7 +139,7 @@ class Thinking:
     async def _follow(self, duty: Duty, use_id: str, path: str) -> ThinkStep:
         """Wait for a run and those that it hands off to, but never for a person."""
         await self._report(ThinkEvent(step=_step(duty, "running", use_id=use_id)))
-        runs, user, first = self._means.runs, self._journal.user, use_id
+        runs, user, first = self._deps.runs, self._journal.user, use_id
         step = _step(duty, "completed", use_id=use_id)
         while current := use_id:
             use_id = ""
@@ -159,8 +163,8 @@ class Thinking:
 
     async def _index(self) -> None:
         try:
-            timezone = self._means.planner.config.of(self._journal).timezone
-            await self._means.search.refresh(self._journal, timezone)
+            timezone = self._deps.config.of(self._journal).timezone
+            await self._deps.search.refresh(self._journal, timezone)
         except Unavailable as error:
             if not self._warned_of_memory:
                 self._warned_of_memory = True

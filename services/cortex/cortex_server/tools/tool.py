@@ -14,7 +14,7 @@ import pydantic
 from cortex_common.errors import InvalidInput, quoted, suggest
 from cortex_common.text import scrub
 
-from ..indexing import JournalSearch
+from ..indexing.search import JournalSearch
 from ..journal.paths import Journal
 from ..memory.client import MemoryClient
 

@@ -77,14 +77,14 @@ class Mirrors:
         self._mirrors: dict[Key, Mirror] = {}
         self._listeners: Counter[str] = Counter()
         # For each user with subscribers: how many, and the database's time at the last look.
-        self._hearers: Counter[str] = Counter()
-        self._heard_until: dict[str, datetime] = {}
+        self._subscribers: Counter[str] = Counter()
+        self._polled_until: dict[str, datetime] = {}
         self._notices: deque[Notice] = deque(maxlen=10_000)
         self._arrived = asyncio.Event()
         self._updating = asyncio.Lock()
 
     @contextlib.asynccontextmanager
-    async def of(self, user: str, use_id: str) -> AsyncIterator[Mirror | None]:
+    async def mirror(self, user: str, use_id: str) -> AsyncIterator[Mirror | None]:
         query = f"SELECT info FROM runs WHERE user_key = ? AND use_id = ? AND ours AND {UNFINISHED}"
         if not (rows := await self._db.rows(query, user, use_id)):
             yield None
@@ -97,25 +97,25 @@ class Mirrors:
                 yield mirror
         finally:
             mirror.holders -= 1
-            if not mirror.holders and not self._hearers[user]:
+            if not mirror.holders and not self._subscribers[user]:
                 self._mirrors.pop((user, use_id), None)
 
     @contextlib.asynccontextmanager
-    async def hearing(self, user: str) -> AsyncIterator[None]:
+    async def subscribed(self, user: str) -> AsyncIterator[None]:
         with self._listening(user):
             async with self._updating:
-                if not self._hearers[user]:
+                if not self._subscribers[user]:
                     [(now,)] = await self._db.rows("SELECT now()")
                     recent = f"user_key = ? AND (changed > ? OR ours AND {UNFINISHED})"
                     query = f"SELECT info FROM runs WHERE {recent}"
                     for (info,) in await self._db.rows(query, user, now - _LOOK_BACK):
                         await self._update(user, RunInfo.FromString(info))
-                    self._heard_until[user] = now
-                self._hearers[user] += 1
+                    self._polled_until[user] = now
+                self._subscribers[user] += 1
             try:
                 yield
             finally:
-                self._hearers -= Counter([user])
+                self._subscribers -= Counter([user])
 
     async def run(self) -> None:
         """Until cancelled. Notices say where to look, and a poll makes up for those lost."""
@@ -134,15 +134,15 @@ class Mirrors:
             except (CortexError, OSError) as error:
                 log.debug("cannot follow other replicas' runs", reason=str(error))
 
-    def hear(self, notice: Notice) -> None:
-        if self._hearers[notice.user] or (notice.user, notice.use_id) in self._mirrors:
+    def _receive(self, notice: Notice) -> None:
+        if self._subscribers[notice.user] or (notice.user, notice.use_id) in self._mirrors:
             self._notices.append(notice)
             self._arrived.set()
 
     @contextlib.contextmanager
     def _listening(self, user: str) -> Iterator[None]:
         self._listeners[user] += 1
-        self._bus.listen(f"live.{user}", self.hear)
+        self._bus.listen(f"live.{user}", self._receive)
         try:
             yield
         finally:
@@ -167,17 +167,17 @@ class Mirrors:
                 self._bus.send("calls.text", Notice(notice.user, notice.use_id, 0))
 
     async def _poll(self) -> None:
-        for user in list(self._hearers):
+        for user in list(self._subscribers):
             [(now,)] = await self._db.rows("SELECT now()")
             query = "SELECT info FROM runs WHERE user_key = ? AND changed > ?"
-            for (info,) in await self._db.rows(query, user, self._heard_until[user] - _LOOK_BACK):
+            for (info,) in await self._db.rows(query, user, self._polled_until[user] - _LOOK_BACK):
                 await self._update(user, RunInfo.FromString(info))
-            self._heard_until[user] = now
-        await self._refresh({key for key in self._mirrors if not self._hearers[key[0]]})
+            self._polled_until[user] = now
+        await self._refresh({key for key in self._mirrors if not self._subscribers[key[0]]})
         # An ended run is kept while a look back could find it and take it for a new one.
         stale = time.monotonic() - 3 * _LOOK_BACK.total_seconds()
         for key, mirror in list(self._mirrors.items()):
-            done = not self._hearers[key[0]] or (mirror.ended and mirror.changed_at < stale)
+            done = not self._subscribers[key[0]] or (mirror.ended and mirror.changed_at < stale)
             if done and not mirror.holders:
                 del self._mirrors[key]
 
@@ -193,7 +193,7 @@ class Mirrors:
     async def _update(self, user: str, info: RunInfo) -> Mirror:
         if (mirror := self._mirrors.get((user, info.use_id))) is None:
             # To subscribers, a run that is not mirrored yet is new, and they are owed all of it.
-            start = RunInfo(use_id=info.use_id, name=info.name) if self._hearers[user] else info
+            start = RunInfo(use_id=info.use_id, name=info.name) if self._subscribers[user] else info
             mirror = self._mirrors[user, info.use_id] = Mirror(user, start, self._db, self._finder)
             if info.status == "running":
                 self._bus.send("calls.text", Notice(user, info.use_id, 0))

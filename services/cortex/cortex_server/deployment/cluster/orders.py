@@ -1,4 +1,4 @@
-"""Passes a cancel, an approval or a steer to whichever replica carries the run."""
+"""Passes a cancel, an approval or a steer to whichever replica owns the run."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ class Orders:
         self._applying: set[str] = set()
 
     async def give(self, user: str, use_id: str, order: ChatRequest) -> bool:
-        """False if the run has ended, or is not one that any replica would carry."""
+        """False if the run has ended, or is not one that any replica would own."""
         under_way = (
             f"SELECT 1 FROM runs WHERE user_key = ? AND use_id = ? AND ours AND {UNFINISHED}"
         )
