@@ -4,12 +4,13 @@ A file's content alone may be left over from a crash, so it is believed only whi
 a lock: the kernel drops that lock however the process ends. Nothing here creates a file.
 """
 
-import fcntl
 import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+
+from cortex._locks import try_lock
 
 __all__ = ["MeshInfo", "ServiceInfo", "find_address", "journal_dir", "read_mesh"]
 
@@ -108,12 +109,9 @@ def _is_held(lock: Path) -> bool:
     """Whether a process holds `lock` exclusively. Probes share it, so they never see each other."""
     try:
         with lock.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
+            return not try_lock(file, shared=True)
     except OSError:
         return False
-    return False
 
 
 def _dialable(address: str) -> str:

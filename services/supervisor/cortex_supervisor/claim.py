@@ -1,17 +1,17 @@
 """A supervisor's exclusive hold on a journal, and the record through which it is found."""
 
 import dataclasses
-import fcntl
 import json
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from cortex._locks import try_lock, unlock
 from cortex.discovery import MESH_FILE, MESH_FORMAT, SUPERVISOR_LOCK, MeshInfo, read_mesh
 from cortex_common.errors import NotReady
 
-from .locks import cannot_write, is_in_place, open_lock, try_lock
+from .locks import cannot_write, is_in_place, open_lock
 
 # The Cortex of a supervisor that was just killed takes a moment to let go.
 PATIENCE_SECONDS = 0.5
@@ -50,13 +50,13 @@ class Claim:
     def _take_lock(self) -> BinaryIO:
         lock = open_lock(self._journal, SUPERVISOR_LOCK)
         # Getting a share proves that no supervisor lives, so whoever is in the way is only looking.
-        while try_lock(lock, fcntl.LOCK_SH):
+        while try_lock(lock, shared=True):
             # Removed before our lock could make a dead mesh's record look alive.
             with suppress(OSError):
                 self._record.unlink()
-            if try_lock(lock, fcntl.LOCK_EX):
+            if try_lock(lock):
                 return lock
-            fcntl.flock(lock, fcntl.LOCK_UN)
+            unlock(lock)
             time.sleep(0.005)
         lock.close()
         raise _already_served(self._journal, read_mesh(self._journal))

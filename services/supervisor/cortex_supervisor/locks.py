@@ -1,6 +1,5 @@
 """File locks in the journal's disposable state folder."""
 
-import fcntl
 import os
 from pathlib import Path
 from typing import BinaryIO
@@ -29,14 +28,6 @@ def cannot_write(journal: Path, error: OSError) -> NotReady:
         f"Cannot write to the journal {journal}: {error.strerror}. "
         "Check its permissions and free space, or name another with --journal."
     )
-
-
-def try_lock(file: BinaryIO, mode: int) -> bool:
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def is_in_place(file: BinaryIO) -> bool:

@@ -1,11 +1,10 @@
 """A journal is served by one Cortex, or by a cluster's replicas, and never by both."""
 
 import contextlib
-import fcntl
-import time
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
+from cortex._locks import try_lock
 from cortex_common.errors import NotReady
 
 from .paths import Journal
@@ -18,13 +17,13 @@ _PATIENCE_SECONDS = 2
 def exclusive(journal: Journal) -> Iterator[Callable[[str], None]]:
     """Hold the journal. Yields a function that tells clients the server's address."""
     with _open(journal, "cortex.lock") as own, _open(journal, "cluster.lock") as cluster:
-        if not _take(own, fcntl.LOCK_EX):
+        if not try_lock(own, patience_seconds=_PATIENCE_SECONDS):
             raise NotReady(
                 f"Another Cortex is already serving the journal {journal.root}. Use that "
                 "one, stop it, or choose another journal with --journal."
             )
         own.truncate(0)
-        if not _take(cluster, fcntl.LOCK_EX):
+        if not try_lock(cluster, patience_seconds=_PATIENCE_SECONDS):
             raise NotReady(
                 f"A cluster is serving the journal {journal.root}. Call it with --address, or "
                 "set CORTEX_DATABASE_URL to start another replica."
@@ -42,7 +41,7 @@ def among_replicas(journal: Journal) -> Iterator[None]:
     with _open(journal, "cluster.lock") as cluster:
         # Replicas need no lock among themselves, so a volume that has none will do.
         with contextlib.suppress(OSError):
-            if not _take(cluster, fcntl.LOCK_SH):
+            if not try_lock(cluster, shared=True, patience_seconds=_PATIENCE_SECONDS):
                 raise NotReady(
                     f"A Cortex without CORTEX_DATABASE_URL is serving the journal {journal.root}. "
                     "Stop it before you start a replica."
@@ -59,15 +58,3 @@ def _open(journal: Journal, name: str) -> BinaryIO:
             f"Cannot write in the journal {journal.root}: {error.strerror}. Choose a folder that "
             "you may write to with --journal."
         ) from None
-
-
-def _take(file: BinaryIO, kind: int) -> bool:
-    give_up = time.monotonic() + _PATIENCE_SECONDS
-    while True:
-        try:
-            fcntl.flock(file, kind | fcntl.LOCK_NB)
-            return True
-        except BlockingIOError:
-            if time.monotonic() > give_up:
-                return False
-            time.sleep(0.05)

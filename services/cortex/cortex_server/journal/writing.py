@@ -2,17 +2,16 @@
 
 import asyncio
 import contextlib
-import fcntl
 import hashlib
 import json
 import os
 import secrets
-import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from cortex._locks import try_lock
 from cortex.v1.request_pb2 import Blob
 
 from .paths import Journal
@@ -175,11 +174,5 @@ def _write_all(descriptor: int, offset: int, data: bytes) -> None:
 
 def _lock_briefly(descriptor: int) -> None:
     """Appends from several machines are not atomic. A holder that is paused is not waited for."""
-    for _ in range(50):
-        try:
-            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.001)
-        except OSError:
-            break
-    return None
+    with contextlib.suppress(OSError):
+        try_lock(descriptor, patience_seconds=0.05)

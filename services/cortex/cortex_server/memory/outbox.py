@@ -6,7 +6,6 @@ only repeat a delivery, which changes nothing.
 
 import asyncio
 import contextlib
-import fcntl
 import hashlib
 import json
 import time
@@ -16,6 +15,7 @@ from typing import BinaryIO
 
 from google.protobuf import json_format
 
+from cortex._locks import try_lock
 from cortex.v1.memory_pb2 import Message
 from cortex_common.errors import Unavailable
 
@@ -78,8 +78,7 @@ async def turn(journal: Journal, patience_seconds: float = 0) -> AsyncIterator[N
 
 def _lock(file: BinaryIO) -> bool:
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
+        return try_lock(file)
+    except OSError:
         # A volume that has no locks must still have its messages delivered.
-        return not isinstance(error, BlockingIOError)
-    return True
+        return True

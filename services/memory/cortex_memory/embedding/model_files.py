@@ -4,7 +4,6 @@ Fetching is a process of its own so that it outlives a short command, whose succ
 model in the hub's cache.
 """
 
-import fcntl
 import re
 import signal
 import subprocess
@@ -12,6 +11,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from cortex._locks import try_lock
 from cortex_common.errors import NotReady
 
 _TOKENIZER = "tokenizer.json"
@@ -71,9 +71,7 @@ def _download(model: str) -> None:
     locks = Path(constants.HF_HUB_CACHE, ".locks")
     locks.mkdir(parents=True, exist_ok=True)
     with (locks / f"cortex--{model.replace('/', '--')}.lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(lock):
             return
         hf_hub_download(model, _TOKENIZER)
         for name in _NETWORKS:
