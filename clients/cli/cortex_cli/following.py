@@ -123,12 +123,17 @@ def attend(
     except KeyboardInterrupt:
         output.note("Cancelling the run. Ctrl-C again leaves at once.")
         # An interrupted start may have been accepted, and a run may have just handed off.
-        use_id = follower.use_id if follower else start()
-        while use_id:
-            use_id = client.cancel(use_id).handoff_to
+        end_of_chain(client.cancel(follower.use_id if follower else start()), client.cancel)
         if follower:
             follower.follow()
         return INTERRUPTED
+
+
+def end_of_chain(run: RunInfo, get: Callable[[str], RunInfo]) -> RunInfo:
+    """The latest run that this one has led to by handoffs. `get` is called for each on the way."""
+    while run.handoff_to:
+        run = get(run.handoff_to)
+    return run
 
 
 def whole(client: Client, event: Event) -> Event:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex.v1.runner_pb2 import Target
+from cortex_common.events import open_calls
 from cortex_runner.json_text import dump, load, load_arguments
 from cortex_runner.wire.messages import AnsweredCall, Image, Json, Message
 
@@ -79,7 +80,7 @@ class Transcript:
 
     def open_calls(self) -> list[ToolCall]:
         """The calls to run now. Those of earlier turns were abandoned."""
-        return [call for call in self.last_turn.tool_calls if call.call_id not in self._results]
+        return open_calls(self.last_turn, self._results)
 
     def was_started(self, call: ToolCall) -> bool:
         """Whether the history has the call's `tool_start`."""

@@ -13,7 +13,7 @@ from cortex import Client, CortexError, RunInfo
 from cortex_cli import output
 from cortex_cli.chat import resuming
 from cortex_cli.failures import FAILED, INTERRUPTED
-from cortex_cli.following import Follower, attend, choose_view
+from cortex_cli.following import Follower, attend, choose_view, end_of_chain
 from cortex_cli.options import Options
 
 if TYPE_CHECKING:
@@ -115,8 +115,7 @@ class Conversation:
 
     def _unfinished(self, run: RunInfo) -> str | None:
         """New messages would queue behind such a run, unseen, while it waits for approval."""
-        while run.handoff_to:
-            run = self._client.get_run(run.handoff_to)
+        run = end_of_chain(run, self._client.get_run)
         if run.status in ("completed", "error"):
             return None
         waiting = self._client.list_runs(session_id=run.session_id, status="waiting", limit=1)

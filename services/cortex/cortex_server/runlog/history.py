@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from cortex.lines import TERMINAL, kind_of
 from cortex.v1.event_pb2 import Event, Plan, ToolCall
 from cortex.v1.request_pb2 import Request
+from cortex_common.events import open_calls
 
 from .finder import RunFinder
 
@@ -43,10 +44,10 @@ class History:
 
     def open_calls(self) -> list[ToolCall]:
         """The calls of the last turn that have no result."""
-        answered = set()
+        answered = set[str]()
         for event in reversed(self.steps):
             if event.HasField("turn"):
-                return [call for call in event.turn.tool_calls if call.call_id not in answered]
+                return open_calls(event.turn, answered)
             answered.add(event.tool_end.call_id)
         return []
 

@@ -7,13 +7,13 @@ from typing import Any
 from cortex.lines import kind_of
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Event, Usage
+from cortex_common.events import add_usage
 
 from ..journal.paths import Journal
 from .reader import LogFile
 
 STATUSES = ("queued", "running", "waiting", "completed", "error")
 ENDED = ("completed", "error")
-_COUNTS = [field.name for field in Usage.DESCRIPTOR.fields if field.name.endswith("_tokens")]
 
 
 def first_session_id(use_id: str) -> str:
@@ -64,17 +64,6 @@ def apply_event(info: RunInfo, event: Event, timezone: tzinfo) -> None:
         case "error":
             info.error, info.error_code = event.error.error[:2000], event.error.code
             _end(info, "error", event.error.usage)
-
-
-def add_usage(total: Usage, more: Usage) -> None:
-    """One call with an unknown price makes the total's cost unknown."""
-    priced = more.HasField("cost_usd") and (total.HasField("cost_usd") or not total.total_tokens)
-    if priced:
-        total.cost_usd += more.cost_usd
-    elif more.total_tokens:
-        total.ClearField("cost_usd")
-    for name in _COUNTS:
-        setattr(total, name, getattr(total, name) + getattr(more, name))
 
 
 def read_run_info(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFile, RunInfo]:

@@ -77,11 +77,8 @@ class Chat:
 
     async def _current(self) -> str:
         for use_id in list(self._unsent):
-            while use_id:
-                info = await self._runs.get(self._user, use_id)
-                if info.status not in ENDED:
-                    return use_id
-                use_id = info.handoff_to
+            if (info := await self._runs.end_of_chain(self._user, use_id)).status not in ENDED:
+                return info.use_id
         raise NotReady("No run of this chat is under way. Send a message first.")
 
     async def _send_runs(self) -> None:
@@ -90,12 +87,11 @@ class Chat:
                 self._queued.clear()
                 await self._queued.wait()
                 continue
-            async with contextlib.aclosing(self._runs.watch(self._user, self._unsent[0])) as events:
+            chain = self._runs.watch_chain(self._user, self._unsent[0])
+            async with contextlib.aclosing(chain) as events:
                 async for event in events:
                     await self._send(event)
             self._unsent.popleft()
-            if event.finish.handoff.use_id:
-                self._unsent.appendleft(event.finish.handoff.use_id)
 
     async def _send(self, event: Event) -> None:
         async with self._writing:

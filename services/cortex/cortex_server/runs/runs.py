@@ -8,6 +8,7 @@ from cortex.v1.cortex_pb2 import ApproveRequest, CancelRequest, ChatRequest, For
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput, NotFound, NotReady, Unavailable, quoted
+from cortex_common.events import follow_handoffs
 
 from ..deployment.base import Peers
 from ..journal.paths import check_folder_name
@@ -78,6 +79,10 @@ class Runs:
             if not (live and live.moved):
                 return
 
+    def watch_chain(self, user: str, use_id: str) -> AsyncGenerator[Event, None]:
+        """As `watch`, and on through the runs that it hands off to."""
+        return follow_handoffs(lambda link: contextlib.aclosing(self.watch(user, link)), use_id)
+
     @contextlib.asynccontextmanager
     async def subscribe(
         self, user: str, filters: Mapping[str, str], kinds: Sequence[str], since_ts: int | None
@@ -146,6 +151,12 @@ class Runs:
             info = RunInfo(watchers=live.watchers)
             info.MergeFrom(live.info)
             return info
+
+    async def end_of_chain(self, user: str, use_id: str) -> RunInfo:
+        """The latest run that this one has led to by handoffs, or else itself."""
+        while (info := await self.get(user, use_id)).handoff_to:
+            use_id = info.handoff_to
+        return info
 
     async def so_far(self, user: str, use_id: str) -> AsyncIterator[Event]:
         """A run's events up to now. None if it is unknown."""

@@ -139,22 +139,17 @@ class Thinking:
     async def _follow(self, duty: Duty, use_id: str, path: str) -> ThinkStep:
         """Wait for a run and those that it hands off to, but never for a person."""
         await self._report(ThinkEvent(step=_step(duty, "running", use_id=use_id)))
-        runs, user, first = self._deps.runs, self._journal.user, use_id
+        runs, user = self._deps.runs, self._journal.user
         step = _step(duty, "completed", use_id=use_id)
-        while current := use_id:
-            use_id = ""
-            async with contextlib.aclosing(runs.watch(user, current)) as events:
-                async for event in events:
-                    if event.HasField("error"):
-                        return _step(duty, "error", use_id=current, error=event.error.error[:2000])
-                    if event.HasField("approval_requested"):
-                        if (await runs.get(user, current)).status == "waiting":
-                            return _step(duty, "waiting", use_id=current)
-                    elif event.HasField("finish"):
-                        use_id = event.finish.handoff.use_id
-                        if current == first:
-                            step.skipped = event.finish.skipped
-                            step.output_path = event.finish.output_path
+        async with contextlib.aclosing(runs.watch_chain(user, use_id)) as events:
+            async for event in events:
+                if event.HasField("error"):
+                    return _step(duty, "error", use_id=event.use_id, error=event.error.error[:2000])
+                if event.HasField("approval_requested"):
+                    if (await runs.get(user, event.use_id)).status == "waiting":
+                        return _step(duty, "waiting", use_id=event.use_id)
+                elif event.HasField("finish") and event.use_id == use_id:
+                    step.skipped, step.output_path = event.finish.skipped, event.finish.output_path
         if step.skipped:
             step.status = "skipped"
         elif path and not step.output_path:

@@ -13,12 +13,13 @@ from ..journal.paths import Journal
 from ..journal.writing import append_row
 from ..talents.talent import Talent
 from .token_log import FORMAT, parse_call
+from .totals import CallTotals
 
 
 class Ledger:
     def __init__(self) -> None:
         # By user, once asked for: a day, how much of its log is read, and what that adds up to.
-        self._totals: dict[str, tuple[str, int, Usage]] = {}
+        self._totals: dict[str, tuple[str, int, CallTotals]] = {}
 
     def record(self, journal: Journal, timezone: tzinfo, talent: Talent, event: Event) -> None:
         """Count the model call that made this `turn`."""
@@ -42,19 +43,17 @@ class Ledger:
         Only the rows added since the last call are read, whichever replica wrote them.
         """
         today = _today(timezone)
-        day, offset, total = self._totals.get(journal.user, ("", 0, Usage()))
+        day, offset, total = self._totals.get(journal.user, ("", 0, CallTotals()))
         if day != today:
-            offset, total = 0, Usage()
+            offset, total = 0, CallTotals()
         with contextlib.suppress(FileNotFoundError), journal.token_log(today).open("rb") as file:
             file.seek(offset)
             for line in itertools.takewhile(lambda line: line.endswith(b"\n"), file):
                 offset += len(line)
                 with contextlib.suppress(ValueError, RecursionError):
-                    call = parse_call(json.loads(line))
-                    total.total_tokens += call.counts["total_tokens"]
-                    total.cost_usd += call.cost_usd or 0
+                    total.add(parse_call(json.loads(line)))
         self._totals[journal.user] = today, offset, total
-        return total
+        return Usage(total_tokens=total.counts["total_tokens"], cost_usd=total.cost_usd)
 
 
 def _today(timezone: tzinfo) -> str:

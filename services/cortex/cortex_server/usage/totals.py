@@ -22,8 +22,8 @@ def logged_days(journal: Journal, first: str = "", last: str = "") -> list[str]:
 
 
 def add_up(journal: Journal, days: Sequence[str], group_by: Sequence[str]) -> GetUsageResponse:
-    total = _Sum()
-    groups: defaultdict[tuple[str, ...], _Sum] = defaultdict(_Sum)
+    total = CallTotals()
+    groups: defaultdict[tuple[str, ...], CallTotals] = defaultdict(CallTotals)
     warnings: list[str] = []
     for day in days:
         for call in _calls(journal, day, warnings):
@@ -59,7 +59,9 @@ def _calls(journal: Journal, day: str, warnings: list[str]) -> Iterator[ModelCal
 
 
 @dataclass
-class _Sum:
+class CallTotals:
+    """A sum of token-log rows. Its cost is that of the calls whose price is known."""
+
     calls: int = 0
     unpriced: int = 0
     cost_usd: float = 0

@@ -2,7 +2,8 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 
-from cortex.v1.event_pb2 import Event, Info, Plan, Turn, Usage
+from cortex.v1.event_pb2 import Event, Info, Plan, Turn
+from cortex_common.events import add_usage
 from cortex_runner.compaction import summary_text
 from cortex_runner.compaction.summary_text import request_of, retold, shortened
 from cortex_runner.link import Link
@@ -102,7 +103,8 @@ class Window:
         # Made last, since steering may have come with any clearance.
         turn = summary_text.summary_turn(summary, transcript, room // 4)
         turn.provider, turn.model = calls[-1].provider, calls[-1].model
-        turn.usage.CopyFrom(_total([call.usage for call in calls]))
+        for call in calls:
+            add_usage(turn.usage, call.usage)
         note = f"The conversation was summarised to fit the window of {turn.model}."
         self._record(turn, transcript, note)
 
@@ -140,13 +142,3 @@ def _estimate(turns: Sequence[Turn], transcript: Transcript) -> int:
         texts += [call.args_json, transcript.result_of(call).result_json]
     images = sum(len(turn.attachments) for turn in turns)
     return sum(len(text.encode()) for text in texts) // BYTES_A_TOKEN + images * IMAGE_TOKENS
-
-
-def _total(usages: Sequence[Usage]) -> Usage:
-    total = Usage()
-    for usage in usages:
-        for field, value in usage.ListFields():
-            setattr(total, field.name, getattr(total, field.name) + value)
-    if not all(usage.HasField("cost_usd") for usage in usages):
-        total.ClearField("cost_usd")
-    return total

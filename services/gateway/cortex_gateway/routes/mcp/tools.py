@@ -1,5 +1,6 @@
 """The MCP tools that are not built-in tools of Cortex. A docstring is what the model reads."""
 
+import contextlib
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,6 +12,7 @@ from cortex.v1.cortex_pb2 import WatchRequest
 from cortex.v1.request_pb2 import Request
 from cortex.v1.talents_pb2 import ListTalentsRequest
 from cortex_common.errors import quoted
+from cortex_common.events import follow_handoffs
 
 from ...messages import build, from_labels, to_json, to_labels
 from ...refusals import Refusal
@@ -147,19 +149,17 @@ class RunTalent(McpTool):
     async def _perform(self, caller: Caller, sub: str) -> dict[str, Any]:
         runs = caller.upstream.runs
         run = await caller.ask(runs.Spawn, build(Request, self.model_dump(exclude={"user_id"})))
-        return await self._outcome(caller, run.use_id)
-
-    async def _outcome(self, caller: Caller, use_id: str) -> dict[str, Any]:
-        async with caller.events(caller.upstream.runs.Watch, WatchRequest(use_id=use_id)) as events:
+        chain = follow_handoffs(
+            lambda use_id: caller.events(runs.Watch, WatchRequest(use_id=use_id)), run.use_id
+        )
+        async with contextlib.aclosing(chain) as events:
             async for event in events:
                 if event.HasField("approval_requested"):
                     tool = event.approval_requested.tool
-                    return {"status": "waiting", "use_id": use_id, "tool": tool}
+                    return {"status": "waiting", "use_id": event.use_id, "tool": tool}
                 if event.HasField("error"):
-                    raise Refusal("ABORTED", f"Run {use_id} failed: {event.error.error}")
-        if event.finish.handoff.use_id:
-            return await self._outcome(caller, event.finish.handoff.use_id)
-        return {"status": "completed", "use_id": use_id, **to_json(event.finish)}
+                    raise Refusal("ABORTED", f"Run {event.use_id} failed: {event.error.error}")
+        return {"status": "completed", "use_id": event.use_id, **to_json(event.finish)}
 
 
 TOOLS: dict[str, type[McpTool]] = {
