@@ -15,6 +15,7 @@ import grpc
 
 from cortex.v1 import journal_pb2 as pb
 from cortex.v1 import journal_pb2_grpc
+from cortex_common import paging
 from cortex_common.errors import InvalidInput, NotFound, NotReady, OverLimit
 from cortex_common.users import user_of
 
@@ -100,16 +101,20 @@ def _list_facets(journal: Journal) -> pb.ListFacetsResponse:
 
 
 def _list_days(journal: Journal, request: pb.ListDaysRequest) -> pb.ListDaysResponse:
-    if request.page_size < 0:
-        raise InvalidInput(f"page_size: give a number from 1 to {_LARGEST_PAGE}.")
-    if (token := request.page_token) and not days.is_day(token):
-        raise InvalidInput("page_token: give the last page's next_page_token, or none.")
-    left = [day for day in reversed(days.list_days(journal)) if not token or day < token]
-    page = left[: min(request.page_size or _PAGE, _LARGEST_PAGE)]
+    size = paging.size_of(request.page_size, _PAGE, _LARGEST_PAGE)
+    before = paging.position_in(request.page_token, _day_in)
+    left = [day for day in reversed(days.list_days(journal)) if not before or day < before]
+    page, token = paging.first_page(left, size, str)
     return pb.ListDaysResponse(
         days=[pb.DayInfo(day=day, segment_count=len(days.segments(journal, day))) for day in page],
-        next_page_token=page[-1] if len(left) > len(page) else "",
+        next_page_token=token,
     )
+
+
+def _day_in(token: str) -> str:
+    if not days.is_day(token):
+        raise ValueError(token)
+    return token
 
 
 def _get_day(journal: Journal, zone: ZoneInfo, asked: str) -> pb.GetDayResponse:

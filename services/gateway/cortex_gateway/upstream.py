@@ -18,7 +18,7 @@ from cortex.v1.event_pb2 import Event
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.talents_pb2_grpc import TalentServiceStub
 from cortex.v1.tools_pb2_grpc import ToolServiceStub
-from cortex_common import tracing
+from cortex_common import paging, tracing
 
 from .refusals import Refusal
 from .settings import GatewaySettings
@@ -105,13 +105,8 @@ class Caller:
         self, method: Callable[..., Awaitable[Any]], request: Any, field: str
     ) -> list[Any]:
         """The items of every page."""
-        items = []
-        while True:
-            page = await self.ask(method, request)
-            items += getattr(page, field)
-            if not page.next_page_token:
-                return items
-            request.page_token = page.next_page_token
+        pages = paging.all_pages(lambda request: self.ask(method, request), request)
+        return [item async for page in pages for item in getattr(page, field)]
 
     @contextlib.asynccontextmanager
     async def events(

@@ -3,12 +3,19 @@
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import Awaitable
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import structlog
 
-from cortex.v1.memory_pb2 import DeleteDocumentsRequest, ListDocumentsRequest, PutDocumentsRequest
+from cortex.v1.memory_pb2 import (
+    DeleteDocumentsRequest,
+    ListDocumentsRequest,
+    ListDocumentsResponse,
+    PutDocumentsRequest,
+)
+from cortex_common import paging
 from cortex_common.errors import InvalidInput, Unavailable
 
 from ..journal.paths import Journal
@@ -109,12 +116,10 @@ class Indexer:
         )
 
     async def _list(self) -> None:
+        def ask(request: ListDocumentsRequest) -> Awaitable[ListDocumentsResponse]:
+            return call("memory", self._memory.ListDocuments, request, self._journal)
+
         self._versions = defaultdict(dict)
-        request = ListDocumentsRequest(page_size=_PAGE)
-        while True:
-            page = await call("memory", self._memory.ListDocuments, request, self._journal)
+        async for page in paging.all_pages(ask, ListDocumentsRequest(page_size=_PAGE)):
             for document in page.documents:
                 self._versions[area_of(document.path)][document.path] = document.version
-            if not page.next_page_token:
-                return
-            request.page_token = page.next_page_token

@@ -14,6 +14,7 @@ from cortex.v1 import cortex_pb2 as api
 from cortex.v1.cortex_pb2_grpc import CortexServiceServicer
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
+from cortex_common import paging
 from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
 from cortex_common.users import caller_of, user_of
 
@@ -105,13 +106,11 @@ class CortexServicer(CortexServiceServicer):
     async def ListRuns(
         self, request: api.ListRunsRequest, context: Context
     ) -> api.ListRunsResponse:
-        if request.page_size < 0:
-            raise InvalidInput("page_size: it is negative. Use 1 to 1,000.")
-        size = min(request.page_size or 50, 1000)
-        user, before = await self._user(context), _position(request.page_token)
+        size = paging.size_of(request.page_size, 50, 1000)
+        user, before = await self._user(context), paging.position_in(request.page_token, _position)
         runs = await self._finder.newest(user, self._filters(user, request), size + 1, before)
-        token = f"{runs[size - 1].ts}:{runs[size - 1].use_id}" if len(runs) > size else ""
-        return api.ListRunsResponse(runs=runs[:size], next_page_token=token)
+        page, token = paging.first_page(runs, size, lambda run: f"{run.ts}:{run.use_id}")
+        return api.ListRunsResponse(runs=page, next_page_token=token)
 
     async def _user(self, context: Context) -> str:
         await self._runs.ready()
@@ -134,9 +133,7 @@ def _require_one_of(field: str, value: str, choices: tuple[str, ...]) -> None:
         raise InvalidInput(f"{field}: {quoted(value)} is not known.{suggest(value, choices)}")
 
 
-def _position(token: str) -> tuple[int, str] | None:
+def _position(token: str) -> tuple[int, str]:
     if match := re.fullmatch(r"([0-9]{1,18}):(.+)", token):
         return int(match[1]), match[2]
-    if token:
-        raise InvalidInput("page_token: pass the previous answer's next_page_token unchanged.")
-    return None
+    raise ValueError(token)

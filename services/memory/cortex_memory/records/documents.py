@@ -1,6 +1,5 @@
 """Indexing, removing and listing documents."""
 
-import base64
 import contextlib
 import json
 import re
@@ -13,9 +12,9 @@ from cortex_common.errors import InvalidInput, quoted, suggest
 from .. import limits
 from ..store import times
 from ..store.sql import Row, SqlStore
+from . import paging
 
 _KINDS = ("transcript", "output")
-_TOKEN_PREFIX = "after:"
 PASSAGE_CHARACTERS = 1200
 # Where a passage may end, from best to worst.
 _BREAKS = ((". ", "? ", "! ", "。", "？", "！"), (" ", "\t"))
@@ -39,14 +38,14 @@ def list_page(db: SqlStore, request: pb.ListDocumentsRequest) -> pb.ListDocument
     size = limits.count_or_default("page_size", request.page_size, 1000, limits.BATCH)
     response = pb.ListDocumentsResponse()
     room = limits.RESPONSE_BYTES
-    after = _path_in(request.page_token)
+    after = paging.path_in(request.page_token)
     rows = db.stream("SELECT * FROM documents WHERE path > ? ORDER BY path", (after,))
     with contextlib.closing(rows):
         for row in rows:
             document = _document(row)
             room -= document.ByteSize() + limits.FRAMING_BYTES
             if room < 0 or len(response.documents) == size:
-                response.next_page_token = _token_for(response.documents[-1].path)
+                response.next_page_token = paging.token_for_path(response.documents[-1].path)
                 break
             response.documents.append(document)
     return response
@@ -118,18 +117,6 @@ def _document(row: Row) -> pb.Document:
         facets=json.loads(row["facets"]),
         timestamp=times.to_timestamp(row["time"]),
     )
-
-
-def _token_for(path: str) -> str:
-    return base64.urlsafe_b64encode((_TOKEN_PREFIX + path).encode()).decode()
-
-
-def _path_in(token: str) -> str:
-    with contextlib.suppress(ValueError):
-        text = base64.urlsafe_b64decode(token).decode()
-        if not token or text.startswith(_TOKEN_PREFIX):
-            return text.removeprefix(_TOKEN_PREFIX)
-    raise InvalidInput("page_token is not an earlier answer's next_page_token. Start without one.")
 
 
 def split_passages(text: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Pages of a list. A token holds a position, so writes between pages cause no gap or repeat."""
+"""Memory's pages: as many records as fit in an answer, and tokens that name their list."""
 
 import base64
 import contextlib
@@ -7,12 +7,13 @@ from typing import TypeVar
 
 from google.protobuf.message import Message
 
-from cortex_common.errors import InvalidInput
+from cortex_common import paging
 
 from .. import limits
 from ..store.base import START, Position, Rows
 
 M = TypeVar("M", bound=Message)
+_AFTER_PATH = "after:"
 
 
 def size_of(page_size: int) -> int:
@@ -35,17 +36,31 @@ def take(rows: Rows[M], size: int) -> tuple[list[M], Position | None]:
 
 
 def token_for(kind: str, position: Position | None) -> str:
-    if position is None:
-        return ""
-    packed = struct.pack(f">{len(position)}q", *position)
-    return base64.urlsafe_b64encode(kind.encode() + packed).decode()
+    return "" if position is None else _token(kind, struct.pack(f">{len(position)}q", *position))
 
 
 def position_in(kind: str, token: str, numbers: int = 1) -> Position:
-    if not token:
-        return START
-    with contextlib.suppress(ValueError, struct.error):
-        packed = base64.urlsafe_b64decode(token)
-        if packed.startswith(kind.encode()):
-            return struct.unpack(f">{numbers}q", packed[len(kind) :])
-    raise InvalidInput("page_token is not an earlier answer's next_page_token. Start without one.")
+    def parse(token: str) -> Position:
+        if len(packed := _content(kind, token)) != 8 * numbers:
+            raise ValueError(token)
+        return struct.unpack(f">{numbers}q", packed)
+
+    return paging.position_in(token, parse) or START
+
+
+def token_for_path(path: str) -> str:
+    return _token(_AFTER_PATH, path.encode())
+
+
+def path_in(token: str) -> str:
+    return paging.position_in(token, lambda token: _content(_AFTER_PATH, token).decode()) or ""
+
+
+def _token(kind: str, content: bytes) -> str:
+    return base64.urlsafe_b64encode(kind.encode() + content).decode()
+
+
+def _content(kind: str, token: str) -> bytes:
+    if not (packed := base64.urlsafe_b64decode(token)).startswith(kind.encode()):
+        raise ValueError(token)
+    return packed[len(kind) :]
