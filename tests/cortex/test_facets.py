@@ -47,6 +47,35 @@ def test_a_facet_reads_the_same_however_it_was_typed(journal, content, muted):
     assert list_facets(journal) == [Facet("cafe", "Café", muted=muted)]
 
 
+@pytest.mark.parametrize(
+    ("content", "title"),
+    [
+        ("{title: 'It\\'s \"on\"', $note: +.5e1,}", 'It\'s "on"'),
+        ('/* mine */ {"title": "Caf\\xe9 \\\n\\u00e0 deux"} // done', "Café à deux"),
+        ("{\\u0074itle: 0x10, limit: -Infinity}", "16"),
+        ("\ufeff{title:\ufeff5.}\r// old Mac line ends\r", "5.0"),
+    ],
+)
+def test_a_facet_may_be_written_in_json5(journal, content, title):
+    save_facet(journal, "cafe", content)
+    assert list_facets(journal) == [Facet("cafe", title)]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{\n"title": "a"\n"muted": true}', r"\(line 3\)\. Add a comma"),
+        ("[" * 100_000, "nested"),
+        ("{title: " + "1" * 5000 + "}", "too many digits"),
+    ],
+    ids=["comma", "depth", "digits"],
+)
+def test_a_broken_facet_file_is_told_the_fix(journal, content, cause):
+    save_facet(journal, "broken", content)
+    with pytest.raises(NotFound, match=cause):
+        require_facet(journal, "broken")
+
+
 def test_a_settled_facet_is_read_once_and_again_when_it_changes(journal, monkeypatch):
     monkeypatch.setattr(facets, "_SETTLED_NS", -(10**12))
     save_facet(journal, "work", '{"title": "Old"}')

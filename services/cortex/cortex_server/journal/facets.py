@@ -1,5 +1,6 @@
 """Facets: the parts of a life, such as work or a garden, that a journal is sorted into."""
 
+import contextlib
 import functools
 import json
 import os
@@ -11,12 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import json5
 import structlog
 
 from cortex_common.errors import InvalidInput, NotFound, NotReady, quoted, suggest
 from cortex_common.text import decode_to_keep, scrub
 
+from ..parsing.json_text import read_json5
+from ..parsing.problems import Broken, Report
 from .days import Segment, entries, read_content
 from .paths import Journal, check_folder_name
 from .transcripts import folded, one_line
@@ -179,11 +181,13 @@ def _read_json(journal: Journal, path: Path) -> object:
     text, warning = read_content(journal, path)
     if warning:
         log.warning("file_not_utf8", path=journal.relative(path), reason=warning)
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(text, strict=False)
+    report = Report(path)
     try:
-        try:
-            return json.loads(text, strict=False)
-        except ValueError:
-            return json5.loads(text)
-    except (ValueError, RecursionError) as error:
-        reason = str(error).replace("<string>:", "line ")
-        raise InvalidInput(f"{journal.relative(path)}: This is not JSON ({reason}).") from None
+        return read_json5(text, report)
+    except Broken:
+        problem = report.problems[-1]
+        reason = problem.message.removeprefix("This is not valid JSON. ")
+        where = f" (line {problem.line})" if problem.line else ""
+        raise InvalidInput(f"{journal.relative(path)}: This is not JSON{where}. {reason}") from None

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from cortex_common.text import scrub
 
+from . import json5_tokens
 from .document import Document
 from .problems import MAX_DEPTH, TOO_DEEP, Report
 
@@ -22,6 +23,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
 _LITERALS = {"true": "true", "false": "false", "null": "null", "none": "null"}
+_TOO_MANY_DIGITS = "A number has too many digits. Put it in double quotes."
 _FIXES = {
     "Expecting ','": "Add a comma before this line's next item, or close the bracket above it.",
     "Expecting ':'": "Put a colon after the key.",
@@ -82,8 +84,30 @@ def read_leading_json(text: str, report: Report, first_line: int = 1) -> tuple[D
     return document, text[tokens[-1].end :]
 
 
-def _tokens(text: str, report: Report, line: int) -> Iterator[_Token]:
-    for match in _TOKEN.finditer(text):
+def read_json5(text: str, report: Report) -> Any:
+    """A text that holds one value of any type, and may use all of JSON5 as well."""
+    found = _tokens(text, report, 1, json5_tokens.TOKEN)
+    # JSON5 counts a byte-order mark as white space.
+    tokens = [*(t for t in found if t.text.replace("\ufeff", "").strip()), _Token("", 0, 0)]
+    pieces, line = [], 1
+    for token, following in pairwise(tokens):
+        try:
+            plain = json5_tokens.as_json(token.text, is_key=following.text == ":")
+        except ValueError:
+            raise report.error(_TOO_MANY_DIGITS, token.line) from None
+        piece = _mend(token._replace(text=plain), following.text, report)
+        pieces.append("\n" * (token.line - line) + piece)
+        line = token.line
+    try:
+        return _parse(" ".join(pieces), report, 1, is_closed=False)
+    except RecursionError:
+        raise report.error(TOO_DEEP) from None
+
+
+def _tokens(
+    text: str, report: Report, line: int, pattern: re.Pattern[str] = _TOKEN
+) -> Iterator[_Token]:
+    for match in pattern.finditer(text):
         found = match.group()
         if found.startswith(("//", "/*", "#")):
             report.warn("JSON has no comments, so this one was skipped. Remove it.", line)
@@ -135,7 +159,7 @@ def _parse(text: str, report: Report, first_line: int, *, is_closed: bool) -> An
         line = first_line + error.lineno - 1
         raise report.error(f"This is not valid JSON. {fix}", line) from None
     except ValueError:
-        raise report.error("A number has too many digits. Put it in double quotes.") from None
+        raise report.error(_TOO_MANY_DIGITS) from None
 
 
 def _scrubbed(value: Any) -> Any:
