@@ -5,10 +5,10 @@ import asyncio
 from cortex.v1.runner_pb2 import McpListing, McpServer, ModelInfo, Target
 from cortex_common.errors import InvalidInput
 from cortex_runner.cleaning import Cleaner
-from cortex_runner.model import prices
 from cortex_runner.model.call import provider_for
 from cortex_runner.tools.failure import ToolFailure
 from cortex_runner.tools.mcp.pool import mcp_pool
+from cortex_runner.wire import prices
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits, split_suffix
 

@@ -7,9 +7,9 @@ from cortex_common.events import add_usage
 from cortex_runner.compaction import summary_text
 from cortex_runner.compaction.summary_text import request_of, retold, shortened
 from cortex_runner.link import Link
-from cortex_runner.model import prices
 from cortex_runner.model.call import Model
 from cortex_runner.transcript import Transcript
+from cortex_runner.wire import prices
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits
 

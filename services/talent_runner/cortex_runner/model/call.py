@@ -16,10 +16,10 @@ from cortex_runner.cleaning import Cleaner
 from cortex_runner.json_text import dump, load
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
-from cortex_runner.model import prices
 from cortex_runner.model.live_text import LiveText, QuietText
 from cortex_runner.model.retries import with_retries
 from cortex_runner.transcript import Transcript
+from cortex_runner.wire import prices
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Listener, Message, Prompt, Tool
 from cortex_runner.wire.traits import parse_traits, split_suffix, thinking_wish

@@ -8,10 +8,10 @@ import structlog
 
 from cortex.v1.runner_pb2 import Target
 from cortex_common import catalog
-from cortex_runner.model import prices
 from cortex_runner.providers import anthropic
 from cortex_runner.providers.claude_code.history import last_bookmark
 from cortex_runner.providers.claude_code.process import Process, SessionGone
+from cortex_runner.wire import prices
 from cortex_runner.wire.messages import Answer, Listener, Prompt
 from cortex_runner.wire.traits import Traits, split_suffix, thinking_wish
 
