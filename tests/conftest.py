@@ -13,8 +13,9 @@ import pytest
 # Before gRPC loads: tests start processes while channels are open.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
-from tests.support.mesh import Mesh
+from tests.support.mesh import NOWHERE, Mesh
 from tests.support.model_server import ModelServer
+from tests.support.service import running
 
 SAMPLE_JOURNAL = Path(__file__).parents[1] / "examples" / "journal"
 
@@ -53,6 +54,16 @@ def mesh(models, tmp_path_factory):
     shared.configure(config)
     with shared:
         yield shared
+
+
+@pytest.fixture(scope="session")
+def runner():
+    """One real runner that every test shares."""
+    # A key in the runner's own environment must never be sent anywhere.
+    env = {"OPENAI_API_KEY": "the-runners-own-key", "OPENAI_BASE_URL": NOWHERE}
+    env["CORTEX_RETRY_FIRST_SECONDS"] = "0.002"
+    with running("cortex_runner", **env) as runner:
+        yield runner
 
 
 @pytest.fixture

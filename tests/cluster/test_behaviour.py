@@ -2,22 +2,22 @@
 
 import inspect
 
-from tests.mesh import (
-    test_bad_requests,
+from tests.cortex.generators import test_generators
+from tests.cortex.generators.test_generators import day, generate  # noqa: F401
+from tests.cortex.runs import (
+    test_admission,
     test_chat,
-    test_generators,
     test_handoffs,
     test_runs,
     test_sessions,
     test_watchers,
 )
-from tests.mesh.test_chat import chat  # noqa: F401
-from tests.mesh.test_generators import day, generate  # noqa: F401
+from tests.cortex.runs.test_chat import chat  # noqa: F401
 
 MODULES = (
     test_runs,
     test_watchers,
-    test_bad_requests,
+    test_admission,
     test_sessions,
     test_chat,
     test_handoffs,

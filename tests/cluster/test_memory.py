@@ -19,8 +19,9 @@ from cortex_memory.records import documents, forgetting, messages
 from cortex_memory.search import by_words
 from cortex_memory.search.candidates import gather
 from cortex_memory.sqlite.backend import SqliteBackend
-from tests.memory import test_documents, test_messages, test_organising, test_search
-from tests.memory.test_embeddings import similarities, status, store
+from tests.memory.records import test_documents, test_messages, test_organising
+from tests.memory.search import test_search
+from tests.memory.test_embedder import similarities, status, store
 from tests.support.embedding_model import model_folder
 from tests.support.service import Service, running
 from tests.support.waiting import wait_until

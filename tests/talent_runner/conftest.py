@@ -1,19 +1,8 @@
 import pytest
 
 from cortex_runner.tools import process
-from tests.support.mesh import DEADLINE, NOWHERE
-from tests.support.service import running
+from tests.support.mesh import DEADLINE
 from tests.talent_runner.stand_in import StandIn
-
-
-@pytest.fixture(scope="session")
-def runner():
-    """One real runner that every test shares."""
-    # A key in the runner's own environment must never be sent anywhere.
-    env = {"OPENAI_API_KEY": "the-runners-own-key", "OPENAI_BASE_URL": NOWHERE}
-    env["CORTEX_RETRY_FIRST_SECONDS"] = "0.002"
-    with running("cortex_runner", **env) as runner:
-        yield runner
 
 
 @pytest.fixture(scope="session")

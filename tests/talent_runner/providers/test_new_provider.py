@@ -10,7 +10,7 @@ import pytest
 from tests.support.events import bodies
 from tests.support.http_server import HttpServer
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture
