@@ -7,7 +7,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
 
-.PHONY: demo install lint test bench stubs docs clients baseline lock
+.PHONY: demo install lint check test bench stubs docs clients baseline lock
 
 # Answers a question about a scratch copy of the sample journal.
 demo: $(INSTALLED)
@@ -21,6 +21,10 @@ lint: $(DEV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The quick loop. A test whose program has not been installed by `make test` skips.
+check: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not mesh"
 
 test: lint tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
 	$(BIN)/pytest -q -n 2 --dist loadfile

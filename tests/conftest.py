@@ -13,6 +13,7 @@ import pytest
 # Before gRPC loads: tests start processes while channels are open.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
+from tests.support.engine import Engine
 from tests.support.mesh import NOWHERE, Mesh
 from tests.support.model_server import ModelServer
 from tests.support.service import running
@@ -22,6 +23,9 @@ SAMPLE_JOURNAL = Path(__file__).parents[1] / "examples" / "journal"
 # A script's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+# Likewise under nohup. A child inherits an ignored signal, but not a handler.
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 def copy_sample_journal(folder):
@@ -37,7 +41,12 @@ def models():
 
 
 @pytest.fixture(scope="session")
-def mesh(models, tmp_path_factory):
+def needs_mesh():
+    """A fixture that makes a mesh asks for this one, which gives its tests the `mesh` mark."""
+
+
+@pytest.fixture(scope="session")
+def mesh(needs_mesh, models, tmp_path_factory):
     """Shared, on a copy of the sample journal. Do not kill or reconfigure it: use `start_mesh`.
 
     Every provider, and the endpoint "compat", is the `models` server.
@@ -67,6 +76,12 @@ def runner():
 
 
 @pytest.fixture
+def engine(runner, tmp_path):
+    """Makes an `Engine` on the test's own journal, which is empty at first."""
+    return lambda env=None: Engine(tmp_path / "journal", runner.address, env)
+
+
+@pytest.fixture
 def dead_address():
     with socket.socket() as bound:
         bound.bind(("127.0.0.1", 0))
@@ -74,7 +89,7 @@ def dead_address():
 
 
 @pytest.fixture
-def start_mesh(tmp_path_factory):
+def start_mesh(needs_mesh, tmp_path_factory):
     """Starts a mesh of the test's own. By default its journal is empty and it has no API key."""
     with contextlib.ExitStack() as meshes:
 
@@ -93,6 +108,18 @@ def test_data():
         pytest.skip("CORTEX_TEST_DATA does not name a folder of outside data")
     assert Path(folder).is_dir(), f"CORTEX_TEST_DATA is {folder!r}, which is not a folder."
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "needs_mesh" in item.fixturenames:
+            item.add_marker(pytest.mark.mesh)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    Mesh.allowed = item.get_closest_marker("mesh") is not None
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -12,7 +12,7 @@ def issuer():
 
 
 @pytest.fixture(scope="session")
-def oidc(issuer, models, tmp_path_factory):
+def oidc(needs_mesh, issuer, models, tmp_path_factory):
     """A mesh that takes `issuer`'s tokens. Each test signs in users of its own."""
     env = issuer.env() | models.env() | {"CORTEX_SCHEDULES": "off"}
     env |= {"CORTEX_OWNER_SUB": OWNER_SUB, "CORTEX_SERVICE_TOKEN": SERVICE_TOKEN}

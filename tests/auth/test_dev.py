@@ -12,7 +12,7 @@ BURST = 12
 
 
 @pytest.fixture(scope="module")
-def dev(tmp_path_factory):
+def dev(needs_mesh, tmp_path_factory):
     env = {"CORTEX_AUTH": "dev", "CORTEX_RATE_PER_SECOND": 0.001, "CORTEX_RATE_BURST": BURST}
     with Mesh(tmp_path_factory.mktemp("dev"), env) as mesh:
         yield mesh

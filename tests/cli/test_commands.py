@@ -15,7 +15,7 @@ from tests.support.waiting import wait_until
 
 
 @pytest.fixture
-def idle(tmp_path):
+def idle(needs_mesh, tmp_path):
     """A journal with no mesh on it."""
     return Mesh(tmp_path / "journal")
 

@@ -13,7 +13,7 @@ from tests.support.mesh import Mesh
 
 
 @pytest.fixture(scope="module")
-def mesh(models, tmp_path_factory):
+def mesh(needs_mesh, models, tmp_path_factory):
     with Mesh(tmp_path_factory.mktemp("importing"), models.env()) as own:
         yield own
 

@@ -11,7 +11,7 @@ from tests.support.mesh import Mesh
 
 
 @pytest.fixture(scope="module")
-def own_mesh(tmp_path_factory):
+def own_mesh(needs_mesh, tmp_path_factory):
     """Its tests forget everything."""
     with Mesh(tmp_path_factory.mktemp("memory"), {"CORTEX_EMBEDDINGS": "off"}) as mesh:
         yield mesh

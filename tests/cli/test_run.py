@@ -126,6 +126,7 @@ def test_a_closed_pipe_ends_the_command_quietly_and_not_the_run(mesh, models):
         assert list(client.watch(use_id))[-1].finish.result == "Nobody reads this."
 
 
+@pytest.mark.mesh
 def test_with_no_mesh_up_offline_answers_from_the_right_transcript(test_data, tmp_path):
     journal = tmp_path / "journal"
     shutil.copytree(test_data / "solstone-journal", journal, symlinks=True)

@@ -22,7 +22,7 @@ def nats():
 
 
 @pytest.fixture(scope="module")
-def mesh(models, postgres, nats, tmp_path_factory):
+def mesh(needs_mesh, models, postgres, nats, tmp_path_factory):
     journal = tmp_path_factory.mktemp("cluster") / "journal"
     shutil.copytree(SAMPLE_JOURNAL, journal)
     env = {**models.env(), "COMPAT_API_KEY": "dummy-compat-key", "CORTEX_SCHEDULES": "false"}

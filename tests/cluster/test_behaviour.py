@@ -5,9 +5,9 @@ import inspect
 from tests.cortex.generators import test_generators
 from tests.cortex.generators.test_generators import day, generate  # noqa: F401
 from tests.cortex.runs import (
-    test_admission,
     test_chat,
     test_handoffs,
+    test_refusals,
     test_runs,
     test_sessions,
     test_watchers,
@@ -17,7 +17,7 @@ from tests.cortex.runs.test_chat import chat  # noqa: F401
 MODULES = (
     test_runs,
     test_watchers,
-    test_admission,
+    test_refusals,
     test_sessions,
     test_chat,
     test_handoffs,
@@ -26,8 +26,7 @@ MODULES = (
 LEFT_OUT = {
     # A replica counts only its own watchers.
     "test_a_thousand_watchers_that_leave_early_are_all_released",
-    # These are slow, and about the size of files and the server's options.
-    "test_a_long_chat_stores_each_turn_once",
+    # It is slow, and about the server's options.
     "test_a_quiet_stream_survives_keepalive_pings",
 }
 

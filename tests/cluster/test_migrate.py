@@ -75,7 +75,7 @@ def test_sessions_waiting_runs_request_ids_and_memories_go_on_in_the_cluster(
 
 
 @pytest.fixture
-def stopped(tmp_path):
+def stopped(needs_mesh, tmp_path):
     with contextlib.ExitStack() as cleanup:
         yield cleanup.push(Mesh(tmp_path / "old"))
 

@@ -6,10 +6,8 @@ import pytest
 from cortex import Client
 from cortex.v1.settings_pb2 import DiagnoseRequest
 from cortex.v1.settings_pb2_grpc import SettingsServiceStub
-from cortex_common.errors import InvalidInput, NotReady
+from cortex_common.errors import InvalidInput
 from cortex_common.postgres import migrate
-from cortex_server.journal.lock import among_replicas
-from cortex_server.journal.paths import Journal
 from tests.support.cluster import Replica
 from tests.support.events import ending, get_run, spawn
 from tests.support.servers import free_port
@@ -25,12 +23,6 @@ def serve(mesh, *options, **env):
 def test_one_machine_cannot_start_on_a_clusters_journal(mesh):
     for done in (serve(mesh, **ALONE), mesh.cli("runs", env=ALONE)):
         assert (done.returncode, "A cluster is serving" in done.stderr) == (1, True)
-
-
-def test_a_replica_cannot_start_on_one_machines_journal(start_mesh):
-    replica = among_replicas(Journal(start_mesh().journal))
-    with pytest.raises(NotReady, match="without CORTEX_DATABASE_URL"), replica:
-        pass
 
 
 def test_a_replica_on_the_wrong_folder_leaves_the_index_whole(mesh, tmp_path):

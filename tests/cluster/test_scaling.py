@@ -41,6 +41,7 @@ class Names:
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux has 127.0.0.2 without setting it up")
+@pytest.mark.mesh
 def test_a_runner_added_under_load_gets_work_and_no_run_is_cut(models, postgres, tmp_path):
     port = free_port()
     with Names("127.0.0.2") as names, contextlib.ExitStack() as cleanup:

@@ -18,7 +18,7 @@ CONFIG = {"identity": {"timezone": f"Etc/GMT{-OFFSET:+}"}}
 
 
 @pytest.fixture(scope="module")
-def mesh(models, postgres, nats, tmp_path_factory):
+def mesh(needs_mesh, models, postgres, nats, tmp_path_factory):
     """The usual cluster has neither schedules nor a budget. Its first replica leads."""
     env = models.env() | {"CORTEX_DAILY_MAX_TOKENS": 150_000, "CORTEX_LEASE_SECONDS": 2}
     env["CORTEX_SCHEDULE_POLL_SECONDS"] = 0.05

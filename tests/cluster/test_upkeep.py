@@ -2,6 +2,8 @@
 
 import contextlib
 
+import pytest
+
 from cortex import Client
 from tests.support.cluster import Cluster
 from tests.support.collector import scrape
@@ -9,6 +11,7 @@ from tests.support.old_runs import DAY, old_run
 from tests.support.servers import free_port
 
 
+@pytest.mark.mesh
 def test_a_replica_prunes_the_shared_index_and_counts_its_runs(postgres, nats, tmp_path):
     old, recent = old_run(tmp_path, 100, request_id="r"), old_run(tmp_path, 1)
     env = {"CORTEX_METRICS_PORT": (port := free_port()), "CORTEX_SCHEDULES": "false"}

@@ -33,7 +33,7 @@ def browser(tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def site(browser, models, tmp_path_factory):
+def site(needs_mesh, browser, models, tmp_path_factory):
     journal = copy_sample_journal(tmp_path_factory.mktemp("console"))
     env = {
         "CORTEX_AUTH": "dev",

@@ -74,7 +74,7 @@ def example(request, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
+def guarded(needs_mesh, tmp_path_factory):
     with Mesh(tmp_path_factory.mktemp("guarded"), {"CORTEX_AUTH": "dev"}) as mesh:
         yield mesh
 

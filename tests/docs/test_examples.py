@@ -55,7 +55,7 @@ ADDRESS = re.compile(r"\b(?:localhost|127\.0\.0\.1):(\d+)")
 
 
 @pytest.fixture(scope="module")
-def reader(tmp_path_factory):
+def reader(needs_mesh, tmp_path_factory):
     """Not the shared mesh, because examples change settings, facets and memory."""
     journal = copy_sample_journal(tmp_path_factory.mktemp("manual"))
     for name, text in FILES.items():

@@ -32,7 +32,7 @@ ENV = {
 
 
 @pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
+def guarded(needs_mesh, tmp_path_factory):
     with Mesh(tmp_path_factory.mktemp("guarded"), ENV, gateway=True) as mesh:
         yield mesh
 

@@ -68,13 +68,13 @@ def deployed(folder, models, scratch, hosts=()):
 
 
 @pytest.fixture(scope="module")
-def base(models, tmp_path_factory):
+def base(needs_mesh, models, tmp_path_factory):
     with deployed(BASE, models, tmp_path_factory.mktemp("base")) as site:
         yield site
 
 
 @pytest.fixture(scope="module")
-def cluster(models, tmp_path_factory):
+def cluster(needs_mesh, models, tmp_path_factory):
     """The tests' PostgreSQL stands in for the image, with its database and a password."""
     env = {e["name"]: e.get("value") for e in render(CLUSTER).container("postgres")["env"]}
     with Postgres() as postgres:
@@ -90,7 +90,7 @@ def cluster(models, tmp_path_factory):
 
 
 @pytest.fixture(params=["base", "cluster"])
-def site(request):
+def site(needs_mesh, request):
     return request.getfixturevalue(request.param)
 
 

@@ -14,7 +14,7 @@ SECRET = "the-servers-secret"
 
 
 @pytest.fixture(scope="module")
-def mesh(models, tmp_path_factory):
+def mesh(needs_mesh, models, tmp_path_factory):
     mesh = Mesh(tmp_path_factory.mktemp("journal"), env=models.env())
     servers = {"my app": small(KEY=SECRET), "down": {"command": "no-such-program"}}
     commands = {

@@ -115,7 +115,7 @@ def test_callers_cannot_make_series_without_end():
     metrics = Prometheus()
     for number in range(3 * MAX_LABEL_VALUES):
         turn = {"provider": "p", "model": f"m{number}", "usage": {"cost_usd": 1}}
-        metrics.heard(None, [Event(turn=turn)])
+        metrics.observe(None, [Event(turn=turn)])
     cost = "cortex_cost_usd_total"
     samples = [s for family in metrics.registry.collect() for s in family.samples if s.name == cost]
     assert len(samples) == MAX_LABEL_VALUES + 1

@@ -87,7 +87,7 @@ def test_a_nul_in_an_argument_is_a_tool_error_and_the_run_goes_on(mesh, models):
 
 
 @pytest.fixture(scope="module")
-def own(models, tmp_path_factory):
+def own(needs_mesh, models, tmp_path_factory):
     env = models.env() | {"OPENAI_API_KEY": "dummy-process", "CORTEX_RETRY_FIRST_SECONDS": "0.002"}
     mesh = Mesh(tmp_path_factory.mktemp("journal"), env)
     providers = {"cogitate": {"provider": "anthropic", "backup": "google"}}
@@ -124,7 +124,7 @@ def test_the_nearest_key_wins_and_applies_to_that_run_alone(own, models):
 
 
 @pytest.fixture(scope="module")
-def aimock_mesh(tmp_path_factory):
+def aimock_mesh(needs_mesh, tmp_path_factory):
     call = {"name": "get_facet", "arguments": {"facet_name": "garden"}}
     fixtures = [
         {"match": {"hasToolResult": True}, "response": {"content": "It is about leeks."}},

@@ -33,7 +33,7 @@ def journal(tmp_path):
 
 
 @pytest.fixture
-def command(tmp_path, journal):
+def command(needs_mesh, tmp_path, journal):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with contextlib.ExitStack() as commands:
         yield lambda **env: commands.enter_context(

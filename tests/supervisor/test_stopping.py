@@ -61,6 +61,7 @@ def test_no_child_outlives_a_killed_supervisor_and_the_journal_can_be_served_aga
     assert find_address(mesh.journal) == mesh.address
 
 
+@pytest.mark.mesh
 def test_a_service_that_cannot_start_ends_the_mesh_with_its_last_words(tmp_path):
     (obstacle := tmp_path / "obstacle").touch()
     env = clean_env(tmp_path, {"CORTEX_MEMORY_DIR": obstacle})

@@ -37,7 +37,7 @@ CONTRACTS = {
 
 
 @pytest.fixture(scope="module")
-def impatient(tmp_path_factory):
+def impatient(needs_mesh, tmp_path_factory):
     env = {
         "CORTEX_HEALTH_INTERVAL_SECONDS": 0.25,
         "CORTEX_HANG_SECONDS": 2,

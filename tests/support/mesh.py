@@ -6,14 +6,12 @@ with Mesh(tmp_path / "journal", env=models.env()) as mesh:
 """
 
 import contextlib
-import json
 import os
 import signal
 import subprocess
 import sys
 import sysconfig
 import tempfile
-import uuid
 from pathlib import Path
 
 import grpc
@@ -22,6 +20,7 @@ from cortex.discovery import read_mesh
 from cortex.v1 import cortex_pb2_grpc, request_pb2
 from cortex_supervisor.status import status
 
+from .journal_files import JournalFiles
 from .waiting import wait_until
 
 CORTEX = str(Path(sysconfig.get_path("scripts"), "cortex"))
@@ -54,10 +53,14 @@ def clean_env(home, overrides=None):
     return {name: str(value) for name, value in env.items() if value is not None}
 
 
-class Mesh:
+class Mesh(JournalFiles):
     """Runs while its `with` block does. `stop` and `start` restart it, on new ports."""
 
+    # False during a test that lacks the `mesh` mark, so that `make check` stays quick.
+    allowed = True
+
     def __init__(self, journal, env=None, talents=(), gateway=False):
+        assert self.allowed, "Use pytest.mark.mesh, or have the fixture ask for `needs_mesh`."
         env = {**(env or {}), **({"CORTEX_GATEWAY": "on"} if gateway else {})}
         self.journal = Path(journal).resolve()
         self.journal.mkdir(parents=True, exist_ok=True)
@@ -170,29 +173,6 @@ class Mesh:
         request = request_pb2.Request(prompt=prompt, **request_fields)
         return list(self.stub.Run(request, timeout=DEADLINE))
 
-    def log_path(self, use_id):
-        """Where a run's log is now."""
-        names = [f"{use_id}_active.jsonl", f"{use_id}.jsonl"]
-        found = [path for name in names for path in self.journal.glob(f"talents/*/{name}")]
-        assert found, f"Run {use_id} has no log in {self.journal}."
-        return found[-1]
-
-    def log(self, use_id):
-        """The complete lines of a run's log, finished or not."""
-        try:
-            content = self.log_path(use_id).read_bytes()
-        except FileNotFoundError:  # The run ended, and its log was renamed.
-            content = self.log_path(use_id).read_bytes()
-        return [json.loads(line) for line in content.split(b"\n")[:-1]]
-
-    def write_talent(self, name, body, /, **frontmatter):
-        header = f"---\n{json.dumps(frontmatter, indent=2)}\n---\n" if frontmatter else ""
-        return _save(self.journal / "config" / "talent" / f"{name}.md", header + body)
-
-    def configure(self, config):
-        """Replace config/journal.json."""
-        return _save(self.journal / "config" / "journal.json", json.dumps(config, indent=2))
-
     def cli(self, *args, input=None, env=None):
         """Run the `cortex` command on this journal, with text for its input and output."""
         return subprocess.run(
@@ -209,11 +189,3 @@ class Mesh:
         info = read_mesh(self.journal)
         assert info, f"The mesh is not running:\n{self.output}"
         return info
-
-
-def _save(path, text):
-    """In one step, so that a live reload never sees half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    draft.write_text(text, "utf-8")
-    return draft.replace(path)

@@ -53,7 +53,7 @@ def test_a_misspelt_provider_or_backup_is_an_error():
 
 
 @pytest.fixture(scope="module")
-def patient(tmp_path_factory):
+def patient(needs_mesh, tmp_path_factory):
     mesh = Mesh(tmp_path_factory.mktemp("doctor"), env={"OLLAMA_BASE_URL": None})
     mesh.configure({}).write_text('{\n"env": oops}')
     with mesh:

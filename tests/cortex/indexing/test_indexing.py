@@ -13,7 +13,8 @@ from cortex.v1 import cognition_pb2_grpc, memory_pb2, memory_pb2_grpc
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex_common.channels import connect
 from cortex_common.errors import Unavailable
-from cortex_server.indexing.search import JournalSearch, documents
+from cortex_server.indexing import documents
+from cortex_server.indexing.search import JournalSearch
 from cortex_server.journal.paths import Journal
 from tests.support.mesh import Mesh
 
@@ -79,7 +80,7 @@ class Index:
 
 
 @pytest.fixture(scope="module")
-def mesh(tmp_path_factory):
+def mesh(needs_mesh, tmp_path_factory):
     # Private, so that its own Cortex leaves the index to the tests.
     with Mesh(tmp_path_factory.mktemp("indexing"), {"CORTEX_PRIVATE": 1}) as running:
         yield running

@@ -1,9 +1,13 @@
-"""What `Spawn` and its neighbours refuse."""
+"""Which requests become runs."""
+
+import asyncio
 
 import pytest
 
-from cortex.v1.cortex_pb2 import CancelRequest, GetBlobRequest, ListRunsRequest, SubscribeRequest
-from tests.support.events import bodies, get_run, refusal, spawn, watch
+from tests.conftest import copy_sample_journal
+from tests.support.engine import Engine, refused
+from tests.support.events import kinds
+from tests.support.model_server import Gate, Reply
 
 INVALID, MISSING = "INVALID_ARGUMENT", "NOT_FOUND"
 DEEP = '{"items":' * 70 + "{}" + "}" * 70
@@ -49,56 +53,42 @@ CASES = [
 ]
 
 
+@pytest.fixture(scope="module")
+def journal(tmp_path_factory):
+    return copy_sample_journal(tmp_path_factory.mktemp("admission"))
+
+
 @pytest.mark.parametrize(("fields", "code", "words"), CASES, ids=[str(c[0])[:50] for c in CASES])
-def test_a_bad_request_is_refused_with_its_cause_and_leaves_no_log(mesh, fields, code, words):
-    status, message = refusal(spawn, mesh, **{"prompt": "hi", "request_id": "refused", **fields})
-    assert status == code
-    assert [word for word in words if word not in message] == []
-    assert "refused" not in {run.request_id for run in mesh.stub.ListRuns(ListRunsRequest()).runs}
+async def test_a_bad_request_is_refused_with_its_cause_and_leaves_no_log(
+    journal, fields, code, words
+):
+    async with Engine(journal) as cortex:
+        request = {"prompt": "hi", "request_id": "refused", **fields}
+        status, message = await refused(cortex.spawn(**request))
+        assert status == code
+        assert [word for word in words if word not in message] == []
+        assert "refused" not in {run.request_id for run in await cortex.listed()}
 
 
-@pytest.mark.parametrize(
-    "call",
-    [watch, get_run, lambda mesh, use_id: mesh.stub.Cancel(CancelRequest(use_id=use_id))],
-    ids=["Watch", "GetRun", "Cancel"],
-)
-def test_an_id_must_name_a_run(mesh, call):
-    real = mesh.run("hello", provider="offline")[0].use_id
-    status, message = refusal(call, mesh, real + "0")
-    assert (status, real in message) == (MISSING, True)
-    for path in ("", f"../default/{real}", "/escape"):
-        assert refusal(call, mesh, path)[0] == INVALID
+async def test_a_nearly_full_disk_refuses_new_runs(tmp_path):
+    async with Engine(tmp_path, env={"CORTEX_MIN_FREE_BYTES": 2**62}) as cortex:
+        code, message = await refused(cortex.spawn("hello"))
+    assert (code, "disk is full" in message) == ("RESOURCE_EXHAUSTED", True)
 
 
-def test_bad_filters_are_refused(mesh):
-    assert "'completed'" in refusal(mesh.stub.ListRuns, ListRunsRequest(status="complete"))[1]
-    assert "page_token" in refusal(mesh.stub.ListRuns, ListRunsRequest(page_token="?"))[1]
-    assert "'finish'" in refusal(mesh.stub.Subscribe, SubscribeRequest(kinds=["finished"]))[1]
-    assert refusal(mesh.stub.GetBlob, GetBlobRequest(use_id="1", sha256="../x"))[0] == INVALID
-
-
-@pytest.mark.parametrize("inside", [False, True], ids=["out of the journal", "into config"])
-def test_an_output_cannot_be_written_through_a_link(mesh, tmp_path, inside):
-    day = "19990101" if inside else "19990102"
-    target = mesh.journal / "config" if inside else tmp_path
-    (mesh.journal / day).symlink_to(target)
-    before = set(target.iterdir())
-    try:
-        assert refusal(spawn, mesh, "hi", output_path=f"{day}/x.md")[0] == INVALID
-        assert refusal(spawn, mesh, "hi", output="md", day=day)[0] == INVALID
-    finally:
-        (mesh.journal / day).unlink()
-    assert set(target.iterdir()) == before
-
-
-def test_an_unknown_facet_is_pointed_out(mesh):
-    [info] = bodies(mesh.run("hello", provider="offline", facet="wrok"), "info")
-    assert "Did you mean 'work'?" in info.message
-
-
-def test_a_slip_in_approve_is_pointed_out(mesh):
-    talent = mesh.write_talent("slipped", "Ask.", approve=["list-facets"])
-    events = mesh.run("hello", provider="offline", name="slipped")
-    talent.unlink()
-    [info] = bodies(events, "info")
-    assert "Did you mean 'list_facets'?" in info.message
+async def test_a_full_queue_refuses_and_waiting_costs_a_run_no_time(engine, models):
+    gate = Gate()
+    async with engine({**models.env(), "CORTEX_MAX_RUNNING": 1, "CORTEX_MAX_QUEUED": 2}) as cortex:
+        await cortex.spawn(models.script(Reply("Slow", hold=gate)).tag, provider="ollama")
+        await asyncio.to_thread(gate.wait_reached)
+        hasty = await cortex.spawn("hello", provider="offline", timeout_seconds=0.001)
+        unwanted = await cortex.spawn("hello", provider="offline", name="generate")
+        code, message = await refused(cortex.spawn("hello", provider="offline"))
+        assert code == "RESOURCE_EXHAUSTED"
+        assert "CORTEX_MAX_QUEUED" in message
+        await cortex.cancel(unwanted)
+        assert kinds(await cortex.events(unwanted)) == ["request", "error"]
+        last = await cortex.spawn("hello", provider="offline")
+        assert (await cortex.get(hasty)).status == "queued"
+        gate.open()
+        assert (await cortex.ending(last)).HasField("finish")

@@ -1,6 +1,5 @@
 """One talent handing its result to the next, and the budgets that they share."""
 
-from tests.support.clock import zone_at_noon
 from tests.support.events import bodies, ending, get_run, kinds, refusal, spawn, watch
 from tests.support.model_server import Call, Fail, Reply
 from tests.support.providers import COMPAT
@@ -104,15 +103,3 @@ def test_a_cost_budget_needs_a_price(mesh, models):
     script = models.script(lambda _: Reply(calls=[Call("list_facets")], usage=HUNDRED))
     error = mesh.run(script.tag, provider="anthropic", budget=budget)[-1].error
     assert (error.code, len(script.requests)) == ("budget", 1)
-
-
-def test_the_daily_budget_holds_across_runs_and_restarts(start_mesh, models):
-    mesh = start_mesh({**models.env(), "CORTEX_DAILY_MAX_TOKENS": 150})
-    mesh.configure({"identity": {"timezone": zone_at_noon()}})
-    script = models.script(lambda _: Reply("Fine.", usage=HUNDRED))
-    codes = [mesh.run(script.tag, provider="ollama")[-1].error.code for _ in range(3)]
-    assert codes == ["", "", "daily_budget"]
-    mesh.kill("cortex")
-    mesh.wait_healthy()
-    assert "CORTEX_DAILY_MAX_TOKENS" in mesh.run(script.tag, provider="ollama")[-1].error.error
-    assert len(script.requests) == 2

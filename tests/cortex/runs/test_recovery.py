@@ -1,6 +1,5 @@
 """Runs and sessions that outlive a service: crashes, shutdowns and waits for approval."""
 
-import random
 import re
 import signal
 
@@ -18,7 +17,7 @@ PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(64))
 
 
 @pytest.fixture(scope="module")
-def shared(models, tmp_path_factory):
+def shared(needs_mesh, models, tmp_path_factory):
     env = {"CORTEX_RESTART_FIRST_SECONDS": 0.01, "CORTEX_RESTART_MAX_SECONDS": 0.01}
     env |= {"CORTEX_MAX_RUNNING": 2, "CORTEX_DRAIN_SECONDS": 2}
     with Mesh(tmp_path_factory.mktemp("journal"), {**models.env(), **env}) as mesh:
@@ -181,39 +180,6 @@ def test_a_long_session_goes_on_over_a_restart_and_its_logs_keep_everything(shar
     assert 2 <= len(summarised) <= 4
     assert all(turns[0]["text"] in turns[1]["text"] for turns in summarised)
     assert not script.rejections
-
-
-def test_a_log_cut_at_any_byte_goes_on_with_a_history_that_providers_accept(start_mesh, models):
-    def model(seen):
-        calls = [Call("list_facets"), Call("get_facet", {"facet_name": "é"})]
-        return Reply("Done.", thinking="So.") if seen.results else Reply("…", calls, "Hmm.")
-
-    mesh, script, pick = start_mesh(models.env()), models.script(model), random.Random(4)
-    mesh.write_talent("next", script.tag)
-    logs = {}
-    for provider in BUILT_IN:
-        last = mesh.run(script.tag, provider=provider, handoff={"name": "next"})[-1]
-        ending(mesh, last.finish.handoff.use_id)
-        logs[last.use_id] = mesh.log_path(last.use_id).read_bytes()
-    mesh.stop()
-    kept = {}
-    for original, content in logs.items():
-        ends = [at + 1 for at, byte in enumerate(content) if byte == ord("\n")]
-        for cut in [*ends, *pick.sample(range(ends[0], len(content)), 10), len(content) - 1]:
-            use_id = str(1_700_000_000_000 + len(kept))
-            part = content[:cut].replace(original.encode(), use_id.encode())
-            (mesh.journal / f"talents/default/{use_id}_active.jsonl").write_bytes(part)
-            kept[use_id] = part[: part.rindex(b"\n") + 1]
-    mesh.start()
-    for use_id, whole_lines in kept.items():
-        events = list(watch(mesh, use_id))
-        assert events[-1].finish.result == "Done.", events[-1]
-        assert mesh.log_path(use_id).read_bytes().startswith(whole_lines)
-        assert [line["seq"] for line in mesh.log(use_id)] == [e.seq for e in events if e.seq]
-        counts = [kinds(events).count(kind) for kind in ("turn", "tool_end", "talent_updated")]
-        assert counts == [3, 2, 1]
-        assert ending(mesh, events[-1].finish.handoff.use_id).HasField("finish")
-    assert script.rejections == []
 
 
 def test_a_private_mesh_resumes_only_the_runs_that_its_command_waits_for(start_mesh, models):

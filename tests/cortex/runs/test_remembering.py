@@ -19,7 +19,7 @@ MODEL = {"provider": "openai", "model": "gpt-5"}
 
 
 @pytest.fixture(scope="module")
-def mesh(models, tmp_path_factory):
+def mesh(needs_mesh, models, tmp_path_factory):
     env = models.env() | {"CORTEX_RECALL_MAX_TOKENS": 600}
     own = Mesh(tmp_path_factory.mktemp("remembering"), env=env)
     own.configure({"identity": {"name": "Ada"}})

@@ -14,7 +14,6 @@ from tests.support.events import (
     journaled,
     kinds,
     read_until,
-    refusal,
     spawn,
     streamed_text,
     watch,
@@ -162,24 +161,6 @@ def test_runs_are_listed_newest_first_by_filter_and_page(mesh):
     assert ([info.use_id for info in listed], token) == (ids[::-1], "")
     assert not mesh.stub.ListRuns(ListRunsRequest(chat_id="paged", status="error")).runs
     assert len(mesh.stub.ListRuns(ListRunsRequest(chat_id="paged", day="today")).runs) == 5
-
-
-def test_a_full_queue_refuses_and_waiting_costs_a_run_no_time(start_mesh, models):
-    mesh = start_mesh({**models.env(), "CORTEX_MAX_RUNNING": 1, "CORTEX_MAX_QUEUED": 2})
-    gate = Gate()
-    spawn(mesh, models.script(Reply("Slow", hold=gate)).tag, provider="ollama")
-    gate.wait_reached()
-    hasty = spawn(mesh, "hello", provider="offline", timeout_seconds=0.001)
-    unwanted = spawn(mesh, "hello", provider="offline")
-    code, message = refusal(spawn, mesh, "hello", provider="offline")
-    assert code == "RESOURCE_EXHAUSTED"
-    assert "CORTEX_MAX_QUEUED" in message
-    mesh.stub.Cancel(CancelRequest(use_id=unwanted))
-    assert kinds(watch(mesh, unwanted)) == ["request", "error"]
-    last = spawn(mesh, "hello", provider="offline")
-    assert get_run(mesh, hasty).status == "queued"
-    gate.open()
-    assert ending(mesh, last).HasField("finish")
 
 
 def test_a_burst_of_a_thousand_spawns_gives_a_thousand_logs(start_mesh):

@@ -62,17 +62,6 @@ def test_a_chat_goes_on_after_a_cancel_between_a_call_and_its_result(mesh, model
     assert (len(script.requests[1].results), script.rejections) == (2, [])
 
 
-def test_a_long_chat_stores_each_turn_once(mesh, models):
-    script = models.script(lambda seen: f"Answer {seen.turns:03}")
-    # Not the default talent, whose logs vary in size with what it recalls.
-    mesh.write_talent("chatter", "Answer.", type="cogitate")
-    fields = {"name": "chatter", "chat_id": script.tag, "continue_chat": True, **COMPAT}
-    ids = [spawn(mesh, f"{script.tag} {n:03}", **fields) for n in range(500)]
-    assert ending(mesh, ids[-1]).finish.result == "Answer 499"
-    sizes = [mesh.log_path(use_id).stat().st_size for use_id in ids]
-    assert max(sizes[1:]) < sizes[1] * 1.1
-
-
 @every_provider
 def test_a_fork_between_a_call_and_its_result_reuses_the_result(mesh, models, route):
     script = models.script(looking(), "First.", "Second.")

@@ -6,6 +6,8 @@ import time
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from cortex.v1.schedule_pb2 import ListSchedulesRequest
 from cortex.v1.schedule_pb2_grpc import ScheduleServiceStub
 from tests.support.clock import zone_at_noon
@@ -34,6 +36,7 @@ def say(journal, words):
     return path.parent
 
 
+@pytest.mark.mesh
 def test_schedules_fire_once_across_a_kill_and_follow_segments(models, tmp_path):
     gate, mesh = Gate(), Mesh(tmp_path, models.env() | QUICK)
     mesh.configure(
@@ -80,6 +83,7 @@ def test_schedules_fire_once_across_a_kill_and_follow_segments(models, tmp_path)
         assert by_name["facets"].obstacle == "disabled"
 
 
+@pytest.mark.mesh
 def test_offline_is_used_only_when_asked_for_and_memory_may_be_down(tmp_path):
     mesh = Mesh(tmp_path, QUICK)
     mesh.configure({"identity": IDENTITY})
@@ -101,6 +105,7 @@ def test_offline_is_used_only_when_asked_for_and_memory_may_be_down(tmp_path):
         assert "not indexed" in asked.stderr
 
 
+@pytest.mark.mesh
 def test_a_private_mesh_fires_nothing(tmp_path):
     mesh = Mesh(tmp_path, QUICK | {"USE_FAKE_LLM": "1"})
     mesh.configure({"identity": IDENTITY})

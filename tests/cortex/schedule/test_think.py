@@ -18,7 +18,7 @@ ROUTE = {"provider": "openai", "model": "gpt-5-mini"}
 
 
 @pytest.fixture(scope="module")
-def own(models, tmp_path_factory):
+def own(needs_mesh, models, tmp_path_factory):
     journal = copy_sample_journal(tmp_path_factory.mktemp("think"))
     env = models.env() | {"CORTEX_SCHEDULES": "off", "CORTEX_THINK_CONCURRENCY": 2}
     with Mesh(journal, env) as mesh:

@@ -10,7 +10,7 @@ from tests.support.mesh import DEADLINE, NOWHERE, Mesh
 
 
 @pytest.fixture(scope="module")
-def running(models, tmp_path_factory):
+def running(needs_mesh, models, tmp_path_factory):
     extra = tmp_path_factory.mktemp("extra")
     (extra / "apps/todo/talent").mkdir(parents=True)
     (extra / "apps/todo/talent/plan.md").write_text("Plan the day.")

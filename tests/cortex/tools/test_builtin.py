@@ -45,7 +45,7 @@ def plant_links(root, number, target):
 
 
 @pytest.fixture(scope="module")
-def mesh(tmp_path_factory):
+def mesh(needs_mesh, tmp_path_factory):
     base = tmp_path_factory.mktemp("tools")
     root = copy_sample_journal(base)
     save(root / DAY / "talents/work/summary.md", "For work")
