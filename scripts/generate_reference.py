@@ -1,4 +1,4 @@
-"""Write docs/reference/ from the protos' comments and the command line's own definitions."""
+"""Write the RPC and command references from the protos and the command line's definitions."""
 
 import re
 import subprocess
@@ -31,17 +31,17 @@ RPC_INTRO = """# RPC reference
 
 `make docs` writes this page from the comments in [`protos/cortex/v1`](../../protos/cortex/v1).
 The package is `cortex.v1`. Cortex's port serves every service but `TalentRunnerService`, which is
-internal. [Runs](../runs.md) introduces the API."""
+internal. [Runs and events](../api/runs-and-events.md) introduces the API."""
 
 CLI_INTRO = """# Command reference
 
 `make docs` writes this page from the definitions behind `cortex --help`.
-[Command line](../cli.md) covers output, exit status and behaviour."""
+[Command line](../guides/command-line.md) shows the commands in use."""
 
 
 def pages() -> dict[Path, str]:
     folder = ROOT / "docs" / "reference"
-    parts = {"rpc.md": _rpc_page(), "cli.md": _cli_page()}
+    parts = {"rpc.md": _rpc_page(), "commands.md": _cli_page()}
     return {folder / name: "\n\n".join(blocks) + "\n" for name, blocks in parts.items()}
 
 
