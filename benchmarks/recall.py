@@ -2,7 +2,7 @@
 
     python -m benchmarks.recall FOLDER [--embeddings MODEL] [--postgres]
 
-docs/recall.md describes the folder's form.
+docs/internals/ranking.md describes the folder's form.
 """
 
 import argparse
@@ -83,7 +83,7 @@ def read_history(path: Path) -> History:
 
 def read_folder(folder: Path) -> list[History]:
     if not (paths := sorted(folder.glob("*.json"))):
-        raise SystemExit(f"{folder} holds no .json file. docs/recall.md describes their form.")
+        raise SystemExit(f"{folder} holds no .json file. See docs/internals/ranking.md.")
     return [read_history(path) for path in paths]
 
 

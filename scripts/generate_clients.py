@@ -77,7 +77,7 @@ def main(names: list[str]) -> str | None:
         try:
             LANGUAGES[name](ROOT / "clients" / name)
         except MissingTool as error:
-            problems.append(f"{error} See docs/clients.md.")
+            problems.append(f"{error} See docs/api/typescript-and-go.md.")
     return "\n".join(problems) or None
 
 

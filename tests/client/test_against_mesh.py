@@ -193,7 +193,7 @@ async def test_watchers_follow_a_mesh_that_comes_back_on_other_ports(
 
 
 def test_the_manuals_examples_run_even_behind_a_dead_proxy(mesh):
-    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "api" / "python.md").read_text()
     examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     env = mesh.env | {"http_proxy": "http://127.0.0.1:0", "grpc_proxy": "http://127.0.0.1:0"}
     outputs = "calling search_journal", "finish", "1 completed", "2 answers"

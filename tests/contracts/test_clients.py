@@ -49,7 +49,7 @@ def go(pytestconfig):
     """Built on Debian's libraries, which need no network."""
     grpc = DEBIAN_GOPATH / "src/google.golang.org/grpc"
     if not (shutil.which("go") and grpc.is_dir() and DEBIAN_PROTOBUF.exists()):
-        pytest.skip("needs Go and the Debian packages that docs/clients.md names")
+        pytest.skip("needs Go and the Debian packages that docs/api/typescript-and-go.md names")
     # Go's build cache goes by path, so the folder is the same every time.
     gopath = pytestconfig.cache.mkdir("go")
     shutil.rmtree(gopath)

@@ -195,7 +195,8 @@ def test_in_the_cluster_callers_find_every_replica():
 
 @both
 def test_the_overlay_in_the_manual_sets_the_image_issuer_and_talents(folder, tmp_path):
-    [example] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/kubernetes.md").read_text(), re.S)
+    page = (ROOT / "docs/operate/kubernetes.md").read_text()
+    [example] = re.findall(r"```yaml\n(.*?)```", page, re.S)
     example = example.replace("../base", os.path.relpath(ROOT / "k8s" / folder, tmp_path))
     (tmp_path / "kustomization.yaml").write_text(example)
     (tmp_path / "coach.md").write_text("Coach.")

@@ -20,4 +20,4 @@ def program(name):
 
 
 def missing(what):
-    pytest.skip(f"{what} is not installed. See Tests in docs/architecture.md.")
+    pytest.skip(f"{what} is not installed. See Tests in docs/internals/contributing.md.")

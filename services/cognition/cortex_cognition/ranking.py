@@ -1,4 +1,4 @@
-"""Scoring candidates. docs/recall.md gives the reasons for the signals and their weights."""
+"""Scoring candidates. docs/internals/ranking.md explains the signals and their weights."""
 
 import itertools
 import math

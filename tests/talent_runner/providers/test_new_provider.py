@@ -29,7 +29,7 @@ def acme():
 
 
 def test_one_file_and_one_entry_make_a_provider(start_mesh, acme, tmp_path):
-    page = (ROOT / "docs" / "new-provider.md").read_text("utf-8")
+    page = (ROOT / "docs" / "internals" / "adding-a-provider.md").read_text("utf-8")
     code = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     for package in ("talent_runner/cortex_runner", "common/cortex_common"):
         shutil.copytree(ROOT / "services" / package, tmp_path / Path(package).name)
