@@ -1,6 +1,7 @@
 """Runs the fenced examples of the README and docs, a page at a time, against a mesh of its own."""
 
 import contextlib
+import io
 import json
 import os
 import re
@@ -26,7 +27,7 @@ from tests.contracts.test_protos import BUF
 from tests.support.mesh import DEADLINE, Mesh
 from tests.support.model_server import ModelServer
 
-from .manual import PAGES, README, blocks, commands, name_of
+from .manual import PAGES, README, blocks, commands, name_of, shows
 
 # Commands that are not run, by how they start. A `cortex` command among them must still parse.
 LEFT_OUT = {
@@ -41,7 +42,7 @@ LEFT_OUT = {
 }
 # Output, diagrams and queries.
 NOT_CODE = {"", "text", "promql", "mermaid"}
-TESTED_ELSEWHERE = {("docs/kubernetes.md", "yaml"): "tests/k8s/test_manifests.py"}
+TESTED_ELSEWHERE = {("docs/operate/kubernetes.md", "yaml"): "tests/k8s/test_manifests.py"}
 
 CONFIG_SECTIONS = {"env", "identity", "agent", "providers", "commands", "mcpServers"}
 # The files that examples take for granted.
@@ -100,6 +101,21 @@ def test_a_wrong_example_fails(command, complaint, reader):
         reader.enter(command)
 
 
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("run 1798133731113 …\n", "run 1800000000000 ended\nwell", True),
+        ("a  127.0.0.1:2468   6462  up\n", "a   127.0.0.1:40001  77  up\n", True),
+        ("run 1798133731113\n", "run none\n", False),
+        ("3 runs\n", "4 runs\n", False),
+        ("first\n…\nlast\n", "last\nmiddle\nfirst\n", False),
+        ("a.c\n", "abc\n", False),
+    ],
+)
+def test_shown_output_may_differ_only_in_ids_ports_and_gaps(shown, printed, same):
+    assert shows(shown, printed) == same
+
+
 class Reader:
     """Does what an example says. There is a `try_` method for each language of a fence."""
 
@@ -119,12 +135,16 @@ class Reader:
             self.enter(command)
 
     def try_console(self, block):
-        for exchange in re.split(r"^\$ ", block.text, flags=re.MULTILINE)[1:]:
+        text = block.text.replace("\\\n", " ")
+        for exchange in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
             command, _, shown = exchange.partition("\n")
-            assert shown in self.enter(command, may_fail=True)
+            printed = self.enter(command, may_fail=bool(shown))
+            assert shows(shown, printed), f"{command}\n{printed}"
 
     def try_python(self, block):
-        exec(self._localise(block.text), {"__name__": "__main__"})
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(self._localise(block.text), {"__name__": "__main__"})
+        assert shows(block.output, printed.getvalue()), printed.getvalue()
 
     def try_json(self, block):
         lines = block.text.splitlines()
@@ -163,7 +183,7 @@ class Reader:
         bare = re.sub(r"^(\w+=\S+\s+)+", "", command)
         if any(re.match(start, bare) for start in LEFT_OUT.values()):
             if found := re.search(r"(?:^|\$\()cortex ([^)]*)", bare):
-                _parse(shlex.split(found[1]))
+                _parse(shlex.split(found[1].removesuffix(" &")))
             return ""
         command = self._localise(command)
         words = shlex.split(command)
@@ -199,7 +219,9 @@ class Reader:
         options.remove("-plaintext")
         command = [str(BUF), "curl", "--protocol=grpc", "--http2-prior-knowledge", *options]
         status, output = _in_a_shell(shlex.join([*command, f"http://{address}/{method}"]))
-        if spawned := re.search(r'"useId": "(\d+)"', output):
+        # grpcurl prints the protos' own names.
+        output = re.sub(r'^( *"\w+": ) *', _in_snake_case, output, flags=re.MULTILINE)
+        if spawned := re.search(r'"use_id": "(\d+)"', output):
             self.use_id = spawned[1]
         assert '"error": {' not in output, output
         return status, output
@@ -214,6 +236,10 @@ class Reader:
             first = stream.stdout.readline().decode()
             stream.kill()
         return int(not first), first
+
+
+def _in_snake_case(found):
+    return re.sub(r"[A-Z]", r"_\g<0>", found[1]).lower()
 
 
 def _parse(words):

@@ -1,11 +1,15 @@
-"""The references and the index of settings agree with the code, and every link leads somewhere."""
+"""The references agree with the code, and every link leads somewhere."""
 
 import dataclasses
+import inspect
 import re
+from collections import Counter
 
 import pytest
 from pydantic import SecretStr
 
+from cortex import AsyncClient, Client
+from cortex_common.settings import DEFAULT_PORTS
 from cortex_gateway.settings import GatewaySettings
 from cortex_memory.__main__ import MemorySettings
 from cortex_runner.settings import RunnerSettings
@@ -15,8 +19,10 @@ from scripts.generate_reference import ROOT, pages
 
 from .manual import PAGES, README, name_of, prose
 
-INDEX = ROOT / "docs" / "settings.md"
-ROW = re.compile(r"^\| `(CORTEX_\w+)` \| (.*?) ?\| \[.*\]\(([\w.-]+).*\) \|$", re.MULTILINE)
+VARIABLES = ROOT / "docs" / "reference" / "variables.md"
+ROW = re.compile(r"^\| `(CORTEX_\w+)` \| (.*?) ?\| (.+) \|$", re.MULTILINE)
+# Only the tests read these.
+OF_THE_TESTS = ("CORTEX_FAULT_", "CORTEX_TEST_")
 
 
 def test_the_references_are_current():
@@ -53,6 +59,30 @@ def test_every_page_can_be_reached_from_the_readme():
     assert not set(PAGES).difference(reached)
 
 
+def test_every_page_that_the_code_names_exists():
+    folders = "benchmarks", "clients/cli", "clients/python", "scripts", "services", "tests"
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    sources += ROOT.glob("services/**/*.toml")
+    named = {
+        page
+        for path in sources
+        for page in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text("utf-8"))
+    }
+    assert named
+    assert not {page for page in named if not (ROOT / page).exists()}
+
+
+def test_every_page_has_a_title_of_its_own():
+    """Case, punctuation, articles and plurals do not tell two titles apart."""
+    titles = Counter()
+    for page in PAGES:
+        title = re.match(r"# (.+)", page.read_text("utf-8"))
+        assert title, f"{name_of(page)} does not start with a title"
+        words = set(re.findall(r"\w+", title[1].lower())) - {"a", "an", "the"}
+        titles[" ".join(sorted(word.removesuffix("s") for word in words))] += 1
+    assert not [title for title, count in titles.items() if count > 1]
+
+
 def defaults():
     """Each variable that a settings class declares, with its default as one would write it."""
     for field in dataclasses.fields(Timings):
@@ -66,24 +96,48 @@ def defaults():
 
 
 @pytest.fixture(scope="module")
-def index():
-    return {name: (default, page) for name, default, page in ROW.findall(INDEX.read_text("utf-8"))}
+def listed():
+    """Each variable in the reference, with what its column of defaults says."""
+    rows = ROW.findall(VARIABLES.read_text("utf-8"))
+    assert not [name for name, count in Counter(row[0] for row in rows).items() if count > 1]
+    return {name: default for name, default, _ in rows}
 
 
-def test_the_index_of_settings_has_every_variable_and_no_other(index):
+def test_the_reference_has_every_variable_and_no_other(listed):
     sources = [*ROOT.glob("services/**/*.py"), *ROOT.glob("clients/[cp][ly]*/**/*.py")]
     source = "".join(path.read_text("utf-8") for path in sources)
     read_directly = re.findall(r'"(CORTEX_[A-Z_]*[A-Z])"', source)
-    assert set(index) == {*dict(defaults()), *read_directly}
+    assert set(listed) == {*dict(defaults()), *read_directly}
 
 
-def test_the_index_of_settings_has_the_real_defaults(index):
+def test_the_reference_has_the_real_defaults_of_the_variables(listed):
     for name, default in defaults():
-        # Words, not code, describe a default that is worked out at the start.
-        listed = index[name][0]
-        assert (listed if listed.startswith("`") else "") == default, name
+        # Words, not code alone, describe a default that is worked out at the start.
+        value = re.fullmatch(r"(`([^`]*)`)(?: \((\d+) (KiB|MiB)\))?", listed[name])
+        assert (value[1] if value else "") == default, name
+        if value and value[3]:
+            assert int(value[2]) == int(value[3]) * {"KiB": 2**10, "MiB": 2**20}[value[4]], name
 
 
-def test_each_setting_is_on_the_page_that_the_index_names(index):
-    for name, (_, page) in index.items():
-        assert re.search(rf"{name}\b", prose(INDEX.parent / page)), f"{page} lacks {name}"
+def test_the_reference_has_the_real_ports():
+    rows = re.findall(r"^\| `(\w+)` \| (\d+) \| N", VARIABLES.read_text("utf-8"), re.MULTILINE)
+    assert {service: int(port) for service, port in rows} == DEFAULT_PORTS
+
+
+@pytest.mark.parametrize("client", [Client, AsyncClient])
+def test_the_reference_has_the_real_defaults_of_the_python_client(client):
+    page = VARIABLES.with_name("errors-and-limits.md").read_text("utf-8")
+    rows = dict(re.findall(r"^\| \[?Python.*?: `(\w+)`.* \| (\d+) \|$", page, re.MULTILINE))
+    real = {**inspect.signature(client).parameters, **inspect.signature(client.batch).parameters}
+    names = "retry_seconds", "deadline_seconds", "concurrency"
+    assert rows == {name: str(real[name].default) for name in names}
+
+
+def test_every_variable_that_a_page_names_is_in_the_reference(listed):
+    unknown = [
+        f"{name_of(page)}: {name}"
+        for page in PAGES
+        for name in re.findall(r"\bCORTEX_[A-Z_]*[A-Z]\b", page.read_text("utf-8"))
+        if name not in listed and not name.startswith(OF_THE_TESTS)
+    ]
+    assert not unknown
