@@ -31,12 +31,14 @@ RPC_INTRO = """# RPC reference
 
 `make docs` writes this page from the comments in [`protos/cortex/v1`](../../protos/cortex/v1).
 The package is `cortex.v1`. Cortex's port serves every service but `TalentRunnerService`, which is
-internal. [Runs and events](../api/runs-and-events.md) introduces the API."""
+internal. [Runs and events](../api/runs-and-events.md) introduces the API, and
+[Concepts](../start/concepts.md) explains a journal's facets, segments and streams."""
 
 CLI_INTRO = """# Command reference
 
 `make docs` writes this page from the definitions behind `cortex --help`.
-[Command line](../guides/command-line.md) shows the commands in use."""
+[Command line](../guides/command-line.md) shows the commands in use, and
+[Concepts](../start/concepts.md) explains a journal's facets, segments and streams."""
 
 
 def pages() -> dict[Path, str]:
