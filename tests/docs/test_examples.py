@@ -64,6 +64,8 @@ def reader(needs_mesh, tmp_path_factory):
     with ModelServer() as models:
         # It is text, and also fits the schemas of the examples and of the `facets` talent.
         models.default = "[]"
+        # `cortex doctor` looks for it.
+        models.ollama_models = [*models.ollama_models, "qwen3.5:9b"]
         with Mesh(journal, models.env() | {"CORTEX_SCHEDULES": "off"}, gateway=True) as mesh:
             yield Reader(mesh)
 
