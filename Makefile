@@ -22,7 +22,7 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The quick loop. A test whose program has not been installed by `make test` skips.
+# The quick loop. A test skips if `make test` has yet to fetch its program.
 check: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not mesh"
 

@@ -1,0 +1,1 @@
+"""`journal.json`: its model, reading it as it changes, and editing it."""

@@ -1,0 +1,1 @@
+"""Checking a set-up, and the service that reads and changes the settings."""

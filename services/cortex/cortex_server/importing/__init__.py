@@ -1,0 +1,1 @@
+"""Turning a user's files into segments. `formats.py` chooses the reader."""

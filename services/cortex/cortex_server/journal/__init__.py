@@ -1,0 +1,1 @@
+"""The journal's paths and files: days, segments, transcripts, facets and outputs."""

@@ -1,0 +1,1 @@
+"""Removing old runs, and what only they refer to."""

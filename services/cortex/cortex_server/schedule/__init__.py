@@ -1,0 +1,1 @@
+"""Which talents are due, and running them, for `think` and on time."""

@@ -1,0 +1,1 @@
+"""Reading talent files, and making instructions from them."""

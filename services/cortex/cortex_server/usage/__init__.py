@@ -1,0 +1,1 @@
+"""The token log, and its totals."""

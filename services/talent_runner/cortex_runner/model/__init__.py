@@ -1,1 +1,1 @@
-"""One call to a model, with its retries, live text and price."""
+"""One call to a model, with its retries and live text."""

@@ -1,1 +1,1 @@
-"""What the provider modules share: neutral messages, model traits, streams and errors."""
+"""What the provider modules share: neutral messages, model traits, prices, streams and errors."""

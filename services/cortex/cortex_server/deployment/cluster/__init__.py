@@ -1,0 +1,1 @@
+"""Several replicas on one journal, with PostgreSQL and NATS. Needs the `cluster` extra."""
