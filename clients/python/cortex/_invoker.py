@@ -34,7 +34,7 @@ class Invoker:
     deadline: float
 
     def ask(self, method: Unary[Q, R], request: Q, codes: Codes = BROKEN) -> R:
-        return self._persist(lambda to: method(to)(request, timeout=self.deadline), codes)
+        return self._with_retries(lambda to: method(to)(request, timeout=self.deadline), codes)
 
     def pages(self, method: Unary[Q, R], request: Q) -> Iterator[R]:
         while True:
@@ -53,7 +53,7 @@ class Invoker:
             finally:
                 call.cancel()
 
-        return self._persist(attempt, BROKEN)
+        return self._with_retries(attempt, BROKEN)
 
     def stream(
         self, method: Streaming[Q, R], request: Q, codes: Codes, broke_off: str = ""
@@ -92,7 +92,7 @@ class Invoker:
             elif not cursor.moves_on():
                 return
 
-    def _persist(self, attempt: Callable[[Stubs], R], codes: Codes) -> R:
+    def _with_retries(self, attempt: Callable[[Stubs], R], codes: Codes) -> R:
         retry = Retry(self.channels, self.patience, codes)
         while True:
             try:
@@ -116,7 +116,7 @@ class AsyncInvoker:
         def attempt(to: Stubs) -> Awaitable[R]:
             return cast(Awaitable[R], method(to)(request, timeout=self.deadline))
 
-        return await self._persist(attempt, codes)
+        return await self._with_retries(attempt, codes)
 
     async def pages(self, method: Unary[Q, R], request: Q) -> AsyncIterator[R]:
         while True:
@@ -133,7 +133,7 @@ class AsyncInvoker:
             finally:
                 call.cancel()
 
-        return await self._persist(attempt, BROKEN)
+        return await self._with_retries(attempt, BROKEN)
 
     async def stream(
         self, method: Streaming[Q, R], request: Q, codes: Codes, broke_off: str = ""
@@ -171,7 +171,7 @@ class AsyncInvoker:
             elif not cursor.moves_on():
                 return
 
-    async def _persist(self, attempt: Callable[[Stubs], Awaitable[R]], codes: Codes) -> R:
+    async def _with_retries(self, attempt: Callable[[Stubs], Awaitable[R]], codes: Codes) -> R:
         retry = Retry(self.channels, self.patience, codes)
         while True:
             try:

@@ -34,7 +34,7 @@ _LONGEST_GRACE_SECONDS = 24 * 3600
 
 
 @dataclass
-class Service:
+class RunningService:
     """A listening server. Leaving its `serving` block stops it."""
 
     address: str
@@ -81,7 +81,7 @@ async def serving(
     max_message_bytes: int = -1,
     drain: Callable[[], Awaitable[None]] | None = None,
     private_dirs: Iterable[Path] = (),
-) -> AsyncIterator[Service]:
+) -> AsyncIterator[RunningService]:
     """Serve subclasses of generated servicers:
 
     async with serving("memory", settings, Memory(store)) as service:
@@ -109,7 +109,7 @@ async def serving(
     await server.start()
     log.info("listening", address=address)
     try:
-        yield Service(address, stop_requested)
+        yield RunningService(address, stop_requested)
     finally:
         await checks.enter_graceful_shutdown()
         async with asyncio.TaskGroup() as tasks:

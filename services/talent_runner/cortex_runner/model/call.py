@@ -174,7 +174,7 @@ class Model:
         return turn
 
 
-async def provider_for(target: Target) -> providers.Provider:
+async def provider_for(target: Target) -> providers.ProviderModule:
     if not (target.api_key.isascii() and target.api_key.isprintable()):
         raise ProviderError("auth", "the key holds a line break or another stray character")
     if target.base_url and not is_http_url(target.base_url):

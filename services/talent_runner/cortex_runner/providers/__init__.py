@@ -10,7 +10,7 @@ from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Answer, Listener, Prompt
 
 
-class Provider(Protocol):
+class ProviderModule(Protocol):
     """The functions of a provider module. Both raise ProviderError and nothing else."""
 
     async def respond(self, prompt: Prompt, listener: Listener) -> Answer:
@@ -21,11 +21,11 @@ class Provider(Protocol):
 
 
 _APIS = frozenset(module.name for module in pkgutil.iter_modules(__path__))
-_loaded: dict[str, Provider] = {}
+_loaded: dict[str, ProviderModule] = {}
 _importing = asyncio.Lock()
 
 
-async def load(api: str) -> Provider:
+async def load(api: str) -> ProviderModule:
     """Import on first use, in a thread: an SDK takes seconds, which would stall every run."""
     if api not in _APIS:
         raise ProviderError("unknown_api", f"the talent runner has no module for the API {api!r}")
@@ -33,5 +33,5 @@ async def load(api: str) -> Provider:
         # One at a time, as the SDKs share packages whose circular imports are not thread-safe.
         async with _importing:
             module = await asyncio.to_thread(importlib.import_module, f"{__name__}.{api}")
-            _loaded[api] = cast(Provider, module)
+            _loaded[api] = cast(ProviderModule, module)
     return _loaded[api]
