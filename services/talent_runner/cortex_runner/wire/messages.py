@@ -50,6 +50,11 @@ class Message:
     blocks: Sequence[Json] = ()
 
     @property
+    def exchanges(self) -> Sequence[AnsweredCall]:
+        """The name that provider modules written for version 0.1 use."""
+        return self.answered_calls
+
+    @property
     def full_text(self) -> str:
         return "\n\n".join(part for part in (self.context, self.text) if part.strip())
 
