@@ -24,7 +24,7 @@ lint: $(DEV)
 
 # The quick loop. A test skips if `make test` has yet to fetch its program.
 check: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not mesh"
+	$(BIN)/pytest -q -n 3 --dist loadfile -m "not mesh"
 
 test: lint tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
 	$(BIN)/pytest -q -n 2 --dist loadfile
