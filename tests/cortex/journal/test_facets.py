@@ -67,8 +67,9 @@ def test_a_facet_may_be_written_in_json5(journal, content, title):
         ('{\n"title": "a"\n"muted": true}', r"\(line 3\)\. Add a comma"),
         ("[" * 100_000, "nested"),
         ("{title: " + "1" * 5000 + "}", "too many digits"),
+        (" // later\n", "The file is empty"),
     ],
-    ids=["comma", "depth", "digits"],
+    ids=["comma", "depth", "digits", "empty"],
 )
 def test_a_broken_facet_file_is_told_the_fix(journal, content, cause):
     save_facet(journal, "broken", content)

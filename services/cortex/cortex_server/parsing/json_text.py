@@ -89,6 +89,8 @@ def read_json5(text: str, report: Report) -> Any:
     found = _tokens(text, report, 1, json5_tokens.TOKEN)
     # JSON5 counts a byte-order mark as white space.
     tokens = [*(t for t in found if t.text.replace("\ufeff", "").strip()), _Token("", 0, 0)]
+    if len(tokens) == 1:
+        raise report.error("The file is empty. Write its content, or remove it.")
     pieces, line = [], 1
     for token, following in pairwise(tokens):
         try:
