@@ -9,7 +9,7 @@ import structlog
 from cortex.v1.event_pb2 import Event, Turn
 from cortex.v1.runner_pb2 import Assignment, Outcome
 from cortex_runner.cleaning import Cleaner
-from cortex_runner.compaction.window import Window
+from cortex_runner.compaction.summarising import Window
 from cortex_runner.drain import HandedBack, drain
 from cortex_runner.link import Link
 from cortex_runner.model.call import Model

@@ -27,7 +27,7 @@ from .clock import Clock, Stopped
 from .dependencies import RunDependencies
 from .ending import end, explain
 from .execution import Execution, RunnerLost, assign
-from .opening import opening_events, start_event
+from .first_events import opening_events, start_event
 
 log = structlog.get_logger()
 _MAX_LOST_RUNNERS = 3
