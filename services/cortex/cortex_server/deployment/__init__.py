@@ -1,1 +1,1 @@
-"""All that differs between one machine and a cluster."""
+"""Storing and owning runs, on one machine or in a cluster."""

@@ -1,4 +1,4 @@
-"""All that differs between one machine and a cluster, as three jobs.
+"""What one machine and a cluster do differently for runs, as three jobs.
 
 A deployment stores lines (`LogStore`), decides which process owns a run (`Ownership`) and reaches
 the other replicas (`Peers`). The rest of the service takes the one that it needs, and does not
