@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 DEV := .venv/installed-dev
 PROGRAMS := .venv/programs/installed
+TEST_NEEDS := tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
@@ -22,11 +23,11 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The quick loop. A test skips if `make test` has yet to fetch its program.
-check: lint
+# The quick loop.
+check: lint $(TEST_NEEDS)
 	$(BIN)/pytest -q -n 3 --dist loadfile -m "not mesh"
 
-test: lint tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
+test: lint $(TEST_NEEDS)
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # Cortex beside its peers, and then under load. About a quarter of an hour on an idle machine.
