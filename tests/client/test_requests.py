@@ -15,7 +15,7 @@ def no_address(monkeypatch):
 @pytest.mark.parametrize(
     ("keywords", "message", "others"),
     [
-        (_messages.RequestFields, Request, {"prompt", "fork_from"}),
+        (_messages.RequestFields, Request, {"prompt", "fork_from", "named"}),
         (_messages.ForkFields, cortex_pb2.ForkRequest, {"use_id", "prompt"}),
         (_messages.EventFilters, cortex_pb2.SubscribeRequest, set()),
         (_messages.RunFilters, cortex_pb2.ListRunsRequest, {"page_size", "page_token"}),

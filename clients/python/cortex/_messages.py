@@ -21,7 +21,7 @@ PAGE_SIZE = 200
 
 
 class RequestFields(TypedDict, total=False):
-    """The fields of `Request` but the prompt and `fork_from`. None leaves a field unset."""
+    """The fields of `Request` but the prompt and those that Cortex sets. None leaves one unset."""
 
     name: str | None
     provider: str | None

@@ -3,7 +3,8 @@
 A line is one flat JSON object: the envelope, then the fields of the event's kind. The mapping
 follows the message descriptors, so a new field needs no code here. A field called `x_json`
 appears as plain JSON under `x`. Text that is not JSON, such as a model's broken arguments,
-appears as a string beside `"x_verbatim": true`.
+appears as a string beside `"x_verbatim": true`. If a number in it would be read back in other
+digits, as 1.10 would, `x_exact` holds the text as well.
 """
 
 import contextlib
@@ -95,9 +96,12 @@ def _flatten(message: Message) -> dict[str, Any]:
 
 def _unpack(key: str, text: str) -> dict[str, Any]:
     with contextlib.suppress(ValueError, RecursionError):
-        value = _DECODER.decode(text)
+        try:
+            value, exact = _EXACT_DECODER.decode(text), {}
+        except _Respelled:
+            value, exact = _DECODER.decode(text), {f"{key}_exact": text}
         if text.count("[") + text.count("{") <= _MAX_DEPTH or _fits(value, _MAX_DEPTH):
-            return {key: value}
+            return {key: value} | exact
     return {key: text, f"{key}_verbatim": True}
 
 
@@ -115,7 +119,7 @@ def _fill(message: Message, values: Mapping[str, Any]) -> None:
         if (field := fields.get(key)) is None:
             continue
         if field.name != key and not values.get(f"{key}_verbatim"):
-            value = _dumps(value)
+            value = values.get(f"{key}_exact") or _dumps(value)
         if value is not None:
             with contextlib.suppress(TypeError, ValueError, AttributeError, OverflowError):
                 _assign(message, field, value)
@@ -164,5 +168,16 @@ def _finite(text: str) -> float:
     return number if math.isfinite(number := float(text)) else _refuse(text)
 
 
+class _Respelled(Exception):
+    """A number's digits are not those that it would be written in."""
+
+
+def _exact(text: str) -> float:
+    if repr(number := _finite(text)) != text:
+        raise _Respelled
+    return number
+
+
 _DECODER = json.JSONDecoder(parse_constant=_refuse, parse_float=_finite)
+_EXACT_DECODER = json.JSONDecoder(parse_constant=_refuse, parse_float=_exact)
 _ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False)

@@ -20,6 +20,13 @@ class Provider:
     base_url: str = ""
     # The model for each tier: "1" pro, "2" flash, "3" lite.
     tiers: Mapping[str, str] = field(default_factory=dict)
+    # Its models are whichever the user has installed, so those of `tiers` may not be there.
+    installs_models: bool = False
+    # The most calls at once, unless journal.json says otherwise. 0 for no limit.
+    concurrency: int = 0
+    # Variables that its own server reads, and that so tell Cortex the same.
+    host_variable: str = ""
+    concurrency_variable: str = ""
 
 
 @functools.cache

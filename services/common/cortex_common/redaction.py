@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
@@ -13,25 +13,78 @@ from . import own_secrets
 MASK = "[redacted]"
 # Masking anything shorter would garble every answer.
 MIN_SECRET_LENGTH = 4
-_SECRET_NAME = re.compile(r"KEY|TOKEN|SECRET|PASS|CREDENTIAL|AUTH|COOKIE|(^|_)PIN($|_)", re.I)
-_PLAIN_VALUE = re.compile(r".{0,7}|[A-Za-z][a-z]{7,11}")
+# A value this short, or a number, is masked only where it stands alone: "2000" is not in "12000".
+_SHORT = 8
+_SECRET_NAME = re.compile(
+    r"KEYS?(?![A-Z])|TOKEN(?!S|I[SZ])|SECRET|PASS(W|PH|CODE|(?![A-Z]))|CREDENTIAL|COOKIE"
+    r"|AUTH(?!OR(?!I[SZ]))|(?<![A-Z])(PIN|PAT|PWD?)(?![A-Z])",
+    re.IGNORECASE,
+)
+# These say where a secret is or how it is used, whatever else the name holds.
+_SETTING_NAME = re.compile(
+    r"(^|[_-])(MAX|MIN|NUM|USE|ENABLE|DISABLE)[_-]|(^|[_-])(DIR|FOLDER|HOME|ROOT|PATH|FILE|HOST|PORT"
+    r"|UR[LI]|USER(NAME)?|NAME|MODEL|REGION|(TIME)?ZONE|TZ|LANG|LOCALE|LEVEL|MODE|METHOD|TYPE|FORMAT"
+    r"|VERSION|LIMIT|COUNT|SIZE|TTL|TIMEOUT|SECONDS|ENABLED|PROJECT|REPO|BRANCH)$",
+    re.IGNORECASE,
+)
+# What people give a local server that wants no key.
+_PLACEHOLDER = re.compile(
+    r"true|false|none|null|empty|unused|dummy|local|ollama|lm-?studio|not[-_]needed", re.IGNORECASE
+)
+_PATH = re.compile(r"(~|\.{1,2}|[A-Za-z]:)?[/\\][^=+]*")
+_ORDINARY = re.compile(
+    r"""(?x) .{0,7} | [A-Za-z][a-z]{7,11} | -?[0-9]{1,9}(\.[0-9]+)? | [0-9]{4}-[0-9]{2}-[0-9]{2}
+    | [^\W\d]+([ ,.'-]*\ [^\W\d]+)+\.?                # words
+    | [A-Z][A-Za-z]+(/[A-Z][A-Za-z_+-]+[0-9]{0,2}){1,2} # a time zone
+    | [a-z]{2}_[A-Z]{2}(\.[\w-]+)?                      # a locale
+    | ([\w.+-]+@)?([a-z0-9-]+\.)+([a-z]{2,}|[0-9]{1,3})(:[0-9]+)? | localhost:[0-9]+
+    | [a-z][a-z0-9+]*://[^@?\#\s]*                      # an address with no password or query
+    """
+)
+_URL_PASSWORD = re.compile(r"://[^/@\s]*:([^/@\s]+)@")
+_URL_SECRET = re.compile(r"://[^/\s]*@|://\S*\?")
+# A long stretch that mixes letters with digits, or changes case more often than words do.
+_RANDOM = re.compile(
+    r"(?=[A-Za-z0-9]{16})([A-Za-z]*[0-9]+[A-Za-z]+[0-9]|([a-z]{0,3}[A-Z]){6})|[0-9a-f]{8}-[0-9a-f]{4}-"
+)
 # Programs match on these, so they stay whole even if one equals a value in `env`.
 _IDENTIFIERS = frozenset(
     {"use_id", "session_id", "chat_id", "call_id", "request_id", "handoff_from", "sha256"}
     | {"name", "talent", "tool", "provider", "model", "original_provider", "backup_provider"}
     | {"day", "segment", "span", "stream", "facet", "output_path", "media_type", "allow"}
-    | {"role", "purpose", "code", "finish_reason", "skipped", "schedule"}
+    | {"role", "purpose", "code", "finish_reason", "skipped", "schedule", "part"}
 )
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[^\s"\[\]{},:]+')
 
 
 def is_secret(name: str, value: str) -> bool:
-    """Whether to mask a variable's value in text. A word such as "production" is left alone."""
-    if name.endswith("_BASE_URL"):
+    """Whether a variable's value could be a secret. Masking any other would only harm text."""
+    value = value.strip()
+    if name.endswith("_BASE_URL") or _PLACEHOLDER.fullmatch(value):
+        return False
+    if _RANDOM.search(value) or _URL_SECRET.search(value):
+        return True
+    if _SETTING_NAME.search(name):
         return False
     if _SECRET_NAME.search(name):
-        return value.lower() not in ("true", "false", "none")
-    return not _PLAIN_VALUE.fullmatch(value.strip())
+        # A password may begin with a slash too.
+        return not (_PATH.fullmatch(value) and value.count("/") > 1)
+    return not (_PATH.fullmatch(value) or _ORDINARY.fullmatch(value))
+
+
+def secrets_in(variables: Mapping[str, str]) -> Iterator[str]:
+    for name, value in variables.items():
+        if is_secret(name, value):
+            yield value.strip()
+            yield from (word for word in _URL_PASSWORD.findall(value) if is_secret("", word))
+
+
+def secrets_in_headers(headers: Mapping[str, str]) -> Iterator[str]:
+    for name, value in headers.items():
+        if name.lower() not in ("accept", "content-type", "user-agent") and is_secret(name, value):
+            yield value
+            # A server may quote the token without the "Bearer" before it.
+            yield value.rpartition(" ")[2]
 
 
 class Redactor:
@@ -46,7 +99,8 @@ class Redactor:
 
     def text(self, text: str) -> str:
         for form in self._forms:
-            text = text.replace(form, MASK)
+            if form in text:
+                text = re.sub(_pattern(form), MASK, text)
         return text
 
     def json(self, text: str) -> str:
@@ -91,6 +145,15 @@ class Redactor:
                     value[:] = map(redact, list(value))
                 else:
                     setattr(message, field.name, redact(value))
+
+
+def _pattern(form: str) -> str:
+    if form.isdecimal():
+        return rf"(?<![0-9]){form}(?![0-9])"
+    if len(form) < _SHORT and form.isalpha():
+        # In JSON, the letter before it may be that of an escape.
+        return rf"(?:(?<![^\W\d_])|(?<=\\[nrt])){form}(?![^\W\d_])"
+    return re.escape(form)
 
 
 def _spellings(secret: str) -> set[str]:

@@ -144,7 +144,7 @@ class CortexServiceServicer:
 
     def Steer(self, request, context):
         """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
-        The text is journaled when that turn begins, so a restart before then loses it.
+        The text is on disk when the call answers. An `info` says so if it is never read.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

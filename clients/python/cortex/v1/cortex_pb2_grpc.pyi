@@ -54,7 +54,7 @@ class CortexServiceStub:
     """
     Steer: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]
     """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
-    The text is journaled when that turn begins, so a restart before then loses it.
+    The text is on disk when the call answers. An `info` says so if it is never read.
     """
     Approve: _grpc.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]
     """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
@@ -95,7 +95,7 @@ class CortexServiceAsyncStub(CortexServiceStub):
     """
     Steer: _aio.UnaryUnaryMultiCallable[_cortex_pb2.SteerRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
     """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
-    The text is journaled when that turn begins, so a restart before then loses it.
+    The text is on disk when the call answers. An `info` says so if it is never read.
     """
     Approve: _aio.UnaryUnaryMultiCallable[_cortex_pb2.ApproveRequest, _cortex_pb2.RunInfo]  # type: ignore[assignment]
     """Answers an `approval_requested`. The run goes on when all of its waiting calls are answered."""
@@ -169,7 +169,7 @@ class CortexServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_cortex_pb2.RunInfo, _abc.Awaitable[_cortex_pb2.RunInfo]]:
         """Gives a run's model more to read at its next turn. FAILED_PRECONDITION once it has answered.
-        The text is journaled when that turn begins, so a restart before then loses it.
+        The text is on disk when the call answers. An `info` says so if it is never read.
         """
 
     @_abc_1.abstractmethod

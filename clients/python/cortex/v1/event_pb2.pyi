@@ -45,6 +45,7 @@ class Event(_message.Message):
     INFO_FIELD_NUMBER: _builtins.int
     FINISH_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    STEER_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id: epoch milliseconds as a string."""
     seq: _builtins.int
@@ -69,7 +70,7 @@ class Event(_message.Message):
 
     @_builtins.property
     def plan(self) -> Global___Plan:
-        """What the model is told, for the whole session."""
+        """What the model is told, from here on in the session."""
 
     @_builtins.property
     def delta(self) -> Global___Delta:
@@ -119,6 +120,10 @@ class Event(_message.Message):
     def error(self) -> Global___Error:
         """The run failed or was cancelled. Always the last event."""
 
+    @_builtins.property
+    def steer(self) -> Global___Steering:
+        """`Steer` was accepted. A `turn` with the purpose "steer" follows when the model is given it."""
+
     def __init__(
         self,
         *,
@@ -142,12 +147,13 @@ class Event(_message.Message):
         info: Global___Info | None = ...,
         finish: Global___Finish | None = ...,
         error: Global___Error | None = ...,
+        steer: Global___Steering | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "approval_requested", b"approval_requested", "delta", b"delta", "error", b"error", "fallback", b"fallback", "finish", b"finish", "full", b"full", "info", b"info", "kind", b"kind", "plan", b"plan", "request", b"request", "start", b"start", "talent_updated", b"talent_updated", "thinking", b"thinking", "tool_end", b"tool_end", "tool_start", b"tool_start", "turn", b"turn"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "approval_requested", b"approval_requested", "delta", b"delta", "error", b"error", "fallback", b"fallback", "finish", b"finish", "full", b"full", "info", b"info", "kind", b"kind", "plan", b"plan", "request", b"request", "start", b"start", "steer", b"steer", "talent_updated", b"talent_updated", "thinking", b"thinking", "tool_end", b"tool_end", "tool_start", b"tool_start", "turn", b"turn"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "approval_requested", b"approval_requested", "delta", b"delta", "error", b"error", "fallback", b"fallback", "finish", b"finish", "full", b"full", "info", b"info", "kind", b"kind", "name", b"name", "plan", b"plan", "request", b"request", "seq", b"seq", "start", b"start", "talent_updated", b"talent_updated", "thinking", b"thinking", "tool_end", b"tool_end", "tool_start", b"tool_start", "ts", b"ts", "turn", b"turn", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "approval_requested", b"approval_requested", "delta", b"delta", "error", b"error", "fallback", b"fallback", "finish", b"finish", "full", b"full", "info", b"info", "kind", b"kind", "name", b"name", "plan", b"plan", "request", b"request", "seq", b"seq", "start", b"start", "steer", b"steer", "talent_updated", b"talent_updated", "thinking", b"thinking", "tool_end", b"tool_end", "tool_start", b"tool_start", "ts", b"ts", "turn", b"turn", "use_id", b"use_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["request", "start", "plan", "delta", "thinking", "turn", "tool_start", "tool_end", "approval_requested", "approval", "talent_updated", "fallback", "info", "finish", "error"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["request", "start", "plan", "delta", "thinking", "turn", "tool_start", "tool_end", "approval_requested", "approval", "talent_updated", "fallback", "info", "finish", "error", "steer"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -197,7 +203,7 @@ Global___Start: _TypeAlias = Start  # noqa: Y015
 
 @_typing.final
 class Plan(_message.Message):
-    """Instructions and tools, written in a session's first run and kept for all of it."""
+    """Instructions and tools. A session's first run writes one, and so does each that changes them."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -362,7 +368,7 @@ Global___Thinking: _TypeAlias = Thinking  # noqa: Y015
 
 @_typing.final
 class Turn(_message.Message):
-    """One finished message, exactly as it must be sent to the model again."""
+    """One finished message, with all that is needed to send it to the model again."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -377,6 +383,7 @@ class Turn(_message.Message):
     CONTEXT_FIELD_NUMBER: _builtins.int
     ATTACHMENTS_FIELD_NUMBER: _builtins.int
     PURPOSE_FIELD_NUMBER: _builtins.int
+    FINISH_DETAIL_FIELD_NUMBER: _builtins.int
     role: _builtins.str
     """"user" or "assistant"."""
     text: _builtins.str
@@ -393,9 +400,12 @@ class Turn(_message.Message):
     """Facts for this run, such as the time, sent to the model ahead of `text`."""
     purpose: _builtins.str
     """Why a user turn exists if it is not the prompt: "steer", "repair" (asks for valid JSON),
-    "summary" (stands in for the turns before it), or "part" and "combine" (steps through a
-    generator's input that is too long). The last three start the model's history afresh.
+    "reminder" (follows an empty answer), "summary" (stands in for the turns before it), or "part"
+    and "combine" (steps through a generator's input that is too long). The last three start the
+    model's history afresh.
     """
+    finish_detail: _builtins.str
+    """More about `finish_reason`, in words: why it was refused, or that the model's window filled."""
     @_builtins.property
     def tool_calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___ToolCall]:
         """The calls that the model made."""
@@ -422,10 +432,11 @@ class Turn(_message.Message):
         context: _builtins.str = ...,
         attachments: _abc.Iterable[_request_pb2.Attachment] | None = ...,
         purpose: _builtins.str = ...,
+        finish_detail: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["usage", b"usage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachments", b"attachments", "blocks_json", b"blocks_json", "context", b"context", "finish_reason", b"finish_reason", "model", b"model", "provider", b"provider", "purpose", b"purpose", "role", b"role", "text", b"text", "tool_calls", b"tool_calls", "usage", b"usage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachments", b"attachments", "blocks_json", b"blocks_json", "context", b"context", "finish_detail", b"finish_detail", "finish_reason", b"finish_reason", "model", b"model", "provider", b"provider", "purpose", b"purpose", "role", b"role", "text", b"text", "tool_calls", b"tool_calls", "usage", b"usage"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -443,19 +454,27 @@ class ToolCall(_message.Message):
     RESULT_JSON_FIELD_NUMBER: _builtins.int
     IS_ERROR_FIELD_NUMBER: _builtins.int
     FULL_RESULT_FIELD_NUMBER: _builtins.int
+    IMAGES_FIELD_NUMBER: _builtins.int
+    MASKED_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """Pairs a call with its result. Unique within a session."""
     tool: _builtins.str
     """The tool's name."""
     args_json: _builtins.str
-    """The arguments as the model sent them, which may not be valid JSON."""
+    """The arguments that the model sent, which may not be valid JSON."""
     result_json: _builtins.str
     """The result as the model is given it."""
     is_error: _builtins.bool
     """The call was refused or failed, and `result_json` says why."""
+    masked: _builtins.bool
+    """A secret in the result was replaced by "[redacted]"."""
     @_builtins.property
     def full_result(self) -> _request_pb2.Blob:
         """The whole result, when `result_json` was cut to the limit."""
+
+    @_builtins.property
+    def images(self) -> _containers.RepeatedCompositeFieldContainer[_request_pb2.Attachment]:
+        """Images that came with the result."""
 
     def __init__(
         self,
@@ -466,14 +485,38 @@ class ToolCall(_message.Message):
         result_json: _builtins.str = ...,
         is_error: _builtins.bool = ...,
         full_result: _request_pb2.Blob | None = ...,
+        images: _abc.Iterable[_request_pb2.Attachment] | None = ...,
+        masked: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["full_result", b"full_result"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["args_json", b"args_json", "call_id", b"call_id", "full_result", b"full_result", "is_error", b"is_error", "result_json", b"result_json", "tool", b"tool"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["args_json", b"args_json", "call_id", b"call_id", "full_result", b"full_result", "images", b"images", "is_error", b"is_error", "masked", b"masked", "result_json", b"result_json", "tool", b"tool"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ToolCall: _TypeAlias = ToolCall  # noqa: Y015
+
+@_typing.final
+class Steering(_message.Message):
+    """More words from the user, for a run that is under way."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TEXT_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """What was said."""
+    def __init__(
+        self,
+        *,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Steering: _TypeAlias = Steering  # noqa: Y015
 
 @_typing.final
 class Approval(_message.Message):
@@ -566,20 +609,62 @@ class Info(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     MESSAGE_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    OMISSION_FIELD_NUMBER: _builtins.int
     message: _builtins.str
     """The note."""
+    code: _builtins.str
+    """A word for programs, such as "left_out" or "waiting". Empty for most notes."""
+    @_builtins.property
+    def omission(self) -> Global___Omission:
+        """Set when a model answered only once part of the history was left out."""
+
     def __init__(
         self,
         *,
         message: _builtins.str = ...,
+        code: _builtins.str = ...,
+        omission: Global___Omission | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["omission", b"omission"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["code", b"code", "message", b"message", "omission", b"omission"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Info: _TypeAlias = Info  # noqa: Y015
+
+@_typing.final
+class Omission(_message.Message):
+    """A part of the history so far that one model is no longer sent."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    part: _builtins.str
+    """"images", "reasoning", "calls" (they are told in words instead), "unanswered" (what no model
+    has accepted), "latest" (the exchange before the prompt) or "all" (all before the prompt).
+    """
+    provider: _builtins.str
+    """The provider that refused it."""
+    model: _builtins.str
+    """The model that refused it."""
+    def __init__(
+        self,
+        *,
+        part: _builtins.str = ...,
+        provider: _builtins.str = ...,
+        model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "part", b"part", "provider", b"provider"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Omission: _TypeAlias = Omission  # noqa: Y015
 
 @_typing.final
 class Finish(_message.Message):

@@ -95,6 +95,7 @@ class Request(_message.Message):
     METADATA_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     FORK_FROM_FIELD_NUMBER: _builtins.int
+    NAMED_FIELD_NUMBER: _builtins.int
     prompt: _builtins.str
     """The user's message. A generator needs none; any other talent does. At most 1 MiB."""
     name: _builtins.str
@@ -175,6 +176,12 @@ class Request(_message.Message):
     def fork_from(self) -> Global___ForkPoint:
         """Where this run branches off another. `Fork` sets it."""
 
+    @_builtins.property
+    def named(self) -> Global___ModelChoice:
+        """In a run that continues or forks another, what callers have asked for so far, as against what
+        routing chose. Cortex sets it.
+        """
+
     def __init__(
         self,
         *,
@@ -209,10 +216,11 @@ class Request(_message.Message):
         metadata: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         request_id: _builtins.str = ...,
         fork_from: Global___ForkPoint | None = ...,
+        named: Global___ModelChoice | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "budget", b"budget", "continue_chat", b"continue_chat", "fork_from", b"fork_from", "handoff", b"handoff", "max_output_tokens", b"max_output_tokens", "refresh", b"refresh", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "budget", b"budget", "continue_chat", b"continue_chat", "fork_from", b"fork_from", "handoff", b"handoff", "max_output_tokens", b"max_output_tokens", "named", b"named", "refresh", b"refresh", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "attachments", b"attachments", "budget", b"budget", "chat_id", b"chat_id", "continue_chat", b"continue_chat", "day", b"day", "env", b"env", "facet", b"facet", "fork_from", b"fork_from", "handoff", b"handoff", "handoff_from", b"handoff_from", "max_output_tokens", b"max_output_tokens", "metadata", b"metadata", "model", b"model", "name", b"name", "output", b"output", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "refresh", b"refresh", "request_id", b"request_id", "schema_json", b"schema_json", "segment", b"segment", "session_id", b"session_id", "span", b"span", "stream", b"stream", "system", b"system", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat", "_max_output_tokens", b"_max_output_tokens", "_refresh", b"_refresh", "_temperature", b"_temperature", "_thinking_budget", b"_thinking_budget", "_tier", b"_tier", "_timeout_seconds", b"_timeout_seconds", "attachments", b"attachments", "budget", b"budget", "chat_id", b"chat_id", "continue_chat", b"continue_chat", "day", b"day", "env", b"env", "facet", b"facet", "fork_from", b"fork_from", "handoff", b"handoff", "handoff_from", b"handoff_from", "max_output_tokens", b"max_output_tokens", "metadata", b"metadata", "model", b"model", "name", b"name", "named", b"named", "output", b"output", "output_path", b"output_path", "prompt", b"prompt", "provider", b"provider", "refresh", b"refresh", "request_id", b"request_id", "schema_json", b"schema_json", "segment", b"segment", "session_id", b"session_id", "span", b"span", "stream", b"stream", "system", b"system", "temperature", b"temperature", "thinking_budget", b"thinking_budget", "tier", b"tier", "timeout_seconds", b"timeout_seconds", "tools", b"tools"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__continue_chat: _TypeAlias = _typing.Literal["continue_chat"]  # noqa: Y015
     _WhichOneofArgType__continue_chat: _TypeAlias = _typing.Literal["_continue_chat", b"_continue_chat"]  # noqa: Y015
@@ -246,6 +254,36 @@ class Request(_message.Message):
 Global___Request: _TypeAlias = Request  # noqa: Y015
 
 @_typing.final
+class ModelChoice(_message.Message):
+    """What the requests of a session have named. It stays with the session."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROVIDER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    TIER_FIELD_NUMBER: _builtins.int
+    provider: _builtins.str
+    """The provider."""
+    model: _builtins.str
+    """The model."""
+    tier: _builtins.int
+    """The tier, or 0."""
+    def __init__(
+        self,
+        *,
+        provider: _builtins.str = ...,
+        model: _builtins.str = ...,
+        tier: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "provider", b"provider", "tier", b"tier"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ModelChoice: _TypeAlias = ModelChoice  # noqa: Y015
+
+@_typing.final
 class ForkPoint(_message.Message):
     """A place in a run's log."""
 
@@ -253,19 +291,23 @@ class ForkPoint(_message.Message):
 
     USE_ID_FIELD_NUMBER: _builtins.int
     AFTER_SEQ_FIELD_NUMBER: _builtins.int
+    FROM_START_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id."""
     after_seq: _builtins.int
     """The last event that counts."""
+    from_start: _builtins.bool
+    """No turn comes before this place, so a generator reads its input again."""
     def __init__(
         self,
         *,
         use_id: _builtins.str = ...,
         after_seq: _builtins.int = ...,
+        from_start: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_seq", b"after_seq", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_seq", b"after_seq", "from_start", b"from_start", "use_id", b"use_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

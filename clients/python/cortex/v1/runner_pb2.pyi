@@ -70,6 +70,9 @@ class Assignment(_message.Message):
     SILENCE_SECONDS_FIELD_NUMBER: _builtins.int
     MAX_RESULT_BYTES_FIELD_NUMBER: _builtins.int
     MAX_JSON_DEPTH_FIELD_NUMBER: _builtins.int
+    MAX_IMAGES_FIELD_NUMBER: _builtins.int
+    MAX_IMAGE_BYTES_FIELD_NUMBER: _builtins.int
+    ALLOW_REPEATS_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id."""
     session_id: _builtins.str
@@ -84,15 +87,23 @@ class Assignment(_message.Message):
     """The longest tool result given to the model."""
     max_json_depth: _builtins.int
     """The deepest nesting accepted in JSON from a model."""
+    max_images: _builtins.int
+    """The most images to send, though the latest message that has any keeps all of its own."""
+    max_image_bytes: _builtins.int
+    """The same limit, in bytes."""
+    allow_repeats: _builtins.bool
+    """The model may repeat a call that changes something, with the same result, without end."""
     @_builtins.property
     def plan(self) -> _event_pb2.Plan:
         """The session's plan, with this run's settings."""
 
     @_builtins.property
     def history(self) -> _containers.RepeatedCompositeFieldContainer[_event_pb2.Event]:
-        """The session's `turn`, `tool_start`, `tool_end`, `approval_requested`, `approval` and
-        `fallback` events, in order and whole. Attachments hold their `data`. The events of this
-        run come last. Only if the very last is a user turn may the model be called without asking.
+        """The session's `turn`, `tool_start`, `tool_end`, `approval_requested`, `approval`, `fallback`
+        and `error` events and each `info` with an `omission`, in order. An empty `plan` marks where
+        the plan changed. An image holds its `data`, unless it is lost or past the limits below.
+        The events of this run come last. Only if the very last is a user turn may the model be called
+        without asking.
         """
 
     @_builtins.property
@@ -127,10 +138,13 @@ class Assignment(_message.Message):
         silence_seconds: _builtins.float = ...,
         max_result_bytes: _builtins.int = ...,
         max_json_depth: _builtins.int = ...,
+        max_images: _builtins.int = ...,
+        max_image_bytes: _builtins.int = ...,
+        allow_repeats: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "plan", b"plan", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "history", b"history", "max_json_depth", b"max_json_depth", "max_result_bytes", b"max_result_bytes", "plan", b"plan", "seconds_left", b"seconds_left", "secrets", b"secrets", "session_id", b"session_id", "silence_seconds", b"silence_seconds", "target", b"target", "tool_seconds", b"tool_seconds", "tools", b"tools", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_repeats", b"allow_repeats", "backup", b"backup", "history", b"history", "max_image_bytes", b"max_image_bytes", "max_images", b"max_images", "max_json_depth", b"max_json_depth", "max_result_bytes", b"max_result_bytes", "plan", b"plan", "seconds_left", b"seconds_left", "secrets", b"secrets", "session_id", b"session_id", "silence_seconds", b"silence_seconds", "target", b"target", "tool_seconds", b"tool_seconds", "tools", b"tools", "use_id", b"use_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -149,6 +163,7 @@ class Target(_message.Message):
     API_KEY_FIELD_NUMBER: _builtins.int
     KEY_VARIABLE_FIELD_NUMBER: _builtins.int
     TRAITS_JSON_FIELD_NUMBER: _builtins.int
+    CONCURRENCY_FIELD_NUMBER: _builtins.int
     provider: _builtins.str
     """The provider's name."""
     api: _builtins.str
@@ -163,6 +178,8 @@ class Target(_message.Message):
     """The variable that the key comes from, for error messages."""
     traits_json: _builtins.str
     """What the model accepts, as a JSON object."""
+    concurrency: _builtins.int
+    """The most calls that one runner makes to this server at once. 0 for no limit."""
     def __init__(
         self,
         *,
@@ -173,10 +190,11 @@ class Target(_message.Message):
         api_key: _builtins.str = ...,
         key_variable: _builtins.str = ...,
         traits_json: _builtins.str = ...,
+        concurrency: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["api", b"api", "api_key", b"api_key", "base_url", b"base_url", "key_variable", b"key_variable", "model", b"model", "provider", b"provider", "traits_json", b"traits_json"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["api", b"api", "api_key", b"api_key", "base_url", b"base_url", "concurrency", b"concurrency", "key_variable", b"key_variable", "model", b"model", "provider", b"provider", "traits_json", b"traits_json"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -442,6 +460,9 @@ class ExecuteResponse(_message.Message):
     BLOBS_FIELD_NUMBER: _builtins.int
     ASKS_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
+    IN_LINE_FIELD_NUMBER: _builtins.int
+    in_line: _builtins.bool
+    """Set when the run begins or ceases to wait for its turn at a provider. Waiting is free."""
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[_event_pb2.Event]:
         """New events, without `use_id`, `seq`, `ts` or `name`."""
@@ -465,12 +486,15 @@ class ExecuteResponse(_message.Message):
         blobs: _abc.Mapping[_builtins.str, _builtins.bytes] | None = ...,
         asks: _abc.Iterable[Global___Ask] | None = ...,
         outcome: Global___Outcome | None = ...,
+        in_line: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_in_line", b"_in_line", "in_line", b"in_line", "outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asks", b"asks", "blobs", b"blobs", "events", b"events", "outcome", b"outcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_in_line", b"_in_line", "asks", b"asks", "blobs", b"blobs", "events", b"events", "in_line", b"in_line", "outcome", b"outcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__in_line: _TypeAlias = _typing.Literal["in_line"]  # noqa: Y015
+    _WhichOneofArgType__in_line: _TypeAlias = _typing.Literal["_in_line", b"_in_line"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__in_line) -> _WhichOneofReturnType__in_line | None: ...
 
 Global___ExecuteResponse: _TypeAlias = ExecuteResponse  # noqa: Y015
 
@@ -600,6 +624,7 @@ class DescribeRequest(_message.Message):
 
     TARGETS_FIELD_NUMBER: _builtins.int
     MCP_SERVERS_FIELD_NUMBER: _builtins.int
+    INSTALLED_ON_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def targets(self) -> _containers.RepeatedCompositeFieldContainer[Global___Target]:
         """Models of interest. Keys are not needed."""
@@ -608,15 +633,20 @@ class DescribeRequest(_message.Message):
     def mcp_servers(self) -> _containers.RepeatedCompositeFieldContainer[Global___McpServer]:
         """MCP servers whose tools are wanted."""
 
+    @_builtins.property
+    def installed_on(self) -> Global___Target:
+        """A local server whose chat models are wanted."""
+
     def __init__(
         self,
         *,
         targets: _abc.Iterable[Global___Target] | None = ...,
         mcp_servers: _abc.Iterable[Global___McpServer] | None = ...,
+        installed_on: Global___Target | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["installed_on", b"installed_on"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mcp_servers", b"mcp_servers", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["installed_on", b"installed_on", "mcp_servers", b"mcp_servers", "targets", b"targets"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -631,6 +661,7 @@ class DescribeResponse(_message.Message):
     MODELS_FIELD_NUMBER: _builtins.int
     MCP_SERVERS_FIELD_NUMBER: _builtins.int
     PROVIDERS_FIELD_NUMBER: _builtins.int
+    INSTALLED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def models(self) -> _containers.RepeatedCompositeFieldContainer[Global___ModelInfo]:
         """One for each target, in order."""
@@ -643,20 +674,49 @@ class DescribeResponse(_message.Message):
     def providers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The built-in providers' names. Configured endpoints are Cortex's to know: see `GetSettings`."""
 
+    @_builtins.property
+    def installed(self) -> Global___InstalledModels:
+        """The answer to `installed_on`. Unset if the server could not say."""
+
     def __init__(
         self,
         *,
         models: _abc.Iterable[Global___ModelInfo] | None = ...,
         mcp_servers: _abc.Iterable[Global___McpListing] | None = ...,
         providers: _abc.Iterable[_builtins.str] | None = ...,
+        installed: Global___InstalledModels | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["installed", b"installed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mcp_servers", b"mcp_servers", "models", b"models", "providers", b"providers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["installed", b"installed", "mcp_servers", b"mcp_servers", "models", b"models", "providers", b"providers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DescribeResponse: _TypeAlias = DescribeResponse  # noqa: Y015
+
+@_typing.final
+class InstalledModels(_message.Message):
+    """The chat models on a local server."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODELS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def models(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Their ids: those that take tools first, and then the newest first."""
+
+    def __init__(
+        self,
+        *,
+        models: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["models", b"models"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InstalledModels: _TypeAlias = InstalledModels  # noqa: Y015
 
 @_typing.final
 class McpListing(_message.Message):
@@ -802,16 +862,28 @@ class CheckResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     PROBLEM_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    FACTS_FIELD_NUMBER: _builtins.int
     problem: _builtins.str
     """The cause and the fix. Empty when all is well."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What will not work although it answers, each with its fix."""
+
+    @_builtins.property
+    def facts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What else is known, such as the size of a model's window."""
+
     def __init__(
         self,
         *,
         problem: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        facts: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["problem", b"problem"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["facts", b"facts", "problem", b"problem", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x63ortex/v1/settings.proto\x12\tcortex.v1\"\x11\n\x0f\x44iagnoseRequest\"8\n\x10\x44iagnoseResponse\x12$\n\x08\x66indings\x18\x01 \x03(\x0b\x32\x12.cortex.v1.Finding\"I\n\x07\x46inding\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x0f\n\x07subject\x18\x02 \x01(\t\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x0f\n\x07message\x18\x04 \x01(\t\"\x14\n\x12GetSettingsRequest\"{\n\x10ProviderSettings\x12+\n\tproviders\x18\x01 \x03(\x0b\x32\x18.cortex.v1.ProviderSetup\x12)\n\x07\x63hoices\x18\x02 \x03(\x0b\x32\x18.cortex.v1.RoutingChoice\x12\x0f\n\x07problem\x18\x03 \x01(\t\"\x81\x01\n\rProviderSetup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bis_endpoint\x18\x02 \x01(\x08\x12\x14\n\x0ckey_variable\x18\x03 \x01(\t\x12\x12\n\nkey_source\x18\x04 \x01(\t\x12#\n\x05tiers\x18\x05 \x03(\x0b\x32\x14.cortex.v1.TierModel\"?\n\tTierModel\x12\x0c\n\x04tier\x18\x01 \x01(\x05\x12\r\n\x05model\x18\x02 \x01(\t\x12\x15\n\rdefault_model\x18\x03 \x01(\t\"\x9b\x01\n\rRoutingChoice\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x15\n\x08provider\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x11\n\x04tier\x18\x03 \x01(\x05H\x01\x88\x01\x01\x12\x12\n\x05model\x18\x04 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06\x62\x61\x63kup\x18\x05 \x01(\tH\x03\x88\x01\x01\x42\x0b\n\t_providerB\x07\n\x05_tierB\x08\n\x06_modelB\t\n\x07_backup\"\x8c\x01\n\x15UpdateSettingsRequest\x12\"\n\x04keys\x18\x01 \x03(\x0b\x32\x14.cortex.v1.KeyChange\x12$\n\x05tiers\x18\x02 \x03(\x0b\x32\x15.cortex.v1.TierChange\x12)\n\x07\x63hoices\x18\x03 \x03(\x0b\x32\x18.cortex.v1.RoutingChoice\"*\n\tKeyChange\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\";\n\nTierChange\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0c\n\x04tier\x18\x02 \x01(\x05\x12\r\n\x05model\x18\x03 \x01(\t\"(\n\x14\x43heckProviderRequest\x12\x10\n\x08provider\x18\x01 \x01(\t2\xb8\x02\n\x0fSettingsService\x12\x43\n\x08\x44iagnose\x12\x1a.cortex.v1.DiagnoseRequest\x1a\x1b.cortex.v1.DiagnoseResponse\x12I\n\x0bGetSettings\x12\x1d.cortex.v1.GetSettingsRequest\x1a\x1b.cortex.v1.ProviderSettings\x12O\n\x0eUpdateSettings\x12 .cortex.v1.UpdateSettingsRequest\x1a\x1b.cortex.v1.ProviderSettings\x12\x44\n\rCheckProvider\x12\x1f.cortex.v1.CheckProviderRequest\x1a\x12.cortex.v1.Findingb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x63ortex/v1/settings.proto\x12\tcortex.v1\"\x11\n\x0f\x44iagnoseRequest\"8\n\x10\x44iagnoseResponse\x12$\n\x08\x66indings\x18\x01 \x03(\x0b\x32\x12.cortex.v1.Finding\"I\n\x07\x46inding\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x0f\n\x07subject\x18\x02 \x01(\t\x12\x0e\n\x06status\x18\x03 \x01(\t\x12\x0f\n\x07message\x18\x04 \x01(\t\"\x14\n\x12GetSettingsRequest\"\x8d\x01\n\x10ProviderSettings\x12+\n\tproviders\x18\x01 \x03(\x0b\x32\x18.cortex.v1.ProviderSetup\x12)\n\x07\x63hoices\x18\x02 \x03(\x0b\x32\x18.cortex.v1.RoutingChoice\x12\x0f\n\x07problem\x18\x03 \x01(\t\x12\x10\n\x08warnings\x18\x04 \x03(\t\"\x81\x01\n\rProviderSetup\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bis_endpoint\x18\x02 \x01(\x08\x12\x14\n\x0ckey_variable\x18\x03 \x01(\t\x12\x12\n\nkey_source\x18\x04 \x01(\t\x12#\n\x05tiers\x18\x05 \x03(\x0b\x32\x14.cortex.v1.TierModel\"?\n\tTierModel\x12\x0c\n\x04tier\x18\x01 \x01(\x05\x12\r\n\x05model\x18\x02 \x01(\t\x12\x15\n\rdefault_model\x18\x03 \x01(\t\"\x9b\x01\n\rRoutingChoice\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x15\n\x08provider\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x11\n\x04tier\x18\x03 \x01(\x05H\x01\x88\x01\x01\x12\x12\n\x05model\x18\x04 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06\x62\x61\x63kup\x18\x05 \x01(\tH\x03\x88\x01\x01\x42\x0b\n\t_providerB\x07\n\x05_tierB\x08\n\x06_modelB\t\n\x07_backup\"\x8c\x01\n\x15UpdateSettingsRequest\x12\"\n\x04keys\x18\x01 \x03(\x0b\x32\x14.cortex.v1.KeyChange\x12$\n\x05tiers\x18\x02 \x03(\x0b\x32\x15.cortex.v1.TierChange\x12)\n\x07\x63hoices\x18\x03 \x03(\x0b\x32\x18.cortex.v1.RoutingChoice\"*\n\tKeyChange\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\";\n\nTierChange\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x0c\n\x04tier\x18\x02 \x01(\x05\x12\r\n\x05model\x18\x03 \x01(\t\"(\n\x14\x43heckProviderRequest\x12\x10\n\x08provider\x18\x01 \x01(\t2\xb8\x02\n\x0fSettingsService\x12\x43\n\x08\x44iagnose\x12\x1a.cortex.v1.DiagnoseRequest\x1a\x1b.cortex.v1.DiagnoseResponse\x12I\n\x0bGetSettings\x12\x1d.cortex.v1.GetSettingsRequest\x1a\x1b.cortex.v1.ProviderSettings\x12O\n\x0eUpdateSettings\x12 .cortex.v1.UpdateSettingsRequest\x1a\x1b.cortex.v1.ProviderSettings\x12\x44\n\rCheckProvider\x12\x1f.cortex.v1.CheckProviderRequest\x1a\x12.cortex.v1.Findingb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,22 +39,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINDING']._serialized_end=189
   _globals['_GETSETTINGSREQUEST']._serialized_start=191
   _globals['_GETSETTINGSREQUEST']._serialized_end=211
-  _globals['_PROVIDERSETTINGS']._serialized_start=213
-  _globals['_PROVIDERSETTINGS']._serialized_end=336
-  _globals['_PROVIDERSETUP']._serialized_start=339
-  _globals['_PROVIDERSETUP']._serialized_end=468
-  _globals['_TIERMODEL']._serialized_start=470
-  _globals['_TIERMODEL']._serialized_end=533
-  _globals['_ROUTINGCHOICE']._serialized_start=536
-  _globals['_ROUTINGCHOICE']._serialized_end=691
-  _globals['_UPDATESETTINGSREQUEST']._serialized_start=694
-  _globals['_UPDATESETTINGSREQUEST']._serialized_end=834
-  _globals['_KEYCHANGE']._serialized_start=836
-  _globals['_KEYCHANGE']._serialized_end=878
-  _globals['_TIERCHANGE']._serialized_start=880
-  _globals['_TIERCHANGE']._serialized_end=939
-  _globals['_CHECKPROVIDERREQUEST']._serialized_start=941
-  _globals['_CHECKPROVIDERREQUEST']._serialized_end=981
-  _globals['_SETTINGSSERVICE']._serialized_start=984
-  _globals['_SETTINGSSERVICE']._serialized_end=1296
+  _globals['_PROVIDERSETTINGS']._serialized_start=214
+  _globals['_PROVIDERSETTINGS']._serialized_end=355
+  _globals['_PROVIDERSETUP']._serialized_start=358
+  _globals['_PROVIDERSETUP']._serialized_end=487
+  _globals['_TIERMODEL']._serialized_start=489
+  _globals['_TIERMODEL']._serialized_end=552
+  _globals['_ROUTINGCHOICE']._serialized_start=555
+  _globals['_ROUTINGCHOICE']._serialized_end=710
+  _globals['_UPDATESETTINGSREQUEST']._serialized_start=713
+  _globals['_UPDATESETTINGSREQUEST']._serialized_end=853
+  _globals['_KEYCHANGE']._serialized_start=855
+  _globals['_KEYCHANGE']._serialized_end=897
+  _globals['_TIERCHANGE']._serialized_start=899
+  _globals['_TIERCHANGE']._serialized_end=958
+  _globals['_CHECKPROVIDERREQUEST']._serialized_start=960
+  _globals['_CHECKPROVIDERREQUEST']._serialized_end=1000
+  _globals['_SETTINGSSERVICE']._serialized_start=1003
+  _globals['_SETTINGSSERVICE']._serialized_end=1315
 # @@protoc_insertion_point(module_scope)

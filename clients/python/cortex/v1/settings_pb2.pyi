@@ -119,6 +119,7 @@ class ProviderSettings(_message.Message):
     PROVIDERS_FIELD_NUMBER: _builtins.int
     CHOICES_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     problem: _builtins.str
     """What is wrong with the file, if the rest comes from its last good version."""
     @_builtins.property
@@ -129,16 +130,21 @@ class ProviderSettings(_message.Message):
     def choices(self) -> _containers.RepeatedCompositeFieldContainer[Global___RoutingChoice]:
         """One for each of "default", "cogitate" and "generate"."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What to show whoever saves these settings, such as that chats will now leave this machine."""
+
     def __init__(
         self,
         *,
         providers: _abc.Iterable[Global___ProviderSetup] | None = ...,
         choices: _abc.Iterable[Global___RoutingChoice] | None = ...,
         problem: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices", "problem", b"problem", "providers", b"providers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices", "problem", b"problem", "providers", b"providers", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
