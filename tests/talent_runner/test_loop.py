@@ -104,9 +104,7 @@ def test_calls_left_open_by_a_cancelled_run_get_an_error_result(cortex, models, 
 @every_provider
 def test_an_empty_turn_is_left_out_of_later_requests(cortex, models, provider):
     script = models.script(Reply("", thinking="Hm."), "Hello.")
-    first = cortex.run(provider, script.tag)
-    assert first.result == ""
-    assert cortex.run(provider, [*first.history, user("Well?")]).result == "Hello."
+    assert cortex.run(provider, script.tag).result == "Hello."
     assert script.requests[1].turns == 0
 
 

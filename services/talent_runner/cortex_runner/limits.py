@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from cortex.v1.runner_pb2 import Assignment
+from cortex_common.images import ImageLimit
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Limits:
     silence_seconds: float
     max_result_bytes: int
     max_json_depth: int
+    images: ImageLimit
 
     @classmethod
     def of(cls, assignment: Assignment) -> Self:
@@ -22,4 +24,5 @@ class Limits:
             assignment.silence_seconds or 300,
             assignment.max_result_bytes or 256 * 1024,
             assignment.max_json_depth or 64,
+            ImageLimit(assignment.max_images or 8, assignment.max_image_bytes or 12 * 2**20),
         )

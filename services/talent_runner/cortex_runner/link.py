@@ -9,9 +9,10 @@ import hashlib
 import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 
-from cortex.v1.event_pb2 import Error, Event, Turn
+from cortex.v1.event_pb2 import Error, Event, Info, Turn
 from cortex.v1.request_pb2 import Blob
 from cortex.v1.runner_pb2 import Ask, ExecuteRequest, ExecuteResponse, Outcome, Reply
+from cortex_common.images import images_of
 
 
 class Link:
@@ -22,6 +23,7 @@ class Link:
         self._ask_ids = itertools.count(1)
         self._waiting: dict[int, asyncio.Future[Reply]] = {}
         self._hung_up = False
+        self._said: set[str] = set()
         # Leave to call the model came with the latest tool result.
         self.cleared = False
 
@@ -29,11 +31,31 @@ class Link:
         self._batch.events.append(event)
         self._ready.set()
 
+    def say(self, message: str, code: str = "") -> None:
+        """A note that has a code is given once, however often it comes up."""
+        if message not in self._said:
+            self._said.update([message] if code else [])
+            self.emit(Event(info=Info(message=message, code=code)))
+
+    def set_in_line(self, waiting: bool) -> None:
+        self._batch.in_line = waiting
+        self._ready.set()
+
     def store(self, data: bytes, media_type: str) -> Blob:
         """Send content that the next event refers to."""
         digest = hashlib.sha256(data).hexdigest()
         self._batch.blobs[digest] = data
         return Blob(sha256=digest, size=len(data), media_type=media_type)
+
+    def with_images_stored(self, event: Event) -> Event:
+        """A copy for the log, which refers to each image rather than holding it."""
+        stored = Event()
+        stored.CopyFrom(event)
+        for image in images_of(stored):
+            if not image.HasField("blob"):
+                image.blob.CopyFrom(self.store(image.data, image.media_type))
+            image.ClearField("data")
+        return stored
 
     def ask(self, ask: Ask) -> asyncio.Future[Reply]:
         ask.id = next(self._ask_ids)

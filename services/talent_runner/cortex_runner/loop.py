@@ -11,11 +11,11 @@ from cortex.v1.runner_pb2 import Assignment, Outcome
 from cortex_runner.cleaning import Cleaner
 from cortex_runner.compaction.summarising import Window
 from cortex_runner.drain import HandedBack, drain
+from cortex_runner.history.transcript import Transcript
 from cortex_runner.link import Link
 from cortex_runner.model.call import Model
 from cortex_runner.outcome import ending, failed
 from cortex_runner.tools.toolbox import Toolbox
-from cortex_runner.transcript import Transcript
 from cortex_runner.wire.errors import ProviderError
 
 Ending = Callable[[Transcript], Awaitable[Outcome | Turn | None]]
@@ -29,7 +29,7 @@ async def execute(assignment: Assignment, link: Link) -> None:
     cleaner = Cleaner(assignment.secrets)
     model = Model(assignment, link, cleaner)
     transcript = Transcript(assignment.history)
-    decide = partial(ending, assignment=assignment, cleaner=cleaner)
+    decide = partial(ending, assignment=assignment, cleaner=cleaner, say=link.say)
     # Cortex checks the budgets itself before it sends a history that ends with a user's turn.
     cleared = assignment.history[-1].turn.role == "user"
 
@@ -74,7 +74,7 @@ async def converse(
         match await ending(transcript):
             case Outcome() as outcome:
                 return outcome
-            case Turn() as repair:
-                link.emit(Event(turn=repair))
-                transcript.add(repair)
+            case Turn() as request:
+                link.emit(Event(turn=request))
+                transcript.add(request)
         transcript.add(await window.respond(transcript))

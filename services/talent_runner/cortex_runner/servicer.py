@@ -41,6 +41,7 @@ class TalentRunnerServicer(TalentRunnerServiceServicer):
             models=[await inspection.describe(target) for target in request.targets],
             mcp_servers=await asyncio.gather(*map(inspection.list_tools, request.mcp_servers)),
             providers=list(catalog.providers()),
+            installed=await inspection.installed(request.installed_on),
         )
 
     async def Check(self, request: pb.CheckRequest, context: Context) -> pb.CheckResponse:
@@ -49,4 +50,4 @@ class TalentRunnerServicer(TalentRunnerServiceServicer):
             return pb.CheckResponse(problem=listing.problem)
         if not request.HasField("target"):
             raise InvalidInput("Check needs a target or an mcp_server.")
-        return pb.CheckResponse(problem=await inspection.check(request.target))
+        return await inspection.check(request.target)

@@ -90,7 +90,7 @@ def gemini_models(model=None):
 
 def default_ollama_models():
     return {
-        "qwen3:latest": {"capabilities": ["completion", "tools", "thinking"]},
+        "qwen3:latest": {"capabilities": ["completion", "tools", "thinking", "vision"]},
         "llama3.2:latest": {"capabilities": ["completion", "tools"], "context_length": 131072},
     }
 

@@ -58,7 +58,8 @@ def test_a_refusal_is_remembered_for_that_model_and_that_schema_alone(cortex, mo
 
     def kinds(model, schema):
         target = cortex.target("compat", model, api_key=key)
-        return cortex.run(target, script.tag, settings=ev.ModelSettings(schema_json=schema)).kinds
+        settings = ev.ModelSettings(schema_json=schema)
+        return cortex.run(target, script.tag, settings=settings, tools=()).kinds
 
     assert kinds("one", SCHEMA) == kinds("two", SCHEMA) == ["info", "turn"]
     assert kinds("one", '{"type":"object"}') == ["info", "turn"]

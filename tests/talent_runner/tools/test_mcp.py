@@ -132,7 +132,8 @@ def test_new_settings_close_the_old_connection(cortex, use, server):
 def test_an_idle_connection_is_closed(server, own_reaper):
     async def idle():
         async with McpPool(idle_seconds=0.01) as pool:
-            pid = json.loads(await pool.call(pb.McpTool(server=server, tool="pid"), {}, 30))
+            result = await pool.call(pb.McpTool(server=server, tool="pid"), {}, 30)
+            pid = json.loads(result.result_json)
             assert await asyncio.to_thread(wait_until, lambda: is_gone(int(pid)))
 
     asyncio.run(idle())
@@ -154,7 +155,7 @@ def exercise_everything(cortex, use, server):
     assert {"echo", "get-sum"} <= {tool.spec.name for tool in listing(cortex, server).tools}
     assert use(server, "echo", {"message": "héllo"}) == "Echo: héllo"
     assert "error" in use(server, "get-sum", {"a": "one"})
-    assert "[image/png content, not shown]" in use(server, "get-tiny-image")
+    assert "[image/png content, given apart" in use(server, "get-tiny-image")
     assert use(server, "get-structured-content", {"location": "Chicago"})["humidity"] > 0
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 
-from cortex.v1.event_pb2 import Event, Info, Plan, Turn
+from cortex.v1.event_pb2 import Event, Plan, Turn
+from cortex.v1.runner_pb2 import Target
 from cortex_common.events import add_usage
 from cortex_runner.compaction import summary_text
 from cortex_runner.compaction.summary_text import request_of, retold, shortened
+from cortex_runner.history.omissions import in_doubt
+from cortex_runner.history.steps import Step
+from cortex_runner.history.transcript import Transcript
 from cortex_runner.link import Link
 from cortex_runner.model.call import Model
-from cortex_runner.transcript import Transcript
 from cortex_runner.wire import prices
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.traits import parse_traits
@@ -24,6 +27,7 @@ SMALLEST_PART_BYTES = 256
 SHORTEST_SUMMARY_BYTES = 800
 LONGEST_SUMMARY_BYTES = 16_000
 NO_ROOM = "the message is too long for it, even with no earlier conversation but a summary"
+GAP = "[A part of the conversation is missing here.]"
 
 
 class Window:
@@ -31,7 +35,7 @@ class Window:
         self, plan: Plan, model: Model, link: Link, clearance: Callable[[], Awaitable[None]]
     ) -> None:
         """`clearance` is awaited before each model call, and may add to the transcript."""
-        self._plan_tokens = plan.ByteSize() // BYTES_A_TOKEN
+        self._plan = plan
         self._model = model
         self._link = link
         self._clearance = clearance
@@ -49,29 +53,31 @@ class Window:
                     raise
                 self._model.withdraw_text()
                 if not await self._make_room(transcript):
-                    raise ProviderError(error.code, f"{NO_ROOM} ({error.cause})") from None
+                    sizes = await self._sizes(transcript)
+                    raise ProviderError(error.code, f"{NO_ROOM}. {sizes} ({error.cause})") from None
 
     async def _nearly_full(self, transcript: Transcript) -> int | None:
         """The window, if it is time for a summary."""
-        target, used = self._model.target(transcript), self._used(transcript)
-        window = parse_traits(target.traits_json).context_window
+        target, steps = await self._model.target(transcript), await self._steps(transcript)
+        plan = self._plan_tokens(target)
+        used, window = _used(steps, plan), parse_traits(target.traits_json).context_window
         if not window and used > SHORT_TOKENS:
             window = (await prices.describe(target)).context_window
         if not window or used < window * FULL:
             return None
         # If most of it cannot be summarised, a summary would be due again at every turn.
-        worthwhile = self._kept(transcript) < window / 2 and retold(transcript)
-        return window if worthwhile else None
+        return window if plan + _request_tokens(steps) < window / 2 and retold(steps) else None
 
     async def _make_room(self, transcript: Transcript) -> bool:
         """This ends: a summary leaves nothing to retell, and its latest step goes only once."""
-        if retold(transcript):
-            window = (await prices.describe(self._model.target(transcript))).context_window
-            if window and self._kept(transcript) > window:
+        target, steps = await self._model.target(transcript), await self._steps(transcript)
+        if retold(steps):
+            window, plan = (await prices.describe(target)).context_window, self._plan_tokens(target)
+            if window and plan + _request_tokens(steps) > window:
                 return False
-            refused = self._plan_tokens + _estimate(transcript.turns, transcript)
+            refused = plan + _estimate(steps)
             await self._summarise(transcript, min(refused, window or refused))
-        elif shorter := summary_text.without_latest_step(transcript):
+        elif shorter := summary_text.without_latest_step(steps):
             self._record(shorter, transcript, "The latest tool results are left to the summary.")
         else:
             return False
@@ -79,7 +85,7 @@ class Window:
 
     async def _summarise(self, transcript: Transcript, window: int) -> None:
         """Read the history in parts, each with the summary of those before it."""
-        left, summary = retold(transcript).encode(), ""
+        left, summary = retold(await self._steps(transcript)).encode(), ""
         # A part takes half of the room, the latest step a quarter and the summary an eighth.
         room = max(window * BYTES_A_TOKEN, SMALLEST_PART_BYTES * 2)
         calls: list[Turn] = []
@@ -91,54 +97,82 @@ class Window:
             )
             await self._clearance()
             try:
-                call = await self._model.aside(summary_text.INSTRUCTIONS, question, transcript)
+                call = await self._model.aside(
+                    summary_text.INSTRUCTIONS, question, size, transcript
+                )
             except ProviderError as error:
-                room = min(room // 2, len(part.encode()))
-                if error.code != "context_overflow" or room // 2 < SMALLEST_PART_BYTES:
-                    raise
-                continue
-            calls.append(call)
-            # Twice what was asked for is let pass, as a cut summary loses its newest facts.
-            left, summary = left[len(part.encode()) :], shortened(call.text, size * 2)
+                half = min(room // 2, len(part.encode()))
+                if error.code == "context_overflow" and half // 2 >= SMALLEST_PART_BYTES:
+                    room = half
+                    continue
+                await self._give_up_part(error, transcript)
+                summary = f"{summary.removesuffix(GAP)}\n{GAP}".strip()
+            else:
+                calls.append(call)
+                # Twice what was asked for is let pass, as a cut summary loses its newest facts.
+                summary = shortened(call.text, size * 2)
+            left = left[len(part.encode()) :]
         # Made last, since steering may have come with any clearance.
-        turn = summary_text.summary_turn(summary, transcript, room // 4)
-        turn.provider, turn.model = calls[-1].provider, calls[-1].model
+        turn = summary_text.summary_turn(summary, await self._steps(transcript), room // 4)
+        target = await self._model.target(transcript)
+        turn.provider, turn.model = target.provider, target.model
         for call in calls:
             add_usage(turn.usage, call.usage)
         note = f"The conversation was summarised to fit the window of {turn.model}."
         self._record(turn, transcript, note)
 
+    async def _give_up_part(self, error: ProviderError, transcript: Transcript) -> None:
+        """Raises the error if another run could summarise the part. Else it is left out."""
+        target = await self._model.target(transcript)
+        is_final = error.code in ("bad_request", "content_filter", "context_overflow")
+        if not (is_final or (error.code == "bad_response" and in_doubt(transcript.events, target))):
+            raise error
+        note = f"A part of the chat could not be summarised ({error.code}), so it is left out."
+        self._link.say(f"{note} The logs keep it.", "not_summarised")
+
     def _record(self, turn: Turn, transcript: Transcript, note: str) -> None:
-        event = Event(turn=turn)
-        for image in event.turn.attachments:
-            if not image.HasField("blob"):
-                image.blob.CopyFrom(self._link.store(image.data, image.media_type))
-            image.ClearField("data")
-        self._link.emit(Event(info=Info(message=note)))
-        self._link.emit(event)
+        self._link.say(note)
+        self._link.emit(self._link.with_images_stored(Event(turn=turn)))
         transcript.add(turn)
 
-    def _used(self, transcript: Transcript) -> int:
-        """The provider's last count, and an estimate of what has come since."""
-        turns = transcript.turns
-        for index in reversed(range(len(turns))):
-            turn = turns[index]
-            if turn.role == "assistant" and turn.usage.input_tokens:
-                results = sum(transcript.result_of(call).ByteSize() for call in turn.tool_calls)
-                since = results // BYTES_A_TOKEN + _estimate(turns[index + 1 :], transcript)
-                return turn.usage.input_tokens + turn.usage.output_tokens + since
-        return self._plan_tokens + _estimate(turns, transcript)
+    async def _steps(self, transcript: Transcript) -> list[Step]:
+        return (await self._model.history(transcript)).steps
 
-    def _kept(self, transcript: Transcript) -> int:
-        """The tokens that no summary can save."""
-        request, images = request_of(transcript)
-        text_tokens = len(request.encode()) // BYTES_A_TOKEN
-        return self._plan_tokens + text_tokens + len(images) * IMAGE_TOKENS
+    async def _sizes(self, transcript: Transcript) -> str:
+        target = await self._model.target(transcript)
+        window = (await prices.describe(target)).context_window
+        return (
+            f"The instructions and tools take about {self._plan_tokens(target):,} tokens, and the "
+            f"message with its context {_request_tokens(await self._steps(transcript)):,}"
+        ) + (f", of a window of {window:,}" if window else "")
+
+    def _plan_tokens(self, target: Target) -> int:
+        has_tools = parse_traits(target.traits_json).tools
+        size = self._plan.ByteSize() if has_tools else len(self._plan.instructions.encode())
+        return size // BYTES_A_TOKEN
 
 
-def _estimate(turns: Sequence[Turn], transcript: Transcript) -> int:
-    texts = [text for turn in turns for text in (turn.context, turn.text)]
-    for call in (call for turn in turns for call in turn.tool_calls):
-        texts += [call.args_json, transcript.result_of(call).result_json]
-    images = sum(len(turn.attachments) for turn in turns)
+def _used(steps: list[Step], plan_tokens: int) -> int:
+    """The provider's last count, and an estimate of what has come since."""
+    for index in reversed(range(len(steps))):
+        step, usage = steps[index], steps[index].turn.usage
+        if step.turn.role == "assistant" and usage.input_tokens:
+            results = sum(len(result.result_json.encode()) for result in step.results.values())
+            since = results // BYTES_A_TOKEN + len(step.images) * IMAGE_TOKENS
+            return usage.input_tokens + usage.output_tokens + since + _estimate(steps[index + 1 :])
+    return plan_tokens + _estimate(steps)
+
+
+def _request_tokens(steps: list[Step]) -> int:
+    """With the plan's, these are the tokens that no summary can save."""
+    request, images = request_of(steps)
+    return len(request.encode()) // BYTES_A_TOKEN + len(images) * IMAGE_TOKENS
+
+
+def _estimate(steps: Sequence[Step]) -> int:
+    texts = [text for step in steps for text in (step.turn.context, step.turn.text)]
+    for step in steps:
+        for call in step.turn.tool_calls:
+            texts += [call.args_json, step.result_of(call).result_json]
+    images = sum(len(step.images) for step in steps)
     return sum(len(text.encode()) for text in texts) // BYTES_A_TOKEN + images * IMAGE_TOKENS

@@ -1,30 +1,35 @@
 """One model call: a transcript in, a turn out, and the events along the way."""
 
 import time
-from collections.abc import Awaitable, Callable
-from functools import lru_cache, partial
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 
 import structlog
 
-from cortex.v1.event_pb2 import Event, Fallback, Info, Thinking, ToolCall, Turn
+from cortex.v1.event_pb2 import Event, Fallback, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
-from cortex_common.errors import quoted
 from cortex_common.text import scrub
-from cortex_common.urls import is_http_url
-from cortex_runner import providers, spans
+from cortex_runner import spans
 from cortex_runner.cleaning import Cleaner
-from cortex_runner.json_text import dump, load
+from cortex_runner.history import omissions
+from cortex_runner.history.sendable import Sendable, sendable
+from cortex_runner.history.steps import prompt_index
+from cortex_runner.history.transcript import Transcript
+from cortex_runner.json_text import dump
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
+from cortex_runner.model import answers
+from cortex_runner.model.line import RunTime
 from cortex_runner.model.live_text import LiveText, QuietText
+from cortex_runner.model.prompting import build_prompt, reader_for, refused_tool
+from cortex_runner.model.reaching import as_served, provider_for, with_traits
 from cortex_runner.model.retries import with_retries
-from cortex_runner.transcript import Transcript
 from cortex_runner.wire import prices
-from cortex_runner.wire.errors import ProviderError
-from cortex_runner.wire.messages import Answer, Listener, Message, Prompt, Tool
-from cortex_runner.wire.traits import parse_traits, split_suffix, thinking_wish
-
-NO_PARAMETERS = {"type": "object", "properties": {}}
+from cortex_runner.wire.errors import SEEING_MODEL, ProviderError
+from cortex_runner.wire.messages import Answer, Message, Prompt
+from cortex_runner.wire.think_tags import WithoutThinking
+from cortex_runner.wire.traits import parse_traits, split_suffix
+from cortex_runner.wire.wordings import NO_TOOLS
 
 log = structlog.get_logger()
 
@@ -35,17 +40,50 @@ class Model:
         self._limits = Limits.of(assignment)
         self._link = link
         self._cleaner = cleaner
-        self._deadline = time.monotonic() + self._limits.seconds_left
+        self._time = RunTime(self._limits.seconds_left, link)
         self._live: LiveText | None = None
+        # What has been learnt of the model in use. The backup starts afresh.
+        self._served: Target | None = None
+        self._refused_tools: set[str] = set()
 
     async def respond(self, transcript: Transcript) -> Turn:
         """The next turn of the conversation."""
         return await self._with_backup(partial(self._respond, transcript), transcript)
 
-    async def aside(self, instructions: str, question: str, transcript: Transcript) -> Turn:
-        """A plain answer to a question that is no part of the conversation, and is not shown."""
-        attempt = partial(self._aside, instructions, question, transcript)
+    async def aside(
+        self, instructions: str, question: str, enough_bytes: int, transcript: Transcript
+    ) -> Turn:
+        """A plain answer to a question that is no part of the conversation, and is not shown.
+
+        One that is cut short will do if it has `enough_bytes`.
+        """
+        attempt = partial(self._aside, instructions, question, enough_bytes, transcript)
         return await self._with_backup(attempt, transcript)
+
+    async def target(self, transcript: Transcript) -> Target:
+        """The model in use, with what is known of it."""
+        self._served = self._served or await as_served(self._assigned(transcript))
+        return self._served
+
+    async def history(self, transcript: Transcript, more: Sequence[Event] = ()) -> Sendable:
+        reader = reader_for(await self.target(transcript), self._limits)
+        return sendable([*transcript.events, *more], reader)
+
+    def explain(self, error: ProviderError, transcript: Transcript) -> str:
+        """The cause and the fix, for both providers if the backup failed too."""
+        explanation = self._cleaner.text(error.explain(self._assigned(transcript)))
+        if transcript.fallback and self._assignment.HasField("backup"):
+            return f"{transcript.fallback.error} The backup failed too. {explanation}"
+        return explanation
+
+    def withdraw_text(self) -> None:
+        """Take back what has been shown of a turn that will not be finished."""
+        if self._live:
+            self._live.restart()
+
+    def partial_text(self) -> str:
+        """What the model had written of a turn that it did not finish."""
+        return self._live.text_so_far() if self._live else ""
 
     async def _with_backup(
         self, attempt: Callable[[], Awaitable[Turn]], transcript: Transcript
@@ -62,29 +100,30 @@ class Model:
                 error=self.explain(error, transcript),
             )
         self.withdraw_text()
+        self._served, self._refused_tools = None, set()
         self._link.emit(Event(fallback=transcript.fallback))
         return await attempt()
-
-    def explain(self, error: ProviderError, transcript: Transcript) -> str:
-        """The cause and the fix, for both providers if the backup failed too."""
-        explanation = self._cleaner.text(error.explain(self.target(transcript)))
-        if transcript.fallback and self._assignment.HasField("backup"):
-            return f"{transcript.fallback.error} The backup failed too. {explanation}"
-        return explanation
 
     def _has_backup(self, transcript: Transcript) -> bool:
         return self._assignment.HasField("backup") and not transcript.fallback
 
-    def target(self, transcript: Transcript) -> Target:
+    def _assigned(self, transcript: Transcript) -> Target:
         fell_back = transcript.fallback and self._assignment.HasField("backup")
         return self._assignment.backup if fell_back else self._assignment.target
 
     async def _respond(self, transcript: Transcript) -> Turn:
-        target, began = self.target(transcript), time.monotonic()
-        provider = await provider_for(target)
-        prompt = build_prompt(self._assignment, target, transcript)
+        target, began = await self.target(transcript), time.monotonic()
         live = self._live = LiveText(self._link, self._cleaner)
-        answer = await self._call_with_retries(provider.respond, prompt, live, transcript)
+        try:
+            answer = await self._ask(transcript, live)
+        except ProviderError as error:
+            if (lighter := await self._ask_with_less(error, transcript, live)) is None:
+                raise
+            answer = lighter
+        else:
+            if answer.finish_reason == "content_filter":
+                filtered = ProviderError("content_filter", "it refused or filtered the answer")
+                answer = await self._ask_with_less(filtered, transcript, live) or answer
         turn = self._turn(answer, target, transcript)
         live.settle(turn.text)
         if summary := self._cleaner.text(answer.thinking).strip():
@@ -94,59 +133,116 @@ class Model:
         log.debug("model answered", model=target.model, ms=round((time.monotonic() - began) * 1000))
         return turn
 
-    async def _aside(self, instructions: str, question: str, transcript: Transcript) -> Turn:
-        target = self.target(transcript)
-        provider, traits = await provider_for(target), parse_traits(target.traits_json)
-        model, _ = split_suffix(target.model, traits)
-        prompt = Prompt(target, model, traits, instructions, [Message("user", question)])
-
-        async def respond(attempt: Prompt, listener: Listener) -> Answer:
-            answer = await provider.respond(attempt, listener)
-            if answer.finish_reason == "content_filter" or not answer.text.strip():
-                raise ProviderError("bad_response", "asked for a summary, it gave none")
+    async def _ask(
+        self, transcript: Transcript, live: LiveText, omitted: Sequence[Event] = ()
+    ) -> Answer:
+        """Call the model, and again without any tools that it refuses."""
+        while True:
+            target, history = await self.target(transcript), await self.history(transcript, omitted)
+            asked = history.steps[prompt_index(history.steps)].turn
+            if asked.attachments and not parse_traits(target.traits_json).vision:
+                raise ProviderError("unsupported", "it cannot see images", fix=SEEING_MODEL)
+            prompt, notes = build_prompt(self._assignment, target, history, self._refused_tools)
+            for note in (*history.notes, *notes):
+                self._say(note, "left_out")
+            try:
+                answer = await self._call(prompt, live, transcript, once=bool(omitted))
+            except ProviderError as error:
+                if not self._gives_up_tools(error, prompt):
+                    raise
+                continue
+            if remark := answers.remark(answer, prompt):
+                self._say(*remark)
             return answer
 
+    def _gives_up_tools(self, error: ProviderError, prompt: Prompt) -> bool:
+        if prompt.tools and error.code == "unsupported" and NO_TOOLS.search(error.cause):
+            self._say(error.headline(prompt.target), "left_out")
+            self._served = with_traits(prompt.target, tools=False)
+        elif name := refused_tool(error, prompt):
+            self._say(f"{error.headline(prompt.target)} The tool {name!r} is left out.", "left_out")
+            self._refused_tools.add(name)
+        else:
+            return False
+        return True
+
+    async def _ask_with_less(
+        self, error: ProviderError, transcript: Transcript, live: LiveText
+    ) -> Answer | None:
+        """An answer without some of the history, which then stays out. None if nothing helps."""
+        target, omitted = await self.target(transcript), list[Event]()
+        sent = (await self.history(transcript)).messages
+        for part in omissions.worth_trying(error, transcript.events, target):
+            record = omissions.record(part, error, target)
+            if (less := (await self.history(transcript, [*omitted, record])).messages) == sent:
+                continue
+            sent, omitted = less, [*omitted, record]
+            live.restart()
+            try:
+                answer = await self._ask(transcript, live, omitted)
+            except ProviderError:
+                continue
+            if answer.finish_reason != "content_filter":
+                for record in omitted:
+                    record.info.message = self._cleaner.text(record.info.message)
+                    self._link.emit(record)
+                    transcript.record(record)
+                return answer
+        return None
+
+    async def _aside(
+        self, instructions: str, question: str, enough_bytes: int, transcript: Transcript
+    ) -> Turn:
+        target = await self.target(transcript)
+        traits = parse_traits(target.traits_json)
+        model, _ = split_suffix(target.model, traits)
+        prompt = Prompt(target, model, traits, instructions, [Message("user", question)])
         quiet = QuietText(self._link, self._cleaner)
-        answer = await self._call_with_retries(respond, prompt, quiet, transcript)
+        check = partial(answers.require_summary, enough_bytes=enough_bytes)
+        answer = await self._call(prompt, quiet, transcript, check=check)
         text = self._cleaner.text(answer.text).strip()
         return Turn(text=text, usage=answer.usage, provider=target.provider, model=target.model)
 
-    async def _call_with_retries(
+    async def _call(
         self,
-        respond: Callable[[Prompt, Listener], Awaitable[Answer]],
         prompt: Prompt,
         live: LiveText,
         transcript: Transcript,
+        *,
+        once: bool = False,
+        check: Callable[[Answer, Prompt], None] | None = None,
     ) -> Answer:
         """The answer, after any retries, with its usage totalled and priced."""
+        provider = await provider_for(prompt.target)
 
         async def call(attempt: Prompt) -> Answer:
-            async with live.listening(self._limits.silence_seconds):
-                return await respond(attempt, live)
+            async with (
+                self._time.turn_at(attempt.target),
+                live.listening(self._limits.silence_seconds),
+            ):
+                answer = await provider.respond(attempt, WithoutThinking(live))
+            answers.tidy(answer, attempt)
+            if check:
+                check(answer, attempt)
+            return answer
 
-        def announce(message: str) -> None:
+        def announce(message: str, code: str) -> None:
             live.restart()
-            self._link.emit(Event(info=Info(message=self._cleaner.text(message))))
+            self._say(message, code)
 
         async def priced() -> Answer:
-            has_backup = self._has_backup(transcript)
+            left, has_backup = self._time.seconds_left, self._has_backup(transcript)
             answer = await with_retries(
-                call, prompt, announce, deadline=self._deadline, has_backup=has_backup
+                call, prompt, announce, left, has_backup=has_backup, once=once
             )
             answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
-            await prices.add_cost(answer.usage, prompt.target.provider, prompt.model)
+            await prices.add_cost(answer.usage, prompt.target.provider, prompt.model, prompt.traits)
             return answer
 
         return await spans.chat(prompt, priced)
 
-    def withdraw_text(self) -> None:
-        """Take back what has been shown of a turn that will not be finished."""
-        if self._live:
-            self._live.restart()
-
-    def partial_text(self) -> str:
-        """What the model had written of a turn that it did not finish."""
-        return self._live.text_so_far() if self._live else ""
+    def _say(self, message: str, code: str) -> None:
+        self._link.say(self._cleaner.text(message), code)
 
     def _turn(self, answer: Answer, target: Target, transcript: Transcript) -> Turn:
         calling = answer.calls and answer.finish_reason == "stop"
@@ -157,6 +253,7 @@ class Model:
             provider=target.provider,
             model=target.model,
             finish_reason="tool_calls" if calling else answer.finish_reason,
+            finish_detail=self._cleaner.text(answer.finish_detail),
         )
         turn.tool_calls.extend(
             ToolCall(
@@ -172,41 +269,3 @@ class Model:
         if not any(map(self._cleaner.has_secret, said)):
             turn.blocks_json = blocks_json
         return turn
-
-
-async def provider_for(target: Target) -> providers.ProviderModule:
-    if not (target.api_key.isascii() and target.api_key.isprintable()):
-        raise ProviderError("auth", "the key holds a line break or another stray character")
-    if target.base_url and not is_http_url(target.base_url):
-        raise ProviderError("bad_url", f"the base URL {quoted(target.base_url)} is not valid")
-    return await providers.load(target.api)
-
-
-def build_prompt(assignment: Assignment, target: Target, transcript: Transcript) -> Prompt:
-    plan, settings = assignment.plan, assignment.plan.settings
-    traits = parse_traits(target.traits_json)
-    model, suffix = split_suffix(target.model, traits)
-    budget = settings.thinking_budget if settings.HasField("thinking_budget") else None
-    effort, budget = thinking_wish(suffix, budget)
-    most = settings.max_output_tokens
-    schema = load(settings.schema_json or "null")
-    return Prompt(
-        target=target,
-        model=model,
-        traits=traits,
-        instructions=plan.instructions,
-        messages=transcript.messages(target, Limits.of(assignment).max_json_depth),
-        tools=[_tool(spec.name, spec.description, spec.parameters_json) for spec in plan.tools],
-        cache_key=assignment.session_id,
-        max_output_tokens=min(most, traits.max_output_tokens or most) or None,
-        temperature=settings.temperature if settings.HasField("temperature") else None,
-        effort=effort,
-        thinking_budget=budget,
-        wants_json=settings.output == "json" or bool(settings.schema_json),
-        schema=schema if schema and isinstance(schema, dict) else None,
-    )
-
-
-@lru_cache(maxsize=1024)
-def _tool(name: str, description: str, parameters_json: str) -> Tool:
-    return Tool(name, description, NO_PARAMETERS | load(parameters_json or "{}"))

@@ -24,8 +24,10 @@ class Parameter:
     is_sent: Callable[[Prompt], bool]
     # Changes to the prompt, beyond adding `name` to `Prompt.rejected`.
     remove: Callable[[Prompt], Prompt] = lambda prompt: prompt
-    # A model may refuse one effort or one schema, and accept another.
+    # A model may refuse one value and accept another, so one run's must not cost others theirs.
     value: Callable[[Prompt], Hashable] = lambda prompt: None
+    # It is in the messages or the tools, so an error about those may mean it.
+    in_content: bool = False
 
     def dropped_from(self, prompt: Prompt) -> Prompt:
         return replace(self.remove(prompt), rejected=prompt.rejected | {self.name})
@@ -40,12 +42,38 @@ def _without_thinking(prompt: Prompt) -> Prompt:
     return replace(plain, effort=None, thinking_budget=None)
 
 
+def _is_compatible(prompt: Prompt) -> bool:
+    return prompt.target.api == "openai_chat"
+
+
 PARAMETERS = (
+    # DeepSeek and Kimi want reasoning on every turn, and Groq and Mistral on none.
+    Parameter(
+        "turns that lack reasoning",
+        r"reasoning_content.{0,40}(must be passed|is missing)|missing .?reasoning_content",
+        _is_compatible,
+        in_content=True,
+    ),
+    Parameter(
+        "earlier reasoning",
+        r"reasoning(_content|_details)?'? is (unsupported|not allowed)"
+        r"|extra inputs.*assistant.reasoning",
+        _is_compatible,
+        in_content=True,
+    ),
+    Parameter("long call ids", r"tool call id.*length (of )?9", _is_compatible, in_content=True),
+    Parameter(
+        "patterns",
+        r"json schema conversion failed:\s+pattern",
+        lambda prompt: _is_compatible(prompt) and bool(prompt.tools),
+        in_content=True,
+    ),
     Parameter(
         "temperature",
         r"temperature",
         lambda prompt: prompt.temperature is not None,
         lambda prompt: replace(prompt, temperature=None),
+        lambda prompt: prompt.temperature,
     ),
     Parameter("reasoning summary", r"reasoning.summar", lambda prompt: bool(prompt.traits.efforts)),
     Parameter(
@@ -60,7 +88,7 @@ PARAMETERS = (
         r"think|thoughts|reasoning|budget_tokens",
         lambda prompt: bool(prompt.effort or prompt.traits.efforts or prompt.traits.thinking),
         _without_thinking,
-        lambda prompt: prompt.thinking_budget,
+        lambda prompt: (prompt.effort, prompt.thinking_budget),
     ),
     Parameter(
         "response format",
@@ -84,16 +112,26 @@ def culprit(error: ProviderError, prompt: Prompt) -> Parameter | None:
     """The parameter that the error names first: later ones tend to be advice."""
     # A model's own name may hold a word such as "thinking".
     cause = re.sub(rf"(?<!\w){re.escape(prompt.model)}(?!\w)", "", error.cause).lower()
-    if error.code != "bad_request" or ABOUT_CONTENT.search(cause):
+    if error.code != "bad_request":
         return None
+    about_content = ABOUT_CONTENT.search(cause)
     named = {
-        parameter: found.start()
+        parameter: (not parameter.in_content, found.start())
         for parameter in PARAMETERS
         if parameter.name not in prompt.rejected
         and parameter.is_sent(prompt)
+        and (parameter.in_content or not about_content)
         and (found := re.search(parameter.pattern, cause))
     }
     return min(named, key=named.__getitem__, default=None)
+
+
+def unannounced(asked: Prompt) -> list[str]:
+    """What a user chose for this prompt, and loses because another session had it refused."""
+    known = _known(asked)
+    chosen = (p for p in PARAMETERS if p.name in ("temperature", "reasoning effort") and known)
+    session = asked.cache_key
+    return [p.name for p in chosen if known.get((p.name, p.value(asked)), session) != session]
 
 
 def remember(asked: Prompt, accepted: Prompt) -> None:
@@ -101,7 +139,7 @@ def remember(asked: Prompt, accepted: Prompt) -> None:
     known = _known(asked)
     for parameter in PARAMETERS:
         if parameter.name in accepted.rejected:
-            known[parameter.name, parameter.value(asked)] = None
+            known.setdefault((parameter.name, parameter.value(asked)), asked.cache_key)
     while len(known) > MAX_REMEMBERED:
         del known[next(iter(known))]
 
@@ -115,12 +153,13 @@ def without_known(asked: Prompt) -> Prompt:
     return prompt
 
 
-def _known(prompt: Prompt) -> dict[tuple[str, Hashable], None]:
+def _known(prompt: Prompt) -> dict[tuple[str, Hashable], str]:
+    """Each refused parameter and value, with the session that first had it refused."""
     # By key too: some parameters are allowed to one account and not to another.
     target = prompt.target
     return _refused_by(target.api, target.base_url, target.api_key, prompt.model)
 
 
 @lru_cache(maxsize=MAX_MODELS)
-def _refused_by(*model: str) -> dict[tuple[str, Hashable], None]:
+def _refused_by(*model: str) -> dict[tuple[str, Hashable], str]:
     return {}

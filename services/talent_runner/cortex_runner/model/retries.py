@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 
@@ -20,26 +19,29 @@ RESERVE_SECONDS = 0.5
 async def with_retries(
     call: Callable[[Prompt], Awaitable[Answer]],
     asked: Prompt,
-    announce: Callable[[str], None],
+    announce: Callable[[str, str], None],
+    seconds_left: Callable[[], float],
     *,
-    deadline: float,
     has_backup: bool,
+    once: bool = False,
 ) -> Answer:
     """Call one model until it answers, or raise the error that is not worth another try.
 
-    `announce` is told of each wait and repeat. `deadline` is on the monotonic clock.
+    `announce` is told of each wait and repeat, with a code. `once` allows no wait after a failure.
     """
     settings, throttle = runner_settings(), throttle_for(asked.target)
     prompt = refused_parameters.without_known(asked)
     failures: Counter[str] = Counter()
+    for name in refused_parameters.unannounced(asked):
+        announce(f"{asked.target.model} has refused this {name}, so it is left out.", "left_out")
 
     def patience() -> float:
-        left = max(0, deadline - time.monotonic() - RESERVE_SECONDS)
+        left = max(0, seconds_left() - RESERVE_SECONDS)
         return min(left, settings.fallback_after_seconds) if has_backup else left
 
     while True:
         if not failures and 0 < throttle.shut_for <= patience():
-            announce(f"Waiting: this key for {asked.target.provider} has hit its rate limit.")
+            announce(f"Waiting: this key for {asked.target.provider} has hit its rate limit.", "")
         async with drain.interrupting(patient=False):
             admitted = await throttle.admit(patience())
         if not admitted:
@@ -51,16 +53,16 @@ async def with_retries(
             headline = error.headline(asked.target)
             if parameter := refused_parameters.culprit(error, prompt):
                 prompt = parameter.dropped_from(prompt)
-                announce(f"{headline} Trying again without {parameter.name}.")
+                announce(f"{headline} Trying again without {parameter.name}.", "")
                 continue
             failures[error.code] += 1
             wait = max(error.retry_after or 0, backoff(failures.total(), settings))
-            if error.code == "rate_limit":
+            if error.code == "rate_limit" and error.retryable:
                 # The others wait out the limit, not this run's own growing backoff.
                 throttle.limited(error.retry_after or backoff(1, settings))
-            if wait > patience() or not may_retry(error, failures, settings, has_backup):
+            if once or wait > patience() or not may_retry(error, failures, settings, has_backup):
                 raise
-            announce(f"{headline} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).")
+            announce(f"{headline} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).", "")
             async with drain.interrupting(patient=False):
                 await asyncio.sleep(wait)
         else:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 
 import anthropic
@@ -12,9 +11,21 @@ import httpx2
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump, load_arguments
-from cortex_runner.wire.errors import ProviderError, refusal, unfinished
+from cortex_runner.wire import listings
+from cortex_runner.wire.errors import refusal, unfinished
 from cortex_runner.wire.httpx_sdks import TIMEOUT, errors_of, pool
-from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
+from cortex_runner.wire.messages import (
+    WINDOW_FULL,
+    Answer,
+    Call,
+    Json,
+    Listener,
+    Message,
+    Prompt,
+    Report,
+    replay_ids,
+    unknown_reason,
+)
 from cortex_runner.wire.pools import MAX_CLIENTS
 from cortex_runner.wire.schemas import objects, system_text
 from cortex_runner.wire.streams import count, read_sdk_stream
@@ -24,6 +35,7 @@ DEFAULT_MAX_TOKENS = 8192
 DEEPEST_INPUT = 64
 CACHE = {"type": "ephemeral"}
 FINISH_REASONS = {
+    **dict.fromkeys(("", "end_turn", "tool_use", "stop_sequence"), "stop"),
     "max_tokens": "max_tokens",
     "model_context_window_exceeded": "max_tokens",
     "refusal": "content_filter",
@@ -38,24 +50,19 @@ GROWING = {
 }
 
 
-async def respond(prompt: Prompt, listener: Listener) -> Answer:
-    try:
-        return await _stream(prompt, listener)
-    except ProviderError as error:
-        # New models bind thinking to all that came before it, which a run's own output settings
-        # can change. The history is still valid without its thinking.
-        if error.code != "bad_request" or "signature" not in error.cause:
-            raise
-    rebuilt = [replace(message, blocks=()) for message in prompt.messages]
-    return await _stream(replace(prompt, messages=rebuilt), listener)
-
-
-async def check(target: Target, model: str) -> None:
+async def check(target: Target, model: str) -> Report | None:
+    client = _client(target.base_url, target.api_key)
     with errors_of(anthropic):
-        await _client(target.base_url, target.api_key).models.with_raw_response.retrieve(model)
+        try:
+            await client.models.with_raw_response.retrieve(model)
+        except anthropic.NotFoundError:
+            # Compatible servers list their models, but many cannot look one up.
+            listing = await client.get("/v1/models", cast_to=object)
+            return listings.report(listing, model)
+    return None
 
 
-async def _stream(prompt: Prompt, listener: Listener) -> Answer:
+async def respond(prompt: Prompt, listener: Listener) -> Answer:
     """Through the SDK's plain `post`, since its typed method walks the whole history."""
     with errors_of(anthropic):
         client = _client(prompt.target.base_url, prompt.target.api_key)
@@ -77,7 +84,7 @@ def _client(base_url: str, api_key: str) -> anthropic.AsyncAnthropic:
         api_key=api_key or "none",
         max_retries=0,
         timeout=TIMEOUT,
-        http_client=pool(anthropic.DefaultAioHttpClient),
+        http_client=pool(anthropic.DefaultAioHttpClient, base_url),
         open_telemetry=False,
     )
 
@@ -175,6 +182,7 @@ class StreamReader:
         self._pieces: defaultdict[tuple[int, str], list[str]] = defaultdict(list)
         self._usage: Json = {}
         self._reason = ""
+        self._details: Json = {}
         self._stopped = False
 
     def feed(self, event: Json) -> None:
@@ -189,6 +197,7 @@ class StreamReader:
             self._count(event["message"])
         elif kind == "message_delta":
             self._reason = event["delta"].get("stop_reason") or self._reason
+            self._details = event["delta"].get("stop_details") or self._details
             self._count(event)
         elif kind == "message_stop":
             self._stopped = True
@@ -235,7 +244,15 @@ class StreamReader:
             usage=_usage(self._usage),
             # Thinking that was cut off before its signature would be refused.
             blocks=[b for b in blocks if b["type"] != "thinking" or b.get("signature")],
+            finish_detail=self._detail(),
         )
+
+    def _detail(self) -> str:
+        if self._reason == "model_context_window_exceeded":
+            return WINDOW_FULL
+        if self._reason not in FINISH_REASONS:
+            return unknown_reason(self._reason)
+        return ": ".join(filter(None, map(self._details.get, ("category", "explanation"))))
 
 
 def _usage(counts: Json) -> Usage:

@@ -11,9 +11,18 @@ from google.genai import errors, types
 
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
+from cortex_common.urls import is_on_this_machine
 from cortex_runner.json_text import dump, load
 from cortex_runner.wire.errors import ProviderError, refusal, unfinished, unreachable
-from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt
+from cortex_runner.wire.messages import (
+    Answer,
+    Call,
+    Json,
+    Listener,
+    Message,
+    Prompt,
+    unknown_reason,
+)
 from cortex_runner.wire.pools import MAX_CLIENTS, MAX_CONNECTIONS, open_pools
 from cortex_runner.wire.schemas import for_gemini, system_text
 from cortex_runner.wire.streams import WRONG_SHAPE, count, malformed
@@ -21,7 +30,7 @@ from cortex_runner.wire.streams import WRONG_SHAPE, count, malformed
 # Stands in for the signature of a call that another model made.
 UNSIGNED = "skip_thought_signature_validator"
 FILTERED = re.compile(
-    r"SAFETY|RECITATION|LANGUAGE|BLOCKLIST|PROHIBITED|SPII|MODEL_ARMOR|IMAGE|ESCALATION|PUP_"
+    r"SAFETY|RECITATION|LANGUAGE|BLOCKLIST|PROHIBITED|SPII|MODEL_ARMOR|IMAGE|ESCALATION"
 )
 FAULTY = re.compile(r"MALFORMED|TOOL_CALL|MISSING_THOUGHT_SIGNATURE|OTHER")
 
@@ -53,7 +62,7 @@ def _client(base_url: str, api_key: str) -> genai.Client:
         base_url=base_url or None,
         # The SDK defaults to /v1, which lacks model aliases and caching.
         api_version="v1beta",
-        aiohttp_client=_pool(),
+        aiohttp_client=_pool(direct=is_on_this_machine(base_url)),
         # Without this, the SDK silently repeats a request whose connection failed.
         retry_options=types.HttpRetryOptions(attempts=1),
     )
@@ -62,11 +71,11 @@ def _client(base_url: str, api_key: str) -> genai.Client:
 
 
 @cache
-def _pool() -> aiohttp.ClientSession:
+def _pool(*, direct: bool) -> aiohttp.ClientSession:
     pool = aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(limit=MAX_CONNECTIONS),
         cookie_jar=aiohttp.DummyCookieJar(),
-        trust_env=True,
+        trust_env=not direct,
     )
     open_pools.push_async_callback(pool.close)
     return pool
@@ -139,14 +148,16 @@ def _contents(message: Message) -> Iterator[Json]:
     calls = [part["functionCall"] for part in parts if "functionCall" in part]
     results = []
     for call, answered in zip(calls, message.answered_calls, strict=True):
-        response = _response(load(answered.result_json), answered.is_error)
+        response = _response(answered.result_json, answered.is_error)
         result = _present(id=call.get("id"), name=call.get("name"), response=response)
         results.append({"functionResponse": result})
     if results:
         yield {"role": "user", "parts": results}
 
 
-def _response(result: object, is_error: bool) -> Json:
+def _response(result_json: str, is_error: bool) -> Json:
+    # Gemini takes a "$ref" at any depth for a reference to a file, and refuses the request.
+    result = result_json if '"$ref"' in result_json else load(result_json)
     if is_error and isinstance(result, dict) and result.keys() == {"error"}:
         return result
     return {"error" if is_error else "output": result}
@@ -176,8 +187,8 @@ class _Reader:
         # Counts can fall from one chunk to the next. The last are the ones billed.
         if "promptTokenCount" in (chunk.get("usageMetadata") or ()):
             self._usage = chunk["usageMetadata"]
-        if (chunk.get("promptFeedback") or {}).get("blockReason"):
-            self._reason = "SAFETY"
+        if blocked := (chunk.get("promptFeedback") or {}).get("blockReason"):
+            self._reason, self._detail = "SAFETY", f"the prompt was blocked as {blocked}"
         for candidate in chunk.get("candidates") or ():
             if candidate.get("finishReason") not in (None, "FINISH_REASON_UNSPECIFIED"):
                 self._reason = candidate["finishReason"]
@@ -217,6 +228,7 @@ class _Reader:
                 reasoning_tokens=thoughts,
             ),
             blocks=parts,
+            finish_detail=self._finish_detail(),
         )
 
     def _finish_reason(self) -> str:
@@ -224,11 +236,21 @@ class _Reader:
             raise unfinished()
         if self._reason in ("MAX_TOKENS", "CONTINUATION"):
             return "max_tokens"
+        if self._reason.startswith("PUP_"):
+            cause = f"the account is limited or disabled under the use policy ({self._reason})"
+            raise ProviderError("auth", cause, fix="Ask Google about the account behind {key}.")
         if FILTERED.search(self._reason):
             return "content_filter"
         if FAULTY.search(self._reason):
             raise ProviderError("bad_response", f"it stopped with {self._reason} {self._detail}")
         return "stop"
+
+    def _finish_detail(self) -> str:
+        if FILTERED.search(self._reason):
+            return ": ".join(filter(None, [self._reason, self._detail]))
+        # Some compatible servers give FUNCTION_CALL.
+        known = self._reason in ("STOP", "MAX_TOKENS", "CONTINUATION", "FUNCTION_CALL")
+        return "" if known else unknown_reason(self._reason)
 
 
 def _is_plain_text(part: Json) -> bool:

@@ -20,7 +20,7 @@ LONGEST_LINE = 500
 NOTICE = (
     "This is the offline provider: it uses no model, and only quotes your journal. For real "
     "answers, set OPENAI_API_KEY, ANTHROPIC_API_KEY or GOOGLE_API_KEY in the environment or in the "
-    "console's Settings, or use Ollama with --provider ollama. Then start a new chat."
+    "console's Settings, or use Ollama with --provider ollama."
 )
 COMMON_WORDS = frozenset(
     re.findall(

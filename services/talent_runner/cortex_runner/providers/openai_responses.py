@@ -2,11 +2,23 @@
 
 from collections.abc import Iterator
 
+import openai
+
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import Target
 from cortex_runner.json_text import dump
+from cortex_runner.wire import listings
 from cortex_runner.wire.errors import ProviderError, refusal, unfinished
-from cortex_runner.wire.messages import Answer, Call, Json, Listener, Message, Prompt, replay_ids
+from cortex_runner.wire.messages import (
+    Answer,
+    Call,
+    Json,
+    Listener,
+    Message,
+    Prompt,
+    Report,
+    replay_ids,
+)
 from cortex_runner.wire.openai_sdk import client_for, provider_errors, stream
 from cortex_runner.wire.schemas import json_request, openai_format
 from cortex_runner.wire.streams import count
@@ -16,17 +28,31 @@ ENDINGS = ("response.completed", "response.incomplete", "response.failed")
 
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
-    return await stream(prompt.target, "responses", _body(prompt), _Reader(listener), listener)
+    body = _body(prompt)
+    answer = await stream(prompt.target, "responses", body, _Reader(listener), listener)
+    # Local servers call an answer complete even when the limit has cut it.
+    if answer.finish_reason == "stop" and answer.usage.output_tokens == body.get(
+        "max_output_tokens"
+    ):
+        answer.finish_reason = "max_tokens"
+    return answer
 
 
-async def check(target: Target, model: str) -> None:
+async def check(target: Target, model: str) -> Report | None:
     with provider_errors():
-        await client_for(target).models.with_raw_response.retrieve(model)
+        try:
+            await client_for(target).models.with_raw_response.retrieve(model)
+        except openai.NotFoundError:
+            # Compatible servers list their models, but many cannot look one up.
+            return listings.report(await client_for(target).get("/models", cast_to=object), model)
+    return None
 
 
 def _body(prompt: Prompt) -> Json:
     spec = openai_format(prompt)
-    items = list(_input(prompt, spec is not None and "schema" in spec))
+    # llama-server takes the format and ignores it, so an unknown model is told in words as well.
+    schema_sent = spec is not None and "schema" in spec and prompt.traits.native_schema
+    items = list(_input(prompt, schema_sent))
     body: Json = {"model": prompt.model, "store": False, "input": items}
     if prompt.instructions:
         body["instructions"] = prompt.instructions

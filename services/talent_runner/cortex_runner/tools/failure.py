@@ -9,5 +9,9 @@ class ToolFailure(Exception):
         self.result = {"error": message} | {name: text for name, text in details.items() if text}
 
 
+class SessionExpired(ToolFailure):
+    """An MCP server no longer knows the session, and so has not run the call."""
+
+
 def timed_out(seconds: float) -> str:
     return f"The tool timed out after {seconds:g} s."

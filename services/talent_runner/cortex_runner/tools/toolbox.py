@@ -1,6 +1,8 @@
 """Gives every open tool call exactly one result, whatever goes wrong with it."""
 
 import asyncio
+from collections import Counter
+from collections.abc import Hashable
 from traceback import format_exc
 
 import structlog
@@ -8,16 +10,18 @@ import structlog
 from cortex.v1.event_pb2 import Event, ToolCall
 from cortex.v1.runner_pb2 import Ask, Assignment, Reply
 from cortex_common.errors import quoted, suggest
+from cortex_common.redaction import MASK
 from cortex_common.text import scrub
 from cortex_runner import spans
 from cortex_runner.cleaning import Cleaner
+from cortex_runner.history.transcript import Transcript
 from cortex_runner.json_text import dump, load_arguments
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
+from cortex_runner.tools import repeats
 from cortex_runner.tools.command import run_command
 from cortex_runner.tools.failure import ToolFailure, timed_out
 from cortex_runner.tools.mcp.pool import mcp_pool
-from cortex_runner.transcript import Transcript
 
 QUOTED_ARGUMENTS = 200
 log = structlog.get_logger()
@@ -26,6 +30,8 @@ log = structlog.get_logger()
 class Toolbox:
     def __init__(self, assignment: Assignment, link: Link, cleaner: Cleaner) -> None:
         self._bindings = {binding.name: binding for binding in assignment.tools}
+        changing = {binding.name for binding in assignment.tools if not binding.read_only}
+        self._guarded = set() if assignment.allow_repeats else changing
         self._limits = Limits.of(assignment)
         self._link = link
         self._cleaner = cleaner
@@ -35,19 +41,42 @@ class Toolbox:
 
         Those that wait for approval stay open.
         """
-        async with asyncio.TaskGroup() as tasks:
-            for call in transcript.open_calls():
-                reason = self._refusal(call, transcript)
-                if self._must_wait(call, transcript, refused=bool(reason)):
-                    if not transcript.was_held(call):
-                        self._link.emit(Event(approval_requested=call))
+        calls = transcript.open_calls()
+        while calls:
+            async with asyncio.TaskGroup() as tasks:
+                calls = self._start(calls, transcript, tasks)
+
+    def _start(
+        self, calls: list[ToolCall], transcript: Transcript, tasks: asyncio.TaskGroup
+    ) -> list[ToolCall]:
+        """Returns the calls that repeat others, and so must first see what those give."""
+        later, under_way = [], Counter[Hashable]()
+        for call in calls:
+            reason = self._refusal(call, transcript)
+            if self._must_wait(call, transcript, refused=bool(reason)):
+                if not transcript.was_held(call):
+                    self._link.emit(Event(approval_requested=call))
+                continue
+            if not reason and self._is_guarded(call, transcript):
+                key = repeats.identity(call)
+                if self._repeats(call, transcript) + under_way[key] >= repeats.ALLOWED:
+                    later.append(call)
                     continue
-                if not transcript.was_started(call):
-                    self._link.emit(Event(tool_start=call))
-                if reason:
-                    transcript.add_result(self._end(call, _error(ToolFailure(reason))))
-                else:
-                    tasks.create_task(self._settle(call, self._ask(call), transcript))
+                under_way[key] += 1
+            if not transcript.was_started(call):
+                self._link.emit(Event(tool_start=call))
+            if reason:
+                self._end(call, _error(ToolFailure(reason)), transcript)
+            else:
+                tasks.create_task(self._settle(call, self._ask(call), transcript))
+        return later
+
+    def _is_guarded(self, call: ToolCall, transcript: Transcript) -> bool:
+        """A call that a person has allowed is theirs to judge."""
+        return call.tool in self._guarded and not transcript.decision(call)
+
+    def _repeats(self, call: ToolCall, transcript: Transcript) -> int:
+        return repeats.count(call, transcript.results, self._guarded)
 
     def _must_wait(self, call: ToolCall, transcript: Transcript, *, refused: bool) -> bool:
         """Once a person has been asked, their answer counts, whatever the binding says by now."""
@@ -77,7 +106,7 @@ class Toolbox:
                 result = _error(ToolFailure(f"The tool crashed: {error!r}."))
             if result.is_error:
                 span.fail("tool_error")
-        transcript.add_result(self._end(call, result))
+        self._end(call, result, transcript)
         reply = asked.result() if asked and asked.done() and not asked.cancelled() else Reply()
         self._link.cleared = reply.may_call_model
 
@@ -92,7 +121,7 @@ class Toolbox:
             await asked
         if binding.HasField("mcp"):
             arguments = load_arguments(call.args_json, self._limits.max_json_depth)
-            return ToolCall(result_json=await mcp_pool.call(binding.mcp, arguments, seconds))
+            return await mcp_pool.call(binding.mcp, arguments, seconds)
         seconds = binding.command.timeout_seconds or seconds
         result = await run_command(binding.command, call, seconds, self._cleaner, self._link.emit)
         return ToolCall(result_json=result)
@@ -114,17 +143,34 @@ class Toolbox:
             load_arguments(call.args_json, self._limits.max_json_depth)
         except ValueError as error:
             return f"{error} Correct them and call again. Sent: {call.args_json[:QUOTED_ARGUMENTS]}"
+        # The built-in tools put a secret back where they can. Nobody knows what another would do.
+        if (
+            transcript.saw_mask
+            and MASK in call.args_json
+            and not (binding.read_only or binding.hosted)
+        ):
+            return (
+                f"Not run: {MASK} stands for a secret that you were not shown, and this call could "
+                "write it over the real value. Make the change without that text, or ask the user."
+            )
+        if (
+            self._is_guarded(call, transcript)
+            and self._repeats(call, transcript) >= repeats.ALLOWED
+        ):
+            return repeats.refusal(call, transcript.last_turn, transcript.results)
         return None
 
-    def _end(self, call: ToolCall, result: ToolCall) -> ToolCall:
-        ended = ToolCall(is_error=result.is_error)
+    def _end(self, call: ToolCall, result: ToolCall, transcript: Transcript) -> None:
+        ended = ToolCall(is_error=result.is_error, images=result.images)
         ended.MergeFrom(call)
         ended.result_json = whole = self._cleaner.result(result.result_json)
+        ended.masked = MASK in whole and whole.count(MASK) > result.result_json.count(MASK)
         if len(data := whole.encode()) > self._limits.max_result_bytes:
             ended.full_result.CopyFrom(self._link.store(data, "application/json"))
             ended.result_json = cut(data, self._limits.max_result_bytes)
-        self._link.emit(Event(tool_end=ended))
-        return ended
+        event = Event(tool_end=ended)
+        self._link.emit(self._link.with_images_stored(event))
+        transcript.record(event)
 
 
 def cut(result: bytes, limit: int) -> str:

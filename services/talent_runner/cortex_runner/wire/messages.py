@@ -10,6 +10,7 @@ from cortex.v1.runner_pb2 import Target
 from cortex_runner.wire.traits import Traits
 
 Json = dict[str, Any]
+WINDOW_FULL = "its context window is full"
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Message:
     answered_calls: Sequence[AnsweredCall] = ()
     # The `Answer.blocks` of this turn. Empty unless the model being called wrote it.
     blocks: Sequence[Json] = ()
+    # The model stopped half way, and goes on when it is sent this turn again.
+    is_paused: bool = False
 
     @property
     def exchanges(self) -> Sequence[AnsweredCall]:
@@ -85,7 +88,7 @@ class Prompt:
     thinking_budget: int | None = None
     wants_json: bool = False
     schema: Json | None = None
-    # Parameters that the model has refused, by their names in `rejections.PARAMETERS`.
+    # Parameters that the model has refused, by their names in `refused_parameters.PARAMETERS`.
     rejected: frozenset[str] = frozenset()
 
     @property
@@ -115,6 +118,17 @@ class Answer:
     usage: Usage = field(default_factory=Usage)
     # Whatever the API needs back, beyond the fields above, to accept this turn as history.
     blocks: list[Json] = field(default_factory=list)
+    # More about `finish_reason`, for the user: `WINDOW_FULL`, or else a clause of the module's own.
+    finish_detail: str = ""
+
+
+@dataclass
+class Report:
+    """What `check` learnt of a model that is there."""
+
+    # What will not work, each with its fix.
+    warnings: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
 
 
 class Listener(Protocol):
@@ -131,6 +145,11 @@ class Listener(Protocol):
 
     def restart(self) -> None:
         """Withdraw the text shown so far."""
+
+
+def unknown_reason(reason: str) -> str:
+    """A `finish_detail`."""
+    return f"it stopped for a reason that Cortex does not know, {reason[:60]!r}"
 
 
 def replay_ids(own: Iterable[str], message: Message, used: set[str]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The OpenAI SDK's client and errors, for both of its APIs."""
 
+import os
 from contextlib import AbstractContextManager
 from functools import lru_cache
 
@@ -12,6 +13,9 @@ from cortex_runner.wire.httpx_sdks import TIMEOUT, errors_of, pool
 from cortex_runner.wire.messages import Answer, Json, Listener
 from cortex_runner.wire.pools import MAX_CLIENTS
 from cortex_runner.wire.streams import Reader, read_sdk_stream
+
+# They belong to the account at OpenAI, and so go to no endpoint.
+_ACCOUNT = ("OPENAI_CUSTOM_HEADERS", "OPENAI_ORG_ID", "OPENAI_PROJECT_ID")
 
 
 async def stream(
@@ -37,16 +41,23 @@ def provider_errors() -> AbstractContextManager[None]:
 
 
 def client_for(target: Target) -> openai.AsyncOpenAI:
-    return _client(target.base_url, target.api_key)
+    return _client(target.base_url, target.api_key, target.api == "openai_responses")
 
 
 @lru_cache(maxsize=MAX_CLIENTS)
-def _client(base_url: str, api_key: str) -> openai.AsyncOpenAI:
-    return openai.AsyncOpenAI(
-        base_url=base_url or None,
-        # Given no key, the SDK would send this process's OPENAI_API_KEY to a third party.
-        api_key=api_key or "none",
-        max_retries=0,
-        timeout=TIMEOUT,
-        http_client=pool(openai.DefaultAioHttpClient),
-    )
+def _client(base_url: str, api_key: str, is_openai: bool) -> openai.AsyncOpenAI:
+    # The SDK reads these as it makes a client, and has no way to be told not to.
+    hidden = {
+        name: os.environ.pop(name) for name in _ACCOUNT if not is_openai and name in os.environ
+    }
+    try:
+        return openai.AsyncOpenAI(
+            base_url=base_url or None,
+            # Given no key, the SDK would send this process's OPENAI_API_KEY to a third party.
+            api_key=api_key or "none",
+            max_retries=0,
+            timeout=TIMEOUT,
+            http_client=pool(openai.DefaultAioHttpClient, base_url),
+        )
+    finally:
+        os.environ.update(hidden)

@@ -1,4 +1,4 @@
-"""Prices and context windows, from the table that ships in genai-prices."""
+"""Prices and context windows, from a model's traits or else the table in genai-prices."""
 
 import asyncio
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cortex.v1.event_pb2 import Usage
 from cortex.v1.runner_pb2 import ModelInfo, Target
-from cortex_runner.wire.traits import parse_traits, split_suffix
+from cortex_runner.wire.traits import Traits, parse_traits, split_suffix
 
 if TYPE_CHECKING:
     from genai_prices.types import PriceCalculation
@@ -18,11 +18,17 @@ SAMPLE_TOKENS = 1000
 _table_loaded = False
 
 
-async def add_cost(usage: Usage, provider: str, model: str) -> None:
+async def add_cost(usage: Usage, provider: str, model: str, traits: Traits) -> None:
     """Set `cost_usd`, unless the provider has or the price is unknown."""
     if usage.HasField("cost_usd") or not usage.total_tokens:
         return
-    if await _listing(provider, model):
+    if own := await _own_prices(provider, model, traits):
+        sent, written = own
+        cached = sent if traits.cached_usd_per_million is None else traits.cached_usd_per_million
+        fresh = max(0, usage.input_tokens - usage.cached_tokens)
+        cost = fresh * sent + usage.cached_tokens * cached + usage.output_tokens * written
+        usage.cost_usd = cost / 1_000_000
+    elif await _listing(provider, model):
         # ValueError: the server's counts contradict each other.
         with suppress(ValueError):
             usage.cost_usd = float(_calculate(usage, provider, model).total_price)
@@ -34,16 +40,36 @@ async def describe(target: Target) -> ModelInfo:
     info = ModelInfo(provider=provider, model=target.model)
     if target.api == "claude_code":
         provider, traits = "anthropic", traits.model_copy(update={"effort_suffix": True})
+    model, _ = split_suffix(target.model, traits)
     if target.api == "offline":
         info.input_usd_per_million = info.output_usd_per_million = 0
-    elif listing := await _listing(provider, split_suffix(target.model, traits)[0]):
-        info.input_usd_per_million = float(listing.input_price * 1_000_000 / SAMPLE_TOKENS)
-        info.output_usd_per_million = float(listing.output_price * 1_000_000 / SAMPLE_TOKENS)
+    elif listing := await _listing(provider, model):
+        info.input_usd_per_million, info.output_usd_per_million = _per_million(listing)
         if listing.model.context_window:
             info.context_window = listing.model.context_window
+    if own := await _own_prices(provider, model, traits):
+        info.input_usd_per_million, info.output_usd_per_million = own
     if traits.context_window:
         info.context_window = traits.context_window
     return info
+
+
+async def _own_prices(provider: str, model: str, traits: Traits) -> tuple[float, float] | None:
+    """For input and output, if the traits set any price. The table gives the rest."""
+    sent, written = traits.input_usd_per_million, traits.output_usd_per_million
+    if sent is not None and written is not None:
+        return sent, written
+    if (sent, written, traits.cached_usd_per_million) == (None, None, None):
+        return None
+    if (listing := await _listing(provider, model)) is None:
+        return None
+    listed = _per_million(listing)
+    return listed[0] if sent is None else sent, listed[1] if written is None else written
+
+
+def _per_million(listing: "PriceCalculation") -> tuple[float, float]:
+    scale = 1_000_000 // SAMPLE_TOKENS
+    return float(listing.input_price * scale), float(listing.output_price * scale)
 
 
 async def _listing(provider: str, model: str) -> "PriceCalculation | None":

@@ -9,6 +9,8 @@ from cortex_runner.wire.messages import Json, Prompt
 
 NAMED_CHILDREN = ("properties", "patternProperties", "$defs", "definitions")
 CHILDREN = ("items", "prefixItems", "additionalProperties", "anyOf", "oneOf", "allOf", "not")
+# A grammar spells out each repeat, and llama.cpp gives up at 2,000 rules.
+MOST_REPEATS = 500
 STRICT_KEYWORDS = frozenset(
     {
         *("type", "title", "description", "enum", "const", "anyOf", "$ref", "$defs"),
@@ -44,6 +46,19 @@ def for_gemini(schema: Json) -> Json:
         node.pop("$schema", None)
         if "const" in node:
             node["enum"] = [node.pop("const")]
+    return schema
+
+
+def for_grammar(schema: Json) -> Json:
+    """Without what fails, or crashes, a server that turns a schema into a grammar."""
+    schema = deepcopy(schema)
+    for node in subschemas(schema):
+        node.pop("pattern", None)
+        if node.pop("patternProperties", None):
+            node.pop("additionalProperties", None)
+        for keyword in ("minLength", "maxLength", "minItems", "maxItems"):
+            if isinstance(node.get(keyword), int) and node[keyword] > MOST_REPEATS:
+                del node[keyword]
     return schema
 
 

@@ -1,9 +1,9 @@
 """What a model accepts, and how a wish for more or less thinking maps onto that."""
 
 from functools import lru_cache
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cortex_runner.wire.errors import ProviderError
 
@@ -11,6 +11,7 @@ EFFORTS = ("none", "minimal", "low", "medium", "high", "xhigh", "max")
 # Both directions of the mapping between efforts and budgets. "max" is not among them because
 # it is not a suffix: real model ids end in it.
 BUDGETS = {"none": 0, "minimal": 512, "low": 4096, "medium": 16384, "high": 32768, "xhigh": 65536}
+Price = Annotated[float | None, Field(ge=0, allow_inf_nan=False)]
 
 
 class Traits(BaseModel):
@@ -32,6 +33,11 @@ class Traits(BaseModel):
     json_with_tools: bool = False
     max_tokens_field: str = "max_tokens"
     context_window: int | None = None
+    tools: bool = True
+    vision: bool = True
+    input_usd_per_million: Price = None
+    cached_usd_per_million: Price = None
+    output_usd_per_million: Price = None
 
     def nearest_effort(self, wanted: str | None) -> str | None:
         """The most that the model accepts without passing `wanted`, or else its least."""

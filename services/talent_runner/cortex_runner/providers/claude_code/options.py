@@ -7,6 +7,7 @@ from typing import cast
 
 from claude_agent_sdk import ClaudeAgentOptions, EffortLevel, ThinkingConfig
 
+from cortex_common.urls import is_on_this_machine
 from cortex_runner.json_text import dump
 from cortex_runner.providers.claude_code.history import Bookmark
 from cortex_runner.providers.claude_code.relay import SERVER_NAME, Relay
@@ -94,6 +95,8 @@ def environment(prompt: Prompt, home: Path, inherited: Mapping[str, str]) -> dic
     env["ANTHROPIC_API_KEY"] = prompt.target.api_key
     if prompt.target.base_url:
         env["ANTHROPIC_BASE_URL"] = prompt.target.base_url
+    if is_on_this_machine(prompt.target.base_url):
+        env |= dict.fromkeys(("HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"), "")
     if prompt.max_output_tokens:
         env["CLAUDE_CODE_MAX_OUTPUT_TOKENS"] = str(prompt.max_output_tokens)
     if (thinking := _thinking(prompt)) and thinking["type"] == "adaptive":

@@ -22,7 +22,7 @@ _processes: dict[asyncio.Task[Any], Process] = {}
 
 
 async def respond(prompt: Prompt, listener: Listener) -> Answer:
-    prompt = _for_anthropic(prompt)
+    own_traits, prompt = prompt.traits, _for_anthropic(prompt)
     run = asyncio.current_task()
     assert run is not None
     try:
@@ -34,7 +34,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
         # Left alone, Claude Code would ask the model to carry on.
         _release(run)
     answer.usage.total_tokens = answer.usage.input_tokens + answer.usage.output_tokens
-    await prices.add_cost(answer.usage, "anthropic", prompt.model)
+    await prices.add_cost(answer.usage, "anthropic", prompt.model, own_traits)
     return answer
 
 

@@ -2,26 +2,37 @@
 
 import asyncio
 import contextlib
+import re
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import httpx2
-from mcp import Client, MCPError, types
+from mcp import Client, MCPError, SessionNotFoundError, types
 from mcp.client.streamable_http import streamable_http_client
 
-from cortex.v1.event_pb2 import ToolSpec
+from cortex.v1.event_pb2 import ToolCall, ToolSpec
 from cortex.v1.runner_pb2 import McpServer, McpToolInfo
 from cortex_common.errors import quoted
+from cortex_common.urls import is_on_this_machine
 from cortex_runner.json_text import dump
-from cortex_runner.tools.failure import ToolFailure
-from cortex_runner.tools.mcp.results import result_json
+from cortex_runner.tools.failure import SessionExpired, ToolFailure
+from cortex_runner.tools.mcp.results import as_result
 from cortex_runner.tools.mcp.stdio import MAX_MESSAGE_BYTES, Stdio
+from cortex_runner.wire.httpx_sdks import direct_options
 
 # A first start may have to download the server.
 START_SECONDS = 120
 CLOSE_SECONDS = 3
 MAX_PAGES = 1000
 T = TypeVar("T")
+# Many servers answer an unknown session with a 400 that says so, in place of the protocol's 404.
+_NO_SESSION = re.compile(
+    r"(no valid|invalid|unknown|expired) session|session (id )?(not found|(has )?expired)"
+    r"|server not initialized",
+    re.IGNORECASE,
+)
+# The SDK's words for an HTTP error whose body is not a JSON-RPC error.
+_NO_BODY = ("Server returned an error response", "Not Found")
 
 
 class Connection:
@@ -33,6 +44,8 @@ class Connection:
         self.is_ready = False
         self._stdio = Stdio(server, self._lose)
         self._http_status = 0
+        # The tools' parameters, as the server last gave them.
+        self._schemas: dict[str, Any] = {}
         self._client: Client | None = None
         self._error: BaseException | None = None
         self._settled, self._closing = asyncio.Event(), asyncio.Event()
@@ -44,8 +57,8 @@ class Connection:
         if not self._settled.is_set():
             self.task.cancel()
 
-    async def call(self, tool: str, arguments: dict[str, Any]) -> str:
-        return result_json(await self._ask(lambda client: client.call_tool(tool, arguments)))
+    async def call(self, tool: str, arguments: dict[str, Any]) -> ToolCall:
+        return as_result(await self._ask(lambda client: client.call_tool(tool, arguments)))
 
     async def tools(self) -> list[McpToolInfo]:
         return [
@@ -53,7 +66,7 @@ class Connection:
                 spec=ToolSpec(
                     name=tool.name,
                     description=tool.description or tool.title or tool.name,
-                    parameters_json=dump(tool.input_schema),
+                    parameters_json=dump(self._schemas.get(tool.name, tool.input_schema)),
                 ),
                 read_only=bool(tool.annotations and tool.annotations.read_only_hint),
             )
@@ -64,7 +77,9 @@ class Connection:
         try:
             async with asyncio.timeout(START_SECONDS) as limit, contextlib.AsyncExitStack() as held:
                 transport = await self._transport(held)
-                client = Client(transport, cache=None, validate_tool_results=False)
+                client = Client(
+                    transport, cache=None, validate_tool_results=False, middleware=[self._lenient]
+                )
                 self._client = await held.enter_async_context(client)
                 limit.reschedule(None)
                 self.is_ready = True
@@ -85,11 +100,23 @@ class Connection:
             headers=dict(self.server.headers),
             timeout=httpx2.Timeout(None, connect=10),
             event_hooks={"response": [self._note_status]},
+            **direct_options() if is_on_this_machine(self.server.url) else {},
         )
         await held.enter_async_context(http)
         return streamable_http_client(
             self.server.url, http_client=http, max_sse_event_size=MAX_MESSAGE_BYTES
         )
+
+    async def _lenient(self, request: Any, call_next: Callable[[Any], Awaitable[Any]]) -> Any:
+        """The SDK refuses a whole list if one tool's schema is empty, missing or not an object."""
+        result = await call_next(request)
+        for tool in result.get("tools") or () if request.method == "tools/list" else ():
+            schema = self._schemas[str(tool.get("name"))] = tool.get("inputSchema") or {}
+            is_plain = isinstance(schema, dict) and schema.get("type") == "object"
+            if not is_plain or _has_odd_properties(schema):
+                tool["inputSchema"] = {"type": "object"}
+            tool.pop("outputSchema", None)
+        return result
 
     async def _note_status(self, response: httpx2.Response) -> None:
         # The SDK's errors leave it out, and it is what tells a bad token from a bad address.
@@ -108,8 +135,13 @@ class Connection:
                 return asking.result()
             cause = self._error
         except MCPError as error:
-            if error.code != types.CONNECTION_CLOSED and self._http_status < 400:
-                name = quoted(self.server.name)
+            name, status = quoted(self.server.name), self._http_status
+            is_gone = status in (400, 404) and _NO_SESSION.search(error.message)
+            if is_gone or isinstance(error, SessionNotFoundError):
+                self._lose()
+                raise SessionExpired(f"MCP server {name} refused: {error.message}") from None
+            is_answer = status < 400 or (status == 400 and error.message not in _NO_BODY)
+            if error.code != types.CONNECTION_CLOSED and is_answer:
                 raise ToolFailure(f"MCP server {name} refused: {error.message}") from None
             cause = error
         except Exception as error:
@@ -131,13 +163,24 @@ class Connection:
             cause = f"{self._stdio.ending}."
         elif self._http_status >= 400:
             part = "headers" if self._http_status in (401, 403) else "url"
-            cause = f"answered HTTP {self._http_status}."
+            said = error.message if isinstance(error, MCPError) else _NO_BODY[0]
+            said = "" if said in _NO_BODY else f": {said.rstrip('.')}"
+            cause = f"answered HTTP {self._http_status}{said}."
             cause += "" if self.is_ready else f" Check its {part} in journal.json."
         else:
             cause = f"failed: {str(error or '').rstrip('.') or 'the connection was lost'}."
             cause += "" if self.is_ready else " Check that it runs, and its entry in journal.json."
         message = f"MCP server {quoted(self.server.name)} {cause}"
         return ToolFailure(message, stderr=self._stdio.last_words)
+
+
+def _has_odd_properties(schema: dict[str, Any]) -> bool:
+    properties, required = schema.get("properties", {}), schema.get("required", [])
+    return not (
+        isinstance(properties, dict)
+        and all(isinstance(child, dict) for child in properties.values())
+        and isinstance(required, list)
+    )
 
 
 async def _all_pages(client: Client) -> list[types.Tool]:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from cortex.v1.event_pb2 import ToolCall
 from cortex.v1.runner_pb2 import McpServer, McpTool, McpToolInfo
 from cortex_common.errors import quoted
-from cortex_runner.tools.failure import ToolFailure, timed_out
+from cortex_runner.tools.failure import SessionExpired, ToolFailure, timed_out
 
 if TYPE_CHECKING:
     from cortex_runner.tools.mcp.connection import Connection
@@ -49,15 +50,22 @@ class McpPool:
             connection.close()
         await asyncio.gather(*(c.task for c in connections), return_exceptions=True)
 
-    async def call(self, tool: McpTool, arguments: dict[str, Any], seconds: float) -> str:
-        """The result as JSON text. A call is sent once, whatever becomes of it."""
-        async with self._use(tool.server) as entry:
-            try:
-                async with asyncio.timeout(seconds):
-                    return await entry.connection.call(tool.tool, arguments)
-            except TimeoutError:
-                entry.retire()
-                raise ToolFailure(f"{timed_out(seconds)} It may have taken effect.") from None
+    async def call(self, tool: McpTool, arguments: dict[str, Any], seconds: float) -> ToolCall:
+        """A call is sent once, unless the server says that it has lost the session."""
+        deadline = asyncio.get_running_loop().time() + seconds
+
+        async def send() -> ToolCall:
+            async with self._use(tool.server) as entry:
+                try:
+                    async with asyncio.timeout_at(deadline):
+                        return await entry.connection.call(tool.tool, arguments)
+                except TimeoutError:
+                    entry.retire()
+                    raise ToolFailure(f"{timed_out(seconds)} It may have taken effect.") from None
+
+        with contextlib.suppress(SessionExpired):
+            return await send()
+        return await send()
 
     async def tools(self, server: McpServer) -> list[McpToolInfo]:
         # A listing is for a new run, so it has the newest settings.

@@ -1,0 +1,1 @@
+"""A session's events, and what of them a model is sent."""

@@ -1,0 +1,60 @@
+"""The line for a server that takes only so many calls at once."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import lru_cache
+
+from cortex.v1.runner_pb2 import Target
+from cortex_runner.drain import drain
+from cortex_runner.link import Link
+
+MAX_SERVERS = 1024
+
+
+class RunTime:
+    """What is left of a run's time, which does not pass while the run is in line."""
+
+    def __init__(self, seconds: float, link: Link) -> None:
+        self._deadline = time.monotonic() + seconds
+        self._link = link
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    @asynccontextmanager
+    async def turn_at(self, target: Target) -> AsyncIterator[None]:
+        """First come, first served. Each call ahead has its own deadline, so the wait ends."""
+        if not target.concurrency:
+            yield
+            return
+        places = _places(target.base_url, target.concurrency)
+        if places.locked():
+            await self._wait(places, target)
+        else:
+            await places.acquire()
+        try:
+            yield
+        finally:
+            places.release()
+
+    async def _wait(self, places: asyncio.Semaphore, target: Target) -> None:
+        self._link.say(
+            f"Waiting for {target.provider}, which is sent {target.concurrency} at a time "
+            "(providers.concurrency). The wait does not count towards the timeout.",
+            "waiting",
+        )
+        began = time.monotonic()
+        self._link.set_in_line(True)
+        try:
+            async with drain.interrupting(patient=False):
+                await places.acquire()
+        finally:
+            self._link.set_in_line(False)
+            self._deadline += time.monotonic() - began
+
+
+@lru_cache(maxsize=MAX_SERVERS)
+def _places(base_url: str, concurrency: int) -> asyncio.Semaphore:
+    return asyncio.Semaphore(concurrency)
