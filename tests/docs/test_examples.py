@@ -19,7 +19,6 @@ from typer.testing import CliRunner
 from cortex_cli.app import app
 from cortex_cli.failures import reported
 from cortex_server.config.file import ConfigFile
-from cortex_server.config.tools import declared_tools
 from cortex_server.parsing.section import unknown_keys
 from cortex_server.talents.reading import read_talent
 from tests.conftest import copy_sample_journal
@@ -158,9 +157,7 @@ class Reader:
             file = ConfigFile(path)
             assert not file.problems
             assert not list(unknown_keys(file.current()))
-            assert not declared_tools(
-                value.get("mcpServers", {}), value.get("commands", {})
-            ).problems
+            assert not file.current().tools.problems
 
     def try_toml(self, block):
         assert tomllib.loads(block.text)

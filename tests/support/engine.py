@@ -104,7 +104,7 @@ class Engine(JournalFiles):
             settings=settings,
             library=library,
             planner=Planner(library, config),
-            slots=Slots(settings.max_running, settings.max_queued),
+            slots=Slots(settings.max_running, settings.max_queued, settings.max_waiting),
             histories=Histories(finder),
             toolsets=Toolsets(runner),
             ledger=Ledger(),

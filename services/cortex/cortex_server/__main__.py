@@ -77,7 +77,7 @@ async def main(settings: CortexSettings) -> None:
             settings=settings,
             library=library,
             planner=planner,
-            slots=Slots(settings.max_running, settings.max_queued),
+            slots=Slots(settings.max_running, settings.max_queued, settings.max_waiting),
             histories=Histories(finder),
             toolsets=Toolsets(runner),
             ledger=Ledger(),

@@ -23,6 +23,9 @@ class CortexSettings(Settings):
     max_handoffs: NonNegativeInt = 10
     max_running: PositiveInt = 1_000
     max_queued: NonNegativeInt = 10_000
+    max_waiting: PositiveInt = 1_000
+    max_history_images: PositiveInt = 8
+    max_history_image_bytes: PositiveInt = 12 * MIB
     min_free_bytes: NonNegativeInt = MIB
 
     run_timeout_seconds: PositiveFloat = 600

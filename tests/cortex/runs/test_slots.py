@@ -7,7 +7,7 @@ from cortex_server.runs.slots import Slots
 
 
 async def test_waiting_users_take_turns_and_a_cancelled_waiter_costs_no_slot():
-    slots, order = Slots(1, 10), []
+    slots, order = Slots(1, 10, 10), []
 
     async def run(user):
         async with slots.running(user):
@@ -22,7 +22,7 @@ async def test_waiting_users_take_turns_and_a_cancelled_waiter_costs_no_slot():
 
 
 def test_a_user_who_fills_the_queue_does_not_shut_out_another():
-    slots = Slots(1, 3)
+    slots = Slots(1, 3, 10)
     for user in "aaaabb":
         slots.check_room(user)
         slots.admit(user)

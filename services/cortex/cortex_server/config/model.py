@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import os
 import re
 import zoneinfo
+from collections import ChainMap
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -58,6 +60,9 @@ class Providers(Section):
     contexts: Annotated[dict[Word, Choice], _Sparse] = Field(default={})
     models: Annotated[dict[Word, Annotated[dict[Tier, str], _Sparse]], _Sparse] = Field(default={})
     endpoints: Annotated[dict[Word, Endpoint], _Sparse] = Field(default={})
+    concurrency: Annotated[dict[Word, Annotated[int, Field(ge=0, le=2**31 - 1)]], _Sparse] = Field(
+        default={}
+    )
     traits: Annotated[dict[str, dict[Word, Any]], _Sparse] = Field(default={})
 
 
@@ -101,7 +106,7 @@ class Config(Section):
 
     @functools.cached_property
     def tools(self) -> DeclaredTools:
-        return declared_tools(self.mcp_servers, self.commands)
+        return declared_tools(self.mcp_servers, self.commands, ChainMap(self.env, os.environ))
 
     @property
     def agent_name(self) -> str:

@@ -3,7 +3,9 @@
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from urllib.parse import urlsplit
 
 from cortex.v1.runner_pb2 import Target
 from cortex_common import catalog
@@ -56,6 +58,7 @@ def target(
         api_key=key,
         key_variable=key_variable,
         traits_json=json.dumps(traits),
+        concurrency=config.providers.concurrency.get(provider, _concurrency(entry, trusted_env)),
     )
 
 
@@ -71,6 +74,26 @@ def model_for(provider: str, tier: int, config: Config) -> str:
         f"model: the provider {quoted(provider)} has no model set. Name one in the request, or add "
         f'"models": {{"{provider}": {{"{tier}": "MODEL"}}}} to providers in config/journal.json.'
     )
+
+
+def is_set_up(provider: str, config: Config, env: Mapping[str, str]) -> bool:
+    """It has its key. One that needs none must have been given an address or a model."""
+    if (entry := _entries(config).get(provider)) is None:
+        return False
+    if entry.key_variables:
+        return bool(_key_variable(entry, env))
+    addresses = (entry.base_url_variable, entry.host_variable)
+    return (
+        provider in config.providers.endpoints
+        or any(env.get(name, "").strip() for name in addresses)
+        or any(config.providers.models.get(provider, {}).values())
+    )
+
+
+def is_hosted(provider: str, config: Config) -> bool:
+    """Whether it is one of the built-in providers that run on other people's machines."""
+    built_in = catalog.providers().get(provider)
+    return bool(built_in and built_in.key_variables) and provider not in config.providers.endpoints
 
 
 def key_variables(config: Config) -> set[str]:
@@ -119,4 +142,30 @@ def _base_url(entry: catalog.Provider, trusted_env: Mapping[str, str]) -> str:
             f"provider: {entry.base_url_variable} is not a whole address. Write it like "
             "http://127.0.0.1:8000, or unset it."
         )
-    return url or entry.base_url
+    host = trusted_env.get(entry.host_variable, "").strip().strip("\"'")
+    return url or (_address_of(host, entry) if host else entry.base_url)
+
+
+def _address_of(host: str, entry: catalog.Provider) -> str:
+    """Ollama's server reads the same variable, so it may lack a scheme, a host or a port."""
+    usual = urlsplit(entry.base_url)
+    if host.count(":") > 1 and not re.search(r"[\[/]", host):
+        host = f"[{host}]"
+    with suppress(ValueError):
+        parts = urlsplit(host if "://" in host else f"//{host}")
+        # An address to listen on is not one to call.
+        name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(parts.hostname or "", parts.hostname)
+        name = f"[{name}]" if name and ":" in name else name or usual.hostname
+        port = parts.port if parts.scheme or parts.port is not None else usual.port
+        place = name if port is None else f"{name}:{port}"
+        if is_http_url(url := f"{parts.scheme or 'http'}://{place}{parts.path.rstrip('/')}"):
+            return url
+    raise NotReady(
+        f"provider: {entry.host_variable} is not an address. Write it like {usual.netloc}, or "
+        "unset it."
+    )
+
+
+def _concurrency(entry: catalog.Provider, trusted_env: Mapping[str, str]) -> int:
+    given = trusted_env.get(entry.concurrency_variable, "").strip()
+    return int(given) if re.fullmatch(r"[1-9][0-9]{0,5}", given) else entry.concurrency

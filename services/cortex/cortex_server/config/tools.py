@@ -2,12 +2,14 @@
 
 import difflib
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 from pydantic import Field, StringConstraints, ValidationError, field_validator, model_validator
 
 from ..parsing.section import Flag, Section, SectionT, Variables
+from .references import Unset, expanded
 
 # What every provider takes as a tool's name.
 TOOL_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,63}")
@@ -94,6 +96,20 @@ class DeclaredTools:
     commands: dict[str, Command] = field(default_factory=dict)
     # What is wrong with each entry that was left out, by its section and its name.
     problems: dict[tuple[str, str], str] = field(default_factory=dict)
+    # Those that the servers refer to, by name.
+    variables: dict[str, str] = field(default_factory=dict, repr=False)
+
+    def _expand(self, entries: object, variables: Mapping[str, str]) -> object:
+        if not isinstance(entries, dict):
+            return entries
+        good = {}
+        for name, entry in entries.items():
+            try:
+                good[name] = expanded(entry, variables, self.variables)
+            except Unset as unset:
+                if str(entry.get("disabled")).lower() != "true":
+                    self.problems["mcpServers", name] = f"mcpServers.{name[:60]}.{unset}"
+        return good
 
     def _read(self, section: str, entries: object, model: type[SectionT]) -> dict[str, SectionT]:
         if not isinstance(entries, dict):
@@ -112,9 +128,11 @@ class DeclaredTools:
         return good
 
 
-def declared_tools(servers: object, commands: object) -> DeclaredTools:
+def declared_tools(
+    servers: object, commands: object, variables: Mapping[str, str]
+) -> DeclaredTools:
     found = DeclaredTools()
-    read = found._read("mcpServers", servers, Server)
+    read = found._read("mcpServers", found._expand(servers, variables), Server)
     found.servers = {name: server for name, server in read.items() if not server.disabled}
     for name, command in found._read("commands", commands, Command).items():
         # Two underscores mark the tools of MCP servers.

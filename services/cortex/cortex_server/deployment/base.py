@@ -5,6 +5,7 @@ the other replicas (`Peers`). The rest of the service takes the one that it need
 know which kind it has.
 """
 
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from typing import Protocol
 
@@ -50,8 +51,10 @@ class Ownership(Protocol):
     def lock_sessions(self, user: str) -> AbstractAsyncContextManager[None]:
         """Held from looking up a session until its next run is stored, so that ids give order."""
 
-    async def until_turn(self, run_log: RunLog, request: Request) -> None:
-        """Wait for the runs that must end first and that other replicas own."""
+    async def until_turn(
+        self, run_log: RunLog, request: Request, wait: Callable[[LiveLog], Awaitable[None]]
+    ) -> None:
+        """`wait` for each run that must end first and that another replica owns, oldest first."""
 
     def owning(self, run_log: RunLog) -> AbstractContextManager[None]:
         """Encloses a run's task, once the run is stored."""

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import nullcontext
 from datetime import tzinfo
 
@@ -15,6 +15,7 @@ from ..journal.paths import Journal
 from ..journal.writing import Syncer, write_at
 from ..runlog.feed import Feed
 from ..runlog.finder import RunFinder
+from ..runlog.live import LiveLog
 from ..runlog.sqlite_index import SqliteRunIndex
 from ..runlog.writer import LogStore, NotWritten, RunLog
 from .base import LocalRuns, Ownership, Peers
@@ -100,7 +101,9 @@ class SoleOwnership(Ownership):
     def lock_sessions(self, user: str) -> asyncio.Lock:
         return self._session_locks[user]
 
-    async def until_turn(self, run_log: RunLog, request: Request) -> None:
+    async def until_turn(
+        self, run_log: RunLog, request: Request, wait: Callable[[LiveLog], Awaitable[None]]
+    ) -> None:
         pass
 
     def owning(self, run_log: RunLog) -> nullcontext[None]:

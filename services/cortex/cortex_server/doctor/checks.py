@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from cortex.v1.runner_pb2 import CheckRequest, McpServer
+from cortex.v1.runner_pb2 import CheckRequest, CheckResponse, McpServer
 from cortex.v1.settings_pb2 import Finding
 from cortex_common.channels import TOKEN_REFUSED, connect
 from cortex_common.errors import NotReady
-from cortex_common.redaction import Redactor
+from cortex_common.redaction import Redactor, secrets_in
 from cortex_common.users import on_behalf_of
 
 from ..config.file import ConfigFile
 from ..config.model import Config
 from ..config.targets import key_variables, provider_entry
+from ..planning.installed import installed_on, may_lack, stand_in
 from ..planning.toolset import mcp_servers, tool_secrets
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
@@ -65,6 +66,7 @@ class Doctor:
             checks = [health(name, address) for name, address in self._services.items()]
             if config:
                 survey = Survey(config, talents, os.environ)
+                await self._with_installed_models(survey, config)
                 findings += [*survey.findings(), *entry_findings(config)]
                 checks += [self._provider(trial, user) for trial in survey.trials]
                 checks += [self._mcp(server, user) for server in mcp_servers(config)]
@@ -79,7 +81,9 @@ class Doctor:
     async def check_provider(self, name: str, user: str) -> Finding:
         config = self._config.current()
         provider_entry(name, config)
-        finding = await self._provider(Survey(config, [], os.environ).trial_of(name), user)
+        survey = Survey(config, [], os.environ, only=name)
+        await self._with_installed_models(survey, config)
+        finding = await self._provider(survey.trials[0], user)
         finding.message = Redactor(_secrets(config, [])).text(finding.message)
         return finding
 
@@ -95,25 +99,40 @@ class Doctor:
         ]
 
     async def _provider(self, trial: Trial, user: str) -> Finding:
-        problem = trial.refusal or await self._ask_runner(CheckRequest(target=trial.target), user)
-        return trial.finding("" if not trial.model and _NOT_LISTED in problem else problem)
+        if trial.refusal:
+            return trial.finding(CheckResponse(problem=trial.refusal))
+        checked = await self._ask_runner(CheckRequest(target=trial.target), user)
+        return trial.finding(
+            CheckResponse() if not trial.model and _NOT_LISTED in checked.problem else checked
+        )
 
     async def _mcp(self, server: McpServer, user: str) -> Finding:
-        problem = await self._ask_runner(CheckRequest(mcp_server=server), user)
+        problem = (await self._ask_runner(CheckRequest(mcp_server=server), user)).problem
         status, message = ("error", problem) if problem else ("ok", "It lists its tools.")
         return Finding(area="mcp", subject=server.name, status=status, message=message)
 
-    async def _ask_runner(self, request: CheckRequest, user: str) -> str:
+    async def _with_installed_models(self, survey: Survey, config: Config) -> None:
+        """Have the survey try the models that runs would get."""
+        for trial in survey.trials:
+            if (
+                trial.target
+                and trial.is_default_model
+                and may_lack(trial.provider, trial.model, config)
+            ):
+                names = await installed_on(self._runner, trial.target, wait=False)
+                survey.replace(
+                    trial, stand_in(trial.provider, trial.tier, config, names, trial.other_model)
+                )
+
+    async def _ask_runner(self, request: CheckRequest, user: str) -> CheckResponse:
         try:
             call = self._runner.Check(request, timeout=CHECK_SECONDS, metadata=on_behalf_of(user))
-            return (await call).problem
+            return await call
         except grpc.aio.AioRpcError as error:
+            cause = f"did not answer ({error.code().name}). Look at its log, then check again."
             if error.code() == grpc.StatusCode.UNAUTHENTICATED:
-                return f"Not checked: the talent runner {TOKEN_REFUSED}"
-            return (
-                f"Not checked: the talent runner did not answer ({error.code().name}). Look at "
-                "its log, then check again."
-            )
+                cause = TOKEN_REFUSED
+            return CheckResponse(problem=f"Not checked: the talent runner {cause}")
 
 
 async def health(name: str, address: str) -> Finding:
@@ -136,6 +155,8 @@ async def health(name: str, address: str) -> Finding:
 
 def _secrets(config: Config, talents: Sequence[Talent]) -> Iterator[str]:
     for layer in (config.env, *(talent.env for talent in talents)):
-        yield from (v.strip() for name, v in layer.items() if not name.endswith("_BASE_URL"))
+        yield from secrets_in(layer)
     yield from tool_secrets(config)
-    yield from (os.environ.get(name, "").strip() for name in key_variables(config))
+    for name in key_variables(config):
+        for layer in (config.env, dict(os.environ)):
+            yield from secrets_in({"KEY": layer.get(name, "")})

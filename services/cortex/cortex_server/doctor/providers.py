@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cortex.v1.request_pb2 import Request
-from cortex.v1.runner_pb2 import Target
+from cortex.v1.runner_pb2 import CheckResponse, Target
 from cortex.v1.settings_pb2 import Finding
-from cortex_common import catalog
 from cortex_common.errors import CortexError, InvalidInput, quoted, suggest
 
 from ..config.model import Config
-from ..config.targets import model_for, provider_names, target
+from ..config.targets import is_set_up, model_for, provider_names, target
 from ..planning.routing import DEFAULT_TIER, OFFLINE, route
 from ..talents.talent import Talent
 from .files import CONFIG
+from .privacy import leaving_warning
 
 
 @dataclass
@@ -28,9 +28,16 @@ class Trial:
     refusal: str
     talents: list[str] = field(default_factory=list)
     backup_of: list[str] = field(default_factory=list)
+    # For a default model, which a local server may lack.
+    tier: int = DEFAULT_TIER
+    other_model: str = ""
+    is_default_model: bool = True
 
-    def finding(self, problem: str) -> Finding:
-        status, message = ("error", problem) if problem else ("ok", "It answers.")
+    def finding(self, checked: CheckResponse) -> Finding:
+        status = "error" if checked.problem else "warning" if checked.warnings else "ok"
+        message = checked.problem or " ".join(
+            [*(checked.warnings or ["It answers."]), *checked.facts]
+        )
         if self.talents:
             message += f" Used by {_some(self.talents)}."
         if self.backup_of:
@@ -40,9 +47,14 @@ class Trial:
 
 
 class Survey:
-    """What routing would use for each talent, then every other provider that is set up."""
+    """What routing would use for each talent, then every other provider that is set up.
 
-    def __init__(self, config: Config, talents: Sequence[Talent], process: Mapping[str, str]):
+    With `only`, it is that provider alone, set up or not.
+    """
+
+    def __init__(
+        self, config: Config, talents: Sequence[Talent], process: Mapping[str, str], only: str = ""
+    ):
         self._config = config
         self._trusted = ChainMap(_set_values(config.env), _set_values(process))
         self._trials: dict[tuple[str, str, str, str], Trial] = {}
@@ -52,23 +64,29 @@ class Survey:
             if not talent.refusal:
                 self._follow(talent)
         tried = {trial.provider for trial in self._trials.values()}
-        for name in provider_names(config):
-            if name not in tried and self._is_set_up(name):
-                self.trial_of(name)
+        others = (n for n in provider_names(config) if is_set_up(n, config, self._trusted))
+        for name in [only] if only else [name for name in others if name not in tried]:
+            self._trial(name, self._usual_model(name), self._trusted)
 
     @property
     def trials(self) -> list[Trial]:
         return list(self._trials.values())
 
-    def trial_of(self, provider: str) -> Trial:
-        """A provider's usual model, with the deployment's key."""
-        return self._trial(provider, self._usual_model(provider), self._trusted)
+    def replace(self, trial: Trial, model: str) -> None:
+        """Try another model of the same provider in its place."""
+        if model != trial.model:
+            self._trials = {key: kept for key, kept in self._trials.items() if kept is not trial}
+            other = self._trial(trial.provider, model, self._trusted)
+            other.talents += trial.talents
+            other.backup_of += trial.backup_of
 
     def findings(self) -> Iterator[Finding]:
         """What is wrong with the routing itself."""
         for (status, message), names in self._unserved.items():
             message += f" This affects {_some(names)}."
             yield Finding(area="provider", subject="routing", status=status, message=message)
+        if warning := leaving_warning(self._config, self._trusted):
+            yield Finding(area="provider", subject="routing", status="warning", message=warning)
         providers, known = self._config.providers, provider_names(self._config)
         choices = [providers.generate, providers.cogitate, providers.default]
         backups = {choice.backup for choice in (*choices, *providers.contexts.values())}
@@ -86,7 +104,10 @@ class Survey:
             if chosen.provider == OFFLINE:
                 self._unserved.setdefault(("warning", _NO_MODEL), []).append(talent.name)
                 return
-            self._trial(chosen.provider, chosen.model, env).talents.append(talent.name)
+            trial = self._trial(chosen.provider, chosen.model, env)
+            trial.talents.append(talent.name)
+            trial.tier, trial.other_model = chosen.tier, chosen.other_model
+            trial.is_default_model &= chosen.is_default_model
             if chosen.backup:
                 model = model_for(chosen.backup, chosen.tier, self._config)
                 self._trial(chosen.backup, model, env).backup_of.append(talent.name)
@@ -102,13 +123,6 @@ class Survey:
         key = provider, model, found.api_key if found else "", refusal
         return self._trials.setdefault(key, Trial(provider, model, found, refusal))
 
-    def _is_set_up(self, name: str) -> bool:
-        """One that needs no key counts only if it has been given an address."""
-        if name in self._config.providers.endpoints:
-            return True
-        entry = catalog.providers()[name]
-        return any(v in self._trusted for v in entry.key_variables or [entry.base_url_variable])
-
     def _usual_model(self, name: str) -> str:
         try:
             return model_for(name, DEFAULT_TIER, self._config)
@@ -119,6 +133,7 @@ class Survey:
 _NO_MODEL = (
     "The offline provider answers, and it has no model. To use one, add a key, such as "
     '"env": {"ANTHROPIC_API_KEY": "..."}, to config/journal.json, or set providers.default there.'
+    ' For a local model, that is {"provider": "ollama"}.'
 )
 
 

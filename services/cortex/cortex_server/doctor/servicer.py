@@ -23,6 +23,7 @@ from ..config.file import ConfigFile
 from ..config.overview import overview
 from ..parsing.problems import first_error
 from .checks import Doctor
+from .privacy import leaving_warning
 
 
 class SettingsServicer(SettingsServiceServicer):
@@ -56,4 +57,7 @@ class SettingsServicer(SettingsServiceServicer):
         return await self._doctor.check_provider(request.provider, user_of(context))
 
     def _overview(self) -> ProviderSettings:
-        return overview(self._config.current(), os.environ, first_error(self._config.problems))
+        config = self._config.current()
+        settings = overview(config, os.environ, first_error(self._config.problems))
+        settings.warnings.extend(filter(None, [leaving_warning(config, os.environ)]))
+        return settings

@@ -29,7 +29,7 @@ def run_of(message_id: str) -> str:
 def exchange(
     events: Sequence[Event], speakers: Speakers, prompt: str, unheard: Sequence[str], answer: str
 ) -> list[Message]:
-    """`unheard` is steering that the run ended too early to journal. Blank texts are left out."""
+    """`unheard` is steering that the run ended too early to read. Blank texts are left out."""
     first, last = events[0], events[-1]
     steers = [(event.turn.text, event.ts) for event in events if event.turn.purpose == "steer"]
     steers += [(text, last.ts) for text in unheard]

@@ -25,12 +25,15 @@ _BYTES_A_TOKEN = 3
 
 
 def new_to_the_model(
-    items: Iterable[ContextItem], steps: Sequence[Event], prompt: str
+    items: Iterable[ContextItem], steps: Sequence[Event], sent: Sequence[Event], prompt: str
 ) -> list[ContextItem]:
-    """The items that the model does not have already, in `steps` or as the prompt."""
+    """The items that the model does not have already, in the `sent` steps or as the prompt.
+
+    The other `steps` may have been refused, so their own words must not come back this way.
+    """
     runs = {step.use_id for step in steps}
     said = {_plain(prompt), *(_plain(step.turn.text) for step in steps)}
-    given = "".join(step.turn.context + step.tool_end.result_json for step in steps)
+    given = "".join(step.turn.context + step.tool_end.result_json for step in sent)
     fresh = []
     for item in items:
         if run_of(item.id) in runs or _plain(item.content) in said:

@@ -2,22 +2,16 @@
 
 import contextlib
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from cortex.v1.request_pb2 import Attachment
 from cortex_common.errors import InvalidInput, NotFound, quoted
+from cortex_common.images import ImageLimit, media_type_of
 
 from ..journal.paths import Journal
 from ..journal.writing import store_blob
 
 _MAX_COUNT = 100
-_SIGNATURES = {
-    "image/png": rb"\x89PNG\r\n\x1a\n",
-    "image/jpeg": rb"\xff\xd8\xff",
-    "image/gif": rb"GIF8[79]a",
-    "image/webp": rb"RIFF.{4}WEBP",
-}
 
 
 def check(journal: Journal, attachments: Iterable[Attachment]) -> None:
@@ -28,8 +22,7 @@ def check(journal: Journal, attachments: Iterable[Attachment]) -> None:
         attachment.name = attachment.name[:200]
         label = quoted(attachment.name) if attachment.name else f"number {number}"
         start = attachment.data[:16] or _stored_start(journal, attachment, label)
-        found = (kind for kind, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL))
-        if (media_type := next(found, None)) is None:
+        if not (media_type := media_type_of(start)):
             raise InvalidInput(
                 f"attachments: {label} is not a PNG, JPEG, GIF or WebP image. Convert it, or put "
                 "its text in the prompt."
@@ -44,9 +37,16 @@ def store(journal: Journal, attachments: Iterable[Attachment]) -> None:
             attachment.ClearField("data")
 
 
-def load(journal: Journal, attachments: Iterable[Attachment]) -> None:
-    for attachment in attachments:
-        attachment.data = journal.blob(attachment.blob.sha256).read_bytes()
+def load(journal: Journal, groups: Sequence[Sequence[Attachment]], limit: ImageLimit) -> list[str]:
+    """Fill in the images that will be sent. Returns what to say of those that are lost."""
+    notes = []
+    for image in (image for group in groups[limit.first_kept(groups) :] for image in group):
+        try:
+            image.data = journal.blob(image.blob.sha256).read_bytes()
+        except FileNotFoundError:
+            label = quoted(image.name or image.blob.sha256)
+            notes.append(f"The image {label} is no longer in the journal, so it is left out.")
+    return notes
 
 
 def _stored_start(journal: Journal, attachment: Attachment, label: str) -> bytes:

@@ -42,7 +42,8 @@ class Job:
         """The backup provider at the same tier, if it is set up."""
         with contextlib.suppress(CortexError):
             if provider := self.route.backup:
-                return self._target(provider, model_for(provider, self.route.tier, self.config))
+                model = self.route.backup_model or model_for(provider, self.route.tier, self.config)
+                return self._target(provider, model)
         return None
 
     def _target(self, provider: str, model: str) -> Target:
@@ -80,5 +81,6 @@ class Job:
 
 
 def is_generator(talent: Talent, request: Request) -> bool:
-    follows_up = request.session_id or (request.HasField("fork_from") and request.prompt)
+    in_the_middle = request.HasField("fork_from") and not request.fork_from.from_start
+    follows_up = request.session_id or (in_the_middle and request.prompt)
     return talent.type == "generate" and talent.name != BARE and not follows_up

@@ -9,8 +9,8 @@ from datetime import datetime
 from cortex.v1.event_pb2 import ModelSettings, Plan, ToolSpec, Turn
 from cortex.v1.request_pb2 import Handoff, Request
 from cortex.v1.talents_pb2 import Problem
-from cortex_common.errors import CortexError, InvalidInput, NotReady, quoted, suggest
-from cortex_common.redaction import MASK, Redactor, is_secret
+from cortex_common.errors import CortexError, InvalidInput, NotFound, NotReady, quoted, suggest
+from cortex_common.redaction import MASK, Redactor, secrets_in
 
 from ..config.file import ConfigFile
 from ..config.model import Config
@@ -24,7 +24,7 @@ from ..talents.talent import BARE, Talent
 from . import attachments
 from .job import CLAUDE_CODE, Job, is_generator
 from .output_file import check_output, output_file, output_format
-from .routing import route
+from .session_route import Earlier, route_after
 from .toolset import tool_secrets
 
 
@@ -37,7 +37,13 @@ class Planner:
     def config_problems(self) -> Sequence[Problem]:
         return self._config.problems
 
-    def job(self, journal: Journal, request: Request, chain: Sequence[str]) -> Job:
+    def job(
+        self,
+        journal: Journal,
+        request: Request,
+        chain: Sequence[str],
+        earlier: Earlier | None = None,
+    ) -> Job:
         """Takes `request` over, and changes it. `chain` is the talents that handed off to it."""
         config = self._config.of(journal)
         now = datetime.now(config.timezone)
@@ -51,7 +57,7 @@ class Planner:
         layers = map(_set_values, (request.env, talent_env, config.env))
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
-        chosen = route(request, talent, config, env)
+        chosen = route_after(earlier, request, talent, config, env)
         if chosen.disabled and not is_generator(talent, request):
             raise NotReady(
                 f"name: the talent {talent.name!r} is disabled. Remove `disabled` from its "
@@ -65,22 +71,32 @@ class Planner:
             check_output(journal, path, request)
         return Job(journal, request, talent, chosen, config, env, redactor, path)
 
-    def plan(self, job: Job, tools: Sequence[ToolSpec]) -> Plan:
-        """What the model is told for the whole session."""
+    def has_talent(self, name: str) -> bool:
+        try:
+            self._library.get(name)
+        except NotFound:
+            return False
+        return True
+
+    def plan(self, job: Job, request: Request, tools: Sequence[ToolSpec], now: datetime) -> Plan:
+        """What the model is told. `request` has the choices that last for the session."""
         talent, shared = job.talent, self._library.shared_prompt()
         generators = [other for other in self._library.all() if other.type == "generate"]
         settings = ModelSettings(
             max_output_tokens=talent.max_output_tokens,
             thinking_budget=talent.thinking_budget,
             temperature=talent.temperature,
-            output=output_format(talent, job.request),
+            output=output_format(talent, request),
             schema_json=talent.schema_json,
         )
-        override_settings(settings, job.request)
+        override_settings(settings, request)
         context = replace(
-            _prompt_context(job), facets=list_facets(job.journal), generators=generators
+            _prompt_context(request, job.config),
+            now=now,
+            facets=list_facets(job.journal),
+            generators=generators,
         )
-        text = instructions(talent, shared, context, job.request.system)
+        text = instructions(talent, shared, context, request.system)
         return Plan(instructions=text, tools=tools, settings=settings)
 
     def _check_handoff(self, handoff: Handoff, config: Config) -> None:
@@ -112,7 +128,9 @@ def override_settings(settings: ModelSettings, request: Request) -> None:
 
 def opening_turn(job: Job, source: str) -> Turn:
     """The user's message, or a generator's `source`, with the facts that change by the run."""
-    context = "" if job.talent.name == BARE else run_context(_prompt_context(job))
+    context = (
+        "" if job.talent.name == BARE else run_context(_prompt_context(job.request, job.config))
+    )
     text = job.request.prompt
     if source:
         # Beside the facts, the prompt reaches every part of a source that has to be split.
@@ -138,8 +156,7 @@ def _check_fit(talent: Talent, request: Request) -> None:
         )
 
 
-def _prompt_context(job: Job) -> PromptContext:
-    request, config = job.request, job.config
+def _prompt_context(request: Request, config: Config) -> PromptContext:
     return PromptContext(
         identity=config.identity,
         agent_name=config.agent_name,
@@ -158,8 +175,10 @@ def _set_values(variables: Mapping[str, str]) -> dict[str, str]:
 
 
 def _secrets(env: "ChainMap[str, str]", config: Config) -> Iterable[str]:
-    *declared, process = env.maps
-    for layer in declared:
-        yield from (value.strip() for name, value in layer.items() if is_secret(name, value))
+    for layer in env.maps[:-1]:
+        yield from secrets_in(layer)
     yield from tool_secrets(config)
-    yield from (process[name].strip() for name in key_variables(config) if name in process)
+    # Whatever its variable is called, a provider's key is one.
+    for layer in env.maps:
+        for name in key_variables(config) & layer.keys():
+            yield from secrets_in({"KEY": layer[name]})

@@ -33,6 +33,18 @@ class Route:
     backup: str
     # Nobody asked for `offline`, but nothing else is set up.
     is_last_resort: bool = False
+    # No setting names the provider. It is only the first that is set up.
+    is_implied: bool = False
+    # Nobody chose the model, so a local server may well lack it.
+    is_default_model: bool = False
+    # The model that is set for the provider at a level that the tier overrode.
+    other_model: str = ""
+    # The default model that `model` has replaced.
+    stands_in_for: str = ""
+    # Default: the backup's model for the tier.
+    backup_model: str = ""
+    # Where a new session would go, if this one stays with another provider.
+    passed_over: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,8 @@ def route(request: Request, talent: Talent, config: Config, env: Mapping[str, st
     tier = next((level.tier for level in levels if level.tier), DEFAULT_TIER)
     backup = next((level.backup for level in levels if level.backup), "")
     can_fall_back = provider not in (OFFLINE, backup) and backup in provider_names(config)
-
+    configured = config.providers.models.get(provider, {})
+    other = _named_model([replace(level, tier=None) for level in levels], provider)
     return Route(
         provider=provider,
         model=_model(levels, provider, tier, config),
@@ -67,6 +80,9 @@ def route(request: Request, talent: Talent, config: Config, env: Mapping[str, st
         disabled=next(level.disabled for level in levels if level.disabled is not None),
         backup=backup if can_fall_back else "",
         is_last_resort=not any(level.provider for level in levels),
+        is_implied=not any(level.provider for level in levels[:-1]),
+        is_default_model=not (_named_model(levels, provider) or configured.get(tier)),
+        other_model=other,
     )
 
 

@@ -12,7 +12,7 @@ from cortex.v1 import runner_pb2 as pb
 from cortex.v1.event_pb2 import ToolSpec
 from cortex.v1.request_pb2 import Request
 from cortex_common.errors import quoted, suggest
-from cortex_common.redaction import is_secret
+from cortex_common.redaction import secrets_in, secrets_in_headers
 
 from ..config.model import Config
 from ..config.targets import key_variables
@@ -53,18 +53,16 @@ class Toolsets:
     def __init__(self, runner: "TalentRunnerServiceAsyncStub") -> None:
         self._runner = runner
 
-    async def for_job(self, job: Job) -> Toolset:
-        """The tools that the talent allows now."""
-        tools = await self.resolve(job.tool_talent, job.request, job.config, job.own_env)
-        narrowed = job.request.HasField("tools") and not matches(
-            [handoff.TOOL], job.request.tools.allow
-        )
+    async def for_job(self, job: Job, request: Request) -> Toolset:
+        """The tools that the talent allows now. `request` has the session's lasting choices."""
+        tools = await self.resolve(job.tool_talent, request, job.config, job.own_env)
+        narrowed = request.HasField("tools") and not matches([handoff.TOOL], request.tools.allow)
         if job.talent.handoff_choices and job.talent.type == "cogitate" and not narrowed:
             tools.specs.append(handoff.tool_spec(job.talent.handoff_choices))
             tools.bindings.append(pb.ToolBinding(name=handoff.TOOL, read_only=True, hosted=True))
         names = [name for binding in tools.bindings for name in _names(binding)]
         for glob in job.talent.approve:
-            if not (job.request.HasField("tools") or matches(names, [glob])):
+            if not (request.HasField("tools") or matches(names, [glob])):
                 hint = suggest(glob, names)
                 tools.warnings.append(
                     f"The talent's approve names {glob!r}, which matches no tool.{hint}"
@@ -136,15 +134,10 @@ def mcp_servers(config: Config) -> list[pb.McpServer]:
 
 
 def tool_secrets(config: Config) -> Iterable[str]:
+    yield from secrets_in(config.tools.variables)
     for server in config.tools.servers.values():
-        yield from (value for name, value in server.env.items() if is_secret(name, value))
-        for name, value in server.headers.items():
-            if name.lower() not in ("accept", "content-type", "user-agent") and is_secret(
-                name, value
-            ):
-                yield value
-                # A server may quote the token without the "Bearer" before it.
-                yield value.rpartition(" ")[2]
+        yield from secrets_in(server.env)
+        yield from secrets_in_headers(server.headers)
 
 
 def _defaults(talent: Talent, request: Request) -> list[str]:

@@ -31,6 +31,7 @@ _RESERVED_VARIABLE = re.compile(
 
 def normalise(request: Request, settings: CortexSettings, today: date) -> None:
     """Refuse a bad request, and put a good one's fields in the form that is journaled."""
+    request.ClearField("named")
     _check_sizes(request, settings)
     _check_numbers(request)
     _check_env(request)

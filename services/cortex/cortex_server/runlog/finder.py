@@ -4,6 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import tzinfo
+from itertools import islice
 from pathlib import Path
 
 from cortex.v1.cortex_pb2 import RunInfo
@@ -69,14 +70,16 @@ class RunFinder:
     async def log_file(self, user: str, use_id: str, field: str = "use_id") -> LogFile:
         return LogFile.at(await self._path(user, use_id, field))
 
-    async def events(self, user: str, use_id: str) -> list[Event]:
+    async def events(self, user: str, use_id: str, most: int | None = None) -> list[Event]:
         """The whole events of one of Cortex's own runs, to carry on from."""
         file, journal = await self.log_file(user, use_id), self.journal(user)
         file.require_ours("continued")
         # Opened before any wait, since the run may end and its log be renamed.
         with file.path.open("rb") as content:
-            lines = await asyncio.to_thread(content.readlines)
-        return [whole(journal, file.event(n, line)) for n, line in enumerate(lines, 1)]
+            lines = islice(enumerate(content, 1), most)
+            return await asyncio.to_thread(
+                list, (whole(journal, file.event(*line)) for line in lines)
+            )
 
     async def _path(self, user: str, use_id: str, field: str = "use_id") -> Path:
         journal = self.journal(user)

@@ -1,46 +1,74 @@
 """What a model has been told so far, read back from the logs.
 
-Continuing a chat, resuming after a crash or an approval, and forking all start here.
+Continuing a chat, resuming after a crash or an approval, and forking all start here. Which of it
+can be sent is decided in the runner, by `sendable`.
 """
 
 import asyncio
 import json
-from collections import OrderedDict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from cortex.lines import TERMINAL, kind_of
-from cortex.v1.event_pb2 import Event, Plan, ToolCall
+from cortex.v1.event_pb2 import Error, Event, Plan, Start, ToolCall
 from cortex.v1.request_pb2 import Request
+from cortex_common.errors import NotFound, NotReady
 from cortex_common.events import open_calls
 
 from .finder import RunFinder
+from .history_cache import HistoryCache
 
 _STEPS = frozenset({"turn", "tool_start", "tool_end", "approval_requested", "approval"})
 _FRESH_STARTS = frozenset({"summary", "part", "combine"})
-_CACHE_BYTES = 32 * 2**20
+# Notes with these codes are about how things stand, so a session is given each of them once.
+_SAID_ONCE = frozenset({"left_out", "model"})
+# Errors that a request's own system prompt or settings may have caused.
+_MAY_BE_ITS_SETTINGS = frozenset(
+    {"bad_request", "content_filter", "context_overflow", "max_tokens", "empty_answer"}
+)
 # What a decoded event costs in memory beyond its content.
 _OVERHEAD_BYTES = 1024
+_EVENTS_AT_ONCE = 2000
 _NO_RESULT = json.dumps({"error": "The run that made this call has no result for it."})
 
 
 @dataclass(frozen=True)
 class History:
     plan: Plan | None = None
+    planned_ts: int = 0
     steps: tuple[Event, ...] = ()
+    # What `steps` take in memory.
+    size: int = 0
+    first: Request | None = None
+    # The model refused the session before it had once answered in full.
+    first_failed: bool = False
+    has_finished: bool = False
+    latest_start: Start | None = None
+    told: frozenset[str] = frozenset()
+    # The runs whose logs could not be read.
+    lost: tuple[str, ...] = ()
 
     def then(self, events: Iterable[Event], *, current: bool = False) -> "History":
-        """This history and a run's events. A fallback lasts only for the run that it is in."""
-        plan, steps = self.plan, list(self.steps)
+        """This history and more events. A fallback lasts only for the run that it is in."""
+        known, steps, size = self, list(self.steps), self.size
         for event in events:
-            kind = kind_of(event)
-            if kind == "plan":
-                plan = event.plan
-            elif event.turn.purpose in _FRESH_STARTS:
-                steps = [*(step for step in steps if step.HasField("fallback")), event]
-            elif kind in _STEPS or (current and kind == "fallback"):
-                steps.append(event)
-        return History(plan, tuple(steps))
+            if event.turn.purpose in _FRESH_STARTS:
+                steps, size = [step for step in steps if step.HasField("fallback")], 0
+            if step := known._as_step(event, bool(steps), current):
+                steps.append(step)
+                size += step.ByteSize() + _OVERHEAD_BYTES
+            known = known._noting(event)
+        return replace(known, steps=tuple(steps), size=size)
+
+    def is_news(self, event: Event) -> bool:
+        """False for a note that the session has already been given."""
+        return event.info.message not in self.told or event.info.HasField("omission")
+
+    def surely_sent(self) -> list[Event]:
+        """The steps, less any that a model may no longer be sent."""
+        failed = {step.use_id for step in self.steps if step.HasField("error")}
+        omissions = [at for at, step in enumerate(self.steps) if step.HasField("info")]
+        return [s for s in self.steps[max(omissions, default=0) :] if s.use_id not in failed]
 
     def open_calls(self) -> list[ToolCall]:
         """The calls of the last turn that have no result."""
@@ -54,14 +82,46 @@ class History:
     def ends_with(self, role: str) -> bool:
         return bool(self.steps) and self.steps[-1].turn.role == role
 
+    def _as_step(self, event: Event, has_steps: bool, current: bool) -> Event | None:
+        kind = kind_of(event)
+        if kind in _STEPS or (current and kind == "fallback") or event.info.HasField("omission"):
+            return event
+        if kind == "error" and has_steps:
+            # Of the partial text, it only matters whether there was any.
+            error, some = event.error, event.error.partial_text[:1]
+            brief = Error(code=error.code, error=error.error[:1000], partial_text=some)
+            return Event(use_id=event.use_id, error=brief)
+        if kind == "plan" and has_steps and _as_signed(event.plan) != _as_signed(self.plan):
+            return Event(use_id=event.use_id, plan=Plan())
+        return None
+
+    def _noting(self, event: Event) -> "History":
+        match kind_of(event):
+            case "request" if self.first is None:
+                return replace(self, first=event.request)
+            case "start":
+                return replace(self, latest_start=event.start)
+            case "plan":
+                return replace(self, plan=event.plan, planned_ts=event.ts)
+            case "info" if event.info.code in _SAID_ONCE:
+                return replace(self, told=self.told | {event.info.message})
+            case "finish" if not self.has_finished:
+                return replace(self, has_finished=True)
+            case "error" if not self.has_finished and event.error.code in _MAY_BE_ITS_SETTINGS:
+                return replace(self, first_failed=True)
+        return self
+
+
+def _as_signed(plan: Plan | None) -> object:
+    """What providers sign a model's reasoning against."""
+    return plan and (plan.instructions, list(plan.tools))
+
 
 class Histories:
     def __init__(self, finder: RunFinder) -> None:
         self._finder = finder
-        # By user and session: the last run that is covered, the history and its size. Without
-        # this, each message of a long chat would read and decode every log of it again.
-        self._cache: OrderedDict[tuple[str, str], tuple[str, History, int]] = OrderedDict()
-        self._cached_bytes = 0
+        # Without it, each message of a long chat would read and decode every log of it again.
+        self._cache = HistoryCache[tuple[str, History]]()
 
     async def before(self, user: str, use_id: str, request: Request) -> History:
         """All that precedes a run: its session's earlier runs, or the run that it forks."""
@@ -70,27 +130,31 @@ class Histories:
         if not request.session_id:
             return History()
         key = user, request.session_id
-        covered, history, size = self._cache.get(key, ("", History(), 0))
+        covered, history = self._cache.get(key) or ("", History())
         if covered >= use_id:
-            covered, history, size = "", History(), 0
-        settled = True
+            covered, history = "", History()
+        settled, unread = True, list[Event]()
         for earlier in await self._finder.index.session_between(*key, covered, use_id):
-            events = await self._finder.events(user, earlier)
-            if events[0].request.HasField("fork_from"):
-                history = await self._fork_base(user, events[0].request)
-                size = _size(history.steps)
-            covered, history, size = earlier, history.then(events), size + _size(events)
-            settled &= kind_of(events[-1]) in TERMINAL
+            covered = earlier
+            if not (events := await self._events(user, earlier)):
+                history = replace(history, lost=(*history.lost, earlier))
+            elif events[0].request.HasField("fork_from"):
+                history, unread = await self._fork_base(user, events[0].request), []
+            # A network volume may yet show a log that is missing.
+            settled &= bool(events) and kind_of(events[-1]) in TERMINAL
+            if len(unread := unread + events) >= _EVENTS_AT_ONCE:
+                history, unread = await asyncio.to_thread(history.then, unread), []
+        history = history.then(unread)
         # A fork may look at a session whose runs are still under way.
         if settled:
-            self._remember(key, covered, history, size)
+            self._cache.put(key, (covered, history), _size_in_memory(history))
         return history
 
     async def inherited_results(self, user: str, request: Request, base: History) -> list[ToolCall]:
         """Results for the calls that are open where a fork begins, so that none is run again."""
         if not (request.HasField("fork_from") and (calls := base.open_calls())):
             return []
-        events = await self._finder.events(user, request.fork_from.use_id)
+        events = await self._events(user, request.fork_from.use_id)
         results = {event.tool_end.call_id: event.tool_end for event in events}
         return [
             results.get(call.call_id)
@@ -98,24 +162,31 @@ class Histories:
             for call in calls
         ]
 
+    async def _events(self, user: str, use_id: str) -> list[Event]:
+        """None if the log has been deleted or damaged, which must not end its chat."""
+        try:
+            return await self._finder.events(user, use_id)
+        except (FileNotFoundError, NotFound, NotReady):
+            return []
+
     async def _fork_base(self, user: str, request: Request) -> History:
         point = request.fork_from
-        events = await self._finder.events(user, point.use_id)
+        if point.from_start:
+            return History()
+        if not (events := await self._events(user, point.use_id)):
+            return History(lost=(point.use_id,))
         # A task of its own, so that a long line of forks does not exhaust the stack.
         base = await asyncio.create_task(self.before(user, point.use_id, events[0].request))
-        history = base.then(events[: point.after_seq])
-        if not request.prompt and history.ends_with("assistant") and not history.open_calls():
-            return History(history.plan, history.steps[:-1])
+        kept = events[: point.after_seq]
+        if request.prompt:
+            return base.then(kept)
+        # It tries again, so what was refused stays in.
+        history = base.then(event for event in kept if not event.HasField("error"))
+        if history.ends_with("assistant") and not history.open_calls():
+            return replace(history, steps=history.steps[:-1])
         return history
 
-    def _remember(self, key: tuple[str, str], covered: str, history: History, size: int) -> None:
-        if old := self._cache.pop(key, None):
-            self._cached_bytes -= old[2]
-        self._cache[key] = covered, history, size
-        self._cached_bytes += size
-        while self._cached_bytes > _CACHE_BYTES:
-            self._cached_bytes -= self._cache.popitem(last=False)[1][2]
 
-
-def _size(events: Sequence[Event]) -> int:
-    return sum(event.ByteSize() + _OVERHEAD_BYTES for event in events)
+def _size_in_memory(history: History) -> int:
+    kept = sum(part.ByteSize() for part in (history.plan, history.first) if part)
+    return history.size + kept + sum(map(len, history.told)) + _OVERHEAD_BYTES

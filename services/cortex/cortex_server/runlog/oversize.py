@@ -7,6 +7,7 @@ from google.protobuf.message import Message
 
 from cortex.lines import from_dict
 from cortex.v1.event_pb2 import Event
+from cortex_common.images import images_of
 
 from ..journal.paths import Journal
 
@@ -30,15 +31,21 @@ def cut_short(event: Event) -> Event:
 
 
 def whole(journal: Journal, event: Event) -> Event:
-    """The event as it was before it was cut."""
+    """The event as it was before it was cut, unless its blob is lost."""
     if not event.HasField("full"):
         return event
-    return from_dict(json.loads(journal.blob(event.full.sha256).read_bytes()))
+    try:
+        return from_dict(json.loads(journal.blob(event.full.sha256).read_bytes()))
+    except (FileNotFoundError, ValueError):
+        # What is left of it will do to go on with, but cut blocks would be refused.
+        if event.turn.blocks_json:
+            event.turn.ClearField("blocks_json")
+        return event
 
 
 def blobs_of(event: Event) -> set[str]:
     """The SHA-256 of each blob that the event refers to."""
-    attachments = [*event.request.attachments, *event.turn.attachments]
+    attachments = [*event.request.attachments, *images_of(event)]
     blobs = [event.full, event.tool_end.full_result, *(item.blob for item in attachments)]
     return {blob.sha256 for blob in blobs} - {""}
 

@@ -72,7 +72,8 @@ def read_run_info(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFi
     file = LogFile.at(path, lines[0][1] if lines else b"")
     if file.is_ours and not file.is_active:
         # The request, the start and the end say it all, and a journal may hold 100,000 logs.
-        del lines[2:-1]
+        starts = (line for line in lines[1:-1] if line[1].startswith(b'{"event":"start"'))
+        lines[1:-1] = [next(starts, lines[1])] if len(lines) > 2 else []
     info = RunInfo(use_id=file.use_id, name=file.name, log_path=journal.relative(path))
     for number, line in lines:
         event = file.event(number, line)

@@ -23,6 +23,7 @@ from .live import LiveLog
 from .oversize import cut_short, is_oversize, whole
 from .reader import LogFile, read_batch, repair
 from .run_info import apply_event, index_row
+from .spelling import as_logged
 
 log = structlog.get_logger()
 
@@ -71,6 +72,8 @@ class RunLog(LiveLog):
         self.journal, self.redactor = journal, Redactor([])
         # How many model turns and good tool results it holds.
         self.turns = self.results = 0
+        # How many of its `steer` events the model has not been given.
+        self.unread_steers = 0
         self._timezone, self._store = timezone, store
         # Line n lies between offsets n - 1 and n.
         self._offsets = [0]
@@ -164,6 +167,13 @@ class RunLog(LiveLog):
     async def whole_events(self) -> list[Event]:
         return [whole(self.journal, event) for event in await self.published()]
 
+    async def unread(self) -> list[str]:
+        """What the user has said since the model was last called."""
+        if not self.unread_steers:
+            return []
+        events = await self.whole_events()
+        return [e.steer.text for e in events if e.HasField("steer")][-self.unread_steers :]
+
     @property
     def _closing(self) -> bool:
         return bool(self._unpublished) and kind_of(self._unpublished[-1]) in TERMINAL
@@ -172,7 +182,7 @@ class RunLog(LiveLog):
         self._stamp(events)
         kept = []
         for event in events:
-            self.redactor.message(event)
+            as_logged(event, self.redactor)
             kept.append(await self._spill(event) if is_oversize(event) else event)
         for line in map(to_line, kept):
             self._unstored.append(line)
@@ -210,6 +220,9 @@ class RunLog(LiveLog):
     def _note(self, event: Event) -> None:
         apply_event(self.info, event, self._timezone)
         self.turns += event.turn.role == "assistant"
+        # Version 0.1 wrote a steer's turn with no event before it.
+        unread = self.unread_steers + event.HasField("steer") - (event.turn.purpose == "steer")
+        self.unread_steers = max(0, unread)
         self.results += event.HasField("tool_end") and not event.tool_end.is_error
 
     async def _load_after(self, seq: int) -> list[Event]:

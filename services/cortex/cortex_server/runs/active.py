@@ -91,7 +91,7 @@ class ActiveRuns:
             raise Unavailable(f"Run {use_id} is ending, or moving between replicas. Try again.")
         match order.WhichOneof("kind"):
             case "steer":
-                run.steer(order.steer)
+                await self._finishing(run.steer(order.steer))
             case "approve":
                 try:
                     await self._finishing(run.decide(order.approve))
@@ -141,9 +141,9 @@ class ActiveRuns:
         run_log.redactor = job.redactor
         key, session = (user, run_log.use_id), (user, run_log.info.session_id)
         queue = self._sessions.setdefault(session, [])
-        earlier = [other.done for other in queue if other.log.use_id < run_log.use_id]
+        earlier = [other for other in queue if other.log.use_id < run_log.use_id]
         if is_handoff(job.request) and (parent := self._runs.get((user, job.request.handoff_from))):
-            earlier.append(parent.done)
+            earlier.append(parent)
         self._runs[key] = run
         queue.append(run)
         # A private mesh ends with its command, so it would pay for a model call and drop it.
@@ -152,9 +152,13 @@ class ActiveRuns:
             self.demand(*key)
 
         async def its_turn() -> None:
-            for event in [run.demanded, *earlier]:
-                await event.wait()
-            await self._ownership.until_turn(run_log, job.request)
+            await run.demanded.wait()
+            # Taken off the list, so that runs which have ended are not kept in memory.
+            while earlier:
+                ahead = earlier.pop(0)
+                await run.wait_behind(ahead.log)
+                await ahead.done.wait()
+            await self._ownership.until_turn(run_log, job.request, run.wait_behind)
 
         async def hand_off(request: Request) -> str:
             accepting = self._admission.accept(user, request, self._launch)

@@ -21,6 +21,7 @@ from ..journal.paths import Journal
 from ..planning import attachments
 from ..planning.job import Job
 from ..planning.planner import Planner
+from ..planning.session_route import Earlier
 from ..planning.validation import normalise
 from ..runlog.finder import RunFinder
 from ..runlog.request_ids import is_handoff
@@ -67,8 +68,8 @@ class Admission:
                 known := await index.by_request_id(user, request.request_id)
             ):
                 return known
-            await join_session(request, user, index)
-            job = await self.job(self._finder.journal(user), request)
+            earlier = await join_session(request, user, self._finder, self._planner.has_talent)
+            job = await self.job(self._finder.journal(user), request, earlier)
             # A full queue does not break a chain that has been let in.
             if not is_handoff(request):
                 slots.check_room(user)
@@ -81,7 +82,7 @@ class Admission:
             launch(job, run_log)
             return run_log.info
 
-    async def job(self, journal: Journal, request: Request) -> Job:
+    async def job(self, journal: Journal, request: Request, earlier: Earlier | None = None) -> Job:
         chain: list[str] = []
         use_id = request.handoff_from if is_handoff(request) else ""
         while use_id and (info := await self._finder.index.get(journal.user, use_id)):
@@ -89,7 +90,7 @@ class Admission:
             use_id = info.handoff_from if len(chain) < _MAX_CHAIN else ""
         if len(chain) > (limit := self._settings.max_handoffs):
             raise OverLimit(f"The chain has reached its limit of {limit} (CORTEX_MAX_HANDOFFS).")
-        return self._planner.job(journal, request, chain)
+        return self._planner.job(journal, request, chain, earlier)
 
     def new_log(self, journal: Journal, name: str, use_id: str) -> RunLog:
         timezone = self._finder.timezone(journal.user)

@@ -19,6 +19,8 @@ class Clock:
         self.spent = 0.0
         self.reason: Error | None = None
         self._deadline: asyncio.Timeout | None = None
+        # When it last began to count, if it counts now.
+        self._since: float | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -40,7 +42,8 @@ class Clock:
             late = Error(
                 code="timeout",
                 error=f"The run took more than {self._seconds:g} s. Raise timeout_seconds in the "
-                "request, or CORTEX_RUN_TIMEOUT_SECONDS.",
+                "request, or CORTEX_RUN_TIMEOUT_SECONDS. If a server that takes one request at a "
+                "time kept it waiting, set its providers.concurrency to 1 in journal.json.",
             )
             raise Stopped(self.reason or late) from None
         finally:
@@ -50,13 +53,19 @@ class Clock:
     def counting(self) -> Iterator[None]:
         if self.reason:
             raise Stopped(self.reason)
-        began = time.monotonic()
-        self._move(asyncio.get_running_loop().time() + self.seconds_left)
+        self.pause(False)
         try:
             yield
         finally:
-            self.spent += time.monotonic() - began
-            self._move(0 if self.reason else None)
+            self.pause(True)
+
+    def pause(self, paused: bool) -> None:
+        """Inside `counting`, for a wait that is not the run's doing."""
+        now = time.monotonic()
+        self.spent += 0 if self._since is None else now - self._since
+        self._since = None if paused else now
+        deadline = None if paused else asyncio.get_running_loop().time() + self.seconds_left
+        self._move(0 if self.reason else deadline)
 
     def _move(self, when: float | None) -> None:
         if self._deadline and not self._deadline.expired():

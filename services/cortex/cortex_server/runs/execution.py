@@ -11,7 +11,7 @@ import grpc
 import structlog
 
 from cortex.lines import kind_of
-from cortex.v1.event_pb2 import Event, Plan, ToolCall
+from cortex.v1.event_pb2 import Event, Info, Plan, ToolCall
 from cortex.v1.runner_pb2 import (
     Ask,
     Assignment,
@@ -22,6 +22,7 @@ from cortex.v1.runner_pb2 import (
 )
 from cortex_common.channels import TOKEN_REFUSED
 from cortex_common.errors import CortexError, NotFound, NotReady
+from cortex_common.images import ImageLimit, images_of
 from cortex_common.users import on_behalf_of
 
 from ..journal.writing import store_blob
@@ -58,21 +59,29 @@ class Execution:
         run_log: RunLog,
         before_model_call: Callable[[], Awaitable[list[Event]]],
         may_call_model: Callable[[], bool],
+        pause_clock: Callable[[bool], None],
     ) -> None:
         self._before_model_call, self._may_call_model = before_model_call, may_call_model
         self._metrics, self._ledger, self._tool_context = metrics, ledger, tool_context
-        self._job, self._log = job, run_log
+        self._job, self._log, self._pause_clock = job, run_log, pause_clock
         self._call = runner.Execute(wait_for_ready=True, metadata=on_behalf_of(job.journal.user))
         self._writing = asyncio.Lock()
         self._tools: set[asyncio.Task[None]] = set()
         self._hosted: set[str] = set()
+        self._history = History()
+        # Whether the model has been shown a mask in place of a secret.
+        self._saw_mask = False
 
-    async def run(self, assignment: Assignment) -> Outcome:
+    async def run(self, assignment: Assignment, history: History) -> Outcome:
+        self._history = history
+        self._saw_mask = any(step.tool_end.masked for step in history.steps)
         self._hosted = {binding.name for binding in assignment.tools if binding.hosted}
         try:
             await self._send(ExecuteRequest(assignment=assignment))
             while isinstance(response := await self._call.read(), ExecuteResponse):
                 await self._journal(response)
+                if response.HasField("in_line"):
+                    self._pause_clock(response.in_line)
                 if response.HasField("outcome"):
                     return response.outcome
                 for ask in response.asks:
@@ -92,7 +101,8 @@ class Execution:
         for content in response.blobs.values():
             await asyncio.to_thread(store_blob, self._job.journal, content, "application/json")
         batch: list[Event] = []
-        for event in response.events:
+        for event in filter(self._history.is_news, response.events):
+            self._saw_mask |= event.tool_end.masked
             if kind_of(event) != "delta":
                 batch.append(event)
                 continue
@@ -136,7 +146,9 @@ class Execution:
         if call.tool == handoff.TOOL:
             return handoff.call_tool(call, job.talent.handoff_choices)
         context = self._tool_context(job.journal.user, job.request.facet)
-        context = replace(context, chat_id=job.request.chat_id, redact=job.redactor.text)
+        context = replace(
+            context, chat_id=job.request.chat_id, redact=job.redactor.text, saw_mask=self._saw_mask
+        )
         return await BUILTIN[call.tool].call(context, call.args_json)
 
     async def _send(self, message: ExecuteRequest) -> None:
@@ -175,8 +187,15 @@ async def assign(
         silence_seconds=settings.silence_timeout_seconds,
         max_result_bytes=settings.max_tool_result_bytes,
         max_json_depth=settings.max_json_depth,
+        max_images=settings.max_history_images,
+        max_image_bytes=settings.max_history_image_bytes,
+        allow_repeats=job.talent.allow_repeats,
     )
     override_settings(assignment.plan.settings, job.request)
-    if images := [image for event in assignment.history for image in event.turn.attachments]:
-        await asyncio.to_thread(attachments.load, job.journal, images)
+    if groups := [images for event in assignment.history if (images := images_of(event))]:
+        limit = ImageLimit(assignment.max_images, assignment.max_image_bytes)
+        lost = await asyncio.to_thread(attachments.load, job.journal, groups, limit)
+        notes = (Event(info=Info(message=note, code="left_out")) for note in lost)
+        if news := list(filter(history.is_news, notes)):
+            await run_log.append(*news)
     return assignment

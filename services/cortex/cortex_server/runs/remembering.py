@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
 
 import structlog
 
@@ -44,20 +43,18 @@ class RunMemory:
         except CortexError as error:
             return [Event(info=Info(message=f"{_NOT_RECALLED} {error}"))]
         items = recalled.new_to_the_model(
-            (i for i in found if _belongs(job, i)), base.steps, prompt
+            (i for i in found if _belongs(job, i)), base.steps, base.surely_sent(), prompt
         )
         if text := recalled.block(items, timezone, self._tokens):
             turn.context = "\n\n".join(filter(None, [turn.context, text]))
         return []
 
-    async def store(
-        self, job: Job, run_log: RunLog, ending: Finish | Error, unheard: Sequence[str]
-    ) -> None:
+    async def store(self, job: Job, run_log: RunLog, ending: Finish | Error) -> None:
         """Call it before the terminal event, so that a crash repeats it and cannot skip it."""
         if not job.talent.memory or (isinstance(ending, Finish) and ending.skipped):
             return
         try:
-            note = await self._store(job, run_log, ending, unheard)
+            note = await self._store(job, run_log, ending)
         except Exception as error:
             log.exception("cannot store the run's messages")
             note = f"This exchange could not be stored in memory: {error}"
@@ -65,9 +62,7 @@ class RunMemory:
             with contextlib.suppress(OSError):
                 await run_log.append(Event(info=Info(message=note)))
 
-    async def _store(
-        self, job: Job, run_log: RunLog, ending: Finish | Error, unheard: Sequence[str]
-    ) -> str:
+    async def _store(self, job: Job, run_log: RunLog, ending: Finish | Error) -> str:
         events, redact = await run_log.whole_events(), job.redactor.text
         providers = [event.turn.provider for event in events if event.turn.role == "assistant"]
         # The offline provider only quotes what memory has already.
@@ -78,7 +73,7 @@ class RunMemory:
             events,
             _speakers(job),
             prompt=events[0].request.prompt if await self._is_asked_by_user(job) else "",
-            unheard=[redact(text) for text in unheard],
+            unheard=await run_log.unread(),
             answer=redact(answer),
         )
         delay = await self._memory.store(job.journal, messages) if messages else ""

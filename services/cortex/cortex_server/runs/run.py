@@ -11,27 +11,30 @@ from collections.abc import Awaitable, Callable
 import structlog
 
 from cortex.v1.cortex_pb2 import ApproveRequest
-from cortex.v1.event_pb2 import Approval, Delta, Error, Event, Finish, Info, TalentUpdated, Turn
+from cortex.v1.event_pb2 import Approval, Delta, Error, Event, Finish, Info, TalentUpdated
 from cortex.v1.request_pb2 import Handoff, Request
 from cortex.v1.runner_pb2 import Outcome
-from cortex_common.errors import CortexError, NotReady, OverLimit
+from cortex_common.errors import CortexError, OverLimit
 
+from ..generators.output import save_output
 from ..generators.steps import GeneratorSteps
 from ..journal.transcripts import SourceText
-from ..journal.writing import replace_file
 from ..planning import handoff
 from ..planning.budget import daily_overrun, overrun
+from ..planning.installed import with_installed_models
 from ..planning.job import Job
+from ..planning.session_plan import lasting_request
+from ..runlog.live import LiveLog
 from ..runlog.writer import RunLog
 from .clock import Clock, Stopped
 from .dependencies import RunDependencies
 from .ending import end, explain
 from .execution import Execution, RunnerLost, assign
-from .first_events import opening_events, start_event
+from .first_events import masking_notes, opening_events, start_event
+from .steering import Steers
 
 log = structlog.get_logger()
 _MAX_LOST_RUNNERS = 3
-_MAX_STEERS = 100
 # Long enough for the channel to notice that its runner is gone.
 _RECONNECT_SECONDS = 0.2
 
@@ -46,16 +49,29 @@ class Run:
         self.demanded, self.done = asyncio.Event(), asyncio.Event()
         self._was_cut_off = resumed and run_log.info.status == "running"
         self._deciding = asyncio.Lock()
-        self._generator = GeneratorSteps(deps.runner, job, run_log) if job.is_generator else None
-        self._steers: list[str] = []
-        self._answered = False
+        self._generator: GeneratorSteps | None = None
+        self._steers = Steers(run_log)
+        self._has_model = False
 
-    def steer(self, text: str) -> None:
-        if self._answered:
-            raise NotReady(f"use_id: run {self.log.use_id} has ended. Send a new message instead.")
-        if len(self._steers) >= _MAX_STEERS:
-            raise OverLimit(f"text: {_MAX_STEERS} messages already wait for the model's next turn.")
-        self._steers.append(text)
+    async def steer(self, text: str) -> None:
+        await self._steers.accept(text, masking_notes(self.job, text))
+
+    async def wait_behind(self, ahead: LiveLog) -> None:
+        """Until an earlier run has ended or moved. If it waits for a person, the user is told."""
+
+        def is_over() -> bool:
+            return ahead.ended or ahead.moved
+
+        await ahead.until(lambda: is_over() or bool(ahead.info.waiting_call_ids))
+        if is_over():
+            return
+        note = (
+            f"This message waits behind run {ahead.use_id}, which waits for approval. Answer it "
+            f"with `cortex approve {ahead.use_id}`, or end it with `cortex cancel {ahead.use_id}`."
+        )
+        if all(event.info.message != note for event in await self.log.published()):
+            await self._say(note, "waiting")
+        await ahead.until(is_over)
 
     async def decide(self, request: ApproveRequest) -> None:
         """Journal the decision, unless the call has been decided meanwhile."""
@@ -78,7 +94,7 @@ class Run:
                         "Cortex restarted. The run goes on from its last finished step."
                     )
                 ending = await self._answer()
-            self._answered = self.busy = True
+            self.busy = True
             generated = not (ending.skipped or ending.output_path)
             if generated:
                 await self._write_output(ending)
@@ -88,9 +104,10 @@ class Run:
             ending = stopped.reason
         except Exception as error:
             ending = explain(error, self.job.redactor)
-        self._answered = self.busy = True
+        self.busy = True
         answered = time.monotonic()
-        await self._deps.memory.store(self.job, self.log, ending, self._steers)
+        await self._steers.close()
+        await self._deps.memory.store(self.job, self.log, ending)
         await end(self.log, ending)
         log.info(
             "run ended",
@@ -124,14 +141,34 @@ class Run:
                 self.busy = False
             if outcome.HasField("failed"):
                 raise Stopped(outcome.failed)
-            if outcome.HasField("finished") and not (self._steers and self.log.turns):
+            if outcome.HasField("parked") and self.log.info.waiting_call_ids:
+                self._check_parking()
+            # An answer is kept if no turn is left in which to read a steer.
+            if outcome.HasField("finished") and (
+                await self._steers.close_if_read() or not self.log.turns or self._overrun()
+            ):
                 return outcome.finished
+
+    def _check_parking(self) -> None:
+        try:
+            self._deps.slots.check_parking(self.job.journal.user)
+        except OverLimit as error:
+            raise Stopped(Error(code="too_many_waiting", error=str(error))) from None
 
     async def _execute(self) -> Outcome:
         """Rebuild the transcript from the logs, and have a runner carry on from there."""
-        deps, job, run_log = self._deps, self.job, self.log
-        base = await deps.histories.before(job.journal.user, run_log.use_id, job.request)
-        tools = await deps.toolsets.for_job(job)
+        deps, run_log = self._deps, self.log
+        base = await deps.histories.before(run_log.user, run_log.use_id, self.job.request)
+        if not self._has_model:
+            last = base.latest_start.model if base.latest_start else ""
+            self.job, self._has_model = (
+                await with_installed_models(deps.runner, self.job, last),
+                True,
+            )
+            if self.job.is_generator:
+                self._generator = GeneratorSteps(deps.runner, self.job, run_log)
+        job = self.job
+        tools = await deps.toolsets.for_job(job, lasting_request(job.request, base))
         events, source = await run_log.whole_events(), SourceText("")
         if self._generator and not base.then(events).steps:
             if isinstance(found := await self._generator.source(), Finish):
@@ -146,7 +183,8 @@ class Run:
         history = base.then([*events, *opening], current=True)
         if self._generator and not base.steps:
             history = history.then(await self._generator.fit(history))
-        if history.ends_with("user") or (self._steers and not history.open_calls()):
+        may_steer = self._steers.pending and not (history.open_calls() or self._overrun())
+        if history.ends_with("user") or may_steer:
             history = history.then(await self._before_model_call())
         assignment = await assign(
             deps.settings, job, run_log, history, tools, self.clock.seconds_left
@@ -160,23 +198,20 @@ class Run:
             run_log,
             self._before_model_call,
             self._may_call_model,
+            self.clock.pause,
         )
-        return await execution.run(assignment)
+        return await execution.run(assignment, history)
 
     async def _before_model_call(self) -> list[Event]:
-        """Journal what the user has said meanwhile, and stop the run if a budget is spent."""
-        steers, self._steers = self._steers, []
-        turns = [Event(turn=Turn(role="user", text=text, purpose="steer")) for text in steers]
-        if turns:
-            await self.log.append(*turns)
+        """Stop the run if a budget is spent, or else pass on what the user has said meanwhile."""
         if refusal := self._overrun():
             said = [e.turn for e in await self.log.whole_events() if e.turn.role == "assistant"]
             refusal.partial_text = "\n\n".join(turn.text for turn in said if turn.text)
             raise Stopped(refusal)
-        return turns
+        return await self._steers.read()
 
     def _may_call_model(self) -> bool:
-        return not (self._steers or self._overrun())
+        return not (self._steers.pending or self._overrun())
 
     def _overrun(self) -> Error | None:
         settings, used = self._deps.settings, self.log.info.usage
@@ -208,7 +243,7 @@ class Run:
         try:
             if not finish.result.strip():
                 raise CortexError("the answer is empty")
-            await asyncio.to_thread(replace_file, journal.confine(path), finish.result.encode())
+            await asyncio.to_thread(save_output, self.job, finish.result)
             finish.output_path = journal.relative(path)
         except (OSError, CortexError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
@@ -241,5 +276,5 @@ class Run:
         finish.handoff.MergeFrom(Handoff(name=talent.name, use_id=use_id))
         return None
 
-    async def _say(self, message: str) -> None:
-        await self.log.append(Event(info=Info(message=message)))
+    async def _say(self, message: str, code: str = "") -> None:
+        await self.log.append(Event(info=Info(message=message, code=code)))

@@ -58,9 +58,9 @@ class Runs:
 
     async def fork(self, user: str, fork: ForkRequest) -> RunInfo:
         refuse_own(fork.request_id)
-        original = await self.get(user, fork.use_id)
+        await self.get(user, fork.use_id)
         events = await self._finder.events(user, fork.use_id)
-        return await self._active.spawn(user, fork_request(fork, original, events))
+        return await self._active.spawn(user, fork_request(fork, events))
 
     async def watch(
         self, user: str, use_id: str, after_seq: int = 0

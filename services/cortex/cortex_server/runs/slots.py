@@ -9,11 +9,12 @@ from cortex_common.errors import OverLimit
 
 
 class Slots:
-    def __init__(self, max_running: int, max_queued: int) -> None:
+    def __init__(self, max_running: int, max_queued: int, max_waiting: int) -> None:
         self._free = max_running
         self._closed = False
         self._max_running, self._max_queued = max_running, max_queued
         self._admitted: Counter[str] = Counter()
+        self._max_parked, self._parked = max_waiting, Counter[str]()
         # Dicts keep their order: the first user is served next, and that user's first waiter.
         self._waiting: dict[str, dict[asyncio.Future[None], None]] = {}
 
@@ -50,10 +51,19 @@ class Slots:
     def parked(self, user: str) -> Iterator[None]:
         """A run that waits for a person takes no place in the queue."""
         self.leave(user)
+        self._parked[user] += 1
         try:
             yield
         finally:
+            self._parked -= Counter({user: 1})
             self.admit(user)
+
+    def check_parking(self, user: str) -> None:
+        if self._parked[user] >= self._max_parked:
+            raise OverLimit(
+                f"{self._max_parked:,} runs of yours already wait for approval, which is the limit "
+                "(CORTEX_MAX_WAITING). Answer or cancel some: `cortex runs --status waiting`."
+            )
 
     @contextlib.asynccontextmanager
     async def running(self, user: str) -> AsyncIterator[None]:

@@ -140,6 +140,7 @@ class FrontmatterKeys(Section):
     handoff: Annotated[HandoffKeys | tuple[str, ...] | None, PlainValidator(_handoff)] = None
     load: LoadKeys | None = None
     memory: Flag = False
+    allow_repeats: Flag = False
     hook: object = None
 
     @field_validator("output", mode="before")

@@ -138,6 +138,7 @@ def _talent(name: str, path: Path, body: str, header: FrontmatterKeys, schema_js
         handoff_choices=handoff if isinstance(handoff, tuple) else (),
         load=Load(load.transcripts, load.percepts, load.talents) if load else Load(),
         memory=header.memory,
+        allow_repeats=header.allow_repeats,
     )
 
 

@@ -62,6 +62,7 @@ class Talent:
     handoff_choices: tuple[str, ...] = ()
     load: Load = Load()
     memory: bool = False
+    allow_repeats: bool = False
     # What is wrong with the file as it stands, even when an earlier version is in use.
     problems: tuple[Problem, ...] = ()
     # Why it can be neither run nor scheduled. Empty if it can.

@@ -11,12 +11,14 @@ from typing import Annotated
 from pydantic import Field, StringConstraints
 
 from cortex_common.errors import InvalidInput, NotFound, NotReady, quoted, suggest
+from cortex_common.redaction import MASK
 from cortex_common.text import decode
 
 from ..journal.facets import require_facet
 from ..journal.writing import replace_file
 from .editing import replace_text
 from .tool import Arguments, ArgumentsT, Result, Tool, ToolContext, in_thread
+from .unmasking import STANDS_FOR, unmasked
 
 MAX_FILE_BYTES = 32 * 1024 * 1024
 # Less than a tool result may be, so that a model can ask for the rest.
@@ -49,7 +51,7 @@ class EditArguments(Arguments):
     replace_all: bool = Field(False, description="Replace every occurrence, not just a single one.")
 
 
-def _list(root: Path, arguments: ListArguments) -> Result:
+def _list(root: Path, arguments: ListArguments, _: ToolContext) -> Result:
     folder = _locate(root, arguments.path)
     if not folder.is_dir():
         raise NotFound(f"path: {quoted(arguments.path)} is not a folder. Leave it out to list all.")
@@ -62,7 +64,7 @@ def _list(root: Path, arguments: ListArguments) -> Result:
     return {"files": files}
 
 
-def _read(root: Path, arguments: ReadArguments) -> Result:
+def _read(root: Path, arguments: ReadArguments, _: ToolContext) -> Result:
     text, warning = decode(_content(root, arguments.path))
     end = arguments.offset + PAGE_CHARACTERS
     result: Result = {"path": arguments.path, "text": text[arguments.offset : end]}
@@ -71,21 +73,26 @@ def _read(root: Path, arguments: ReadArguments) -> Result:
     return result | {"warnings": [warning]} if warning else result
 
 
-def _write(root: Path, arguments: WriteArguments) -> Result:
-    data = arguments.content.encode()
+def _write(root: Path, arguments: WriteArguments, context: ToolContext) -> Result:
+    text = arguments.content
     with _changing:
-        _save(root, arguments.path, data)
-    return {"path": arguments.path, "bytes": len(data)}
+        if MASK in text and _locate(root, arguments.path).is_file():
+            old, _ = decode(_content(root, arguments.path))
+            text = unmasked(text, old, context.redact, saw_mask=context.saw_mask)
+        _save(root, arguments.path, data := text.encode())
+    result: Result = {"path": arguments.path, "bytes": len(data)}
+    if context.saw_mask and MASK in text:
+        result["warnings"] = [f"The file has the text {MASK}, not the secret. Tell the user."]
+    return result
 
 
-def _edit(root: Path, arguments: EditArguments) -> Result:
+def _edit(root: Path, arguments: EditArguments, context: ToolContext) -> Result:
+    old, new = arguments.old_text, arguments.new_text
     with _changing:
-        data, count = replace_text(
-            _content(root, arguments.path),
-            arguments.old_text,
-            arguments.new_text,
-            everywhere=arguments.replace_all,
-        )
+        data = _content(root, arguments.path)
+        if MASK in old and context.saw_mask and MASK.encode() not in data:
+            raise InvalidInput(f"old_text: {STANDS_FOR} Edit only the text before or after it.")
+        data, count = replace_text(data, old, new, everywhere=arguments.replace_all)
         _save(root, arguments.path, data)
     return {"path": arguments.path, "replacements": count}
 
@@ -157,11 +164,11 @@ def _tool(
     name: str,
     description: str,
     arguments: type[ArgumentsT],
-    act: Callable[[Path, ArgumentsT], Result],
+    act: Callable[[Path, ArgumentsT, ToolContext], Result],
 ) -> Tool:
     def run(context: ToolContext, given: ArgumentsT) -> Result:
         try:
-            return act(_facet_folder(context), given)
+            return act(_facet_folder(context), given, context)
         except OSError as error:
             raise NotReady(f"path: cannot {command} it: {error.strerror}.") from None
 

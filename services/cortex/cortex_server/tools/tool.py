@@ -35,6 +35,8 @@ class ToolContext:
     chat_id: str = ""
     # Masks the run's secrets.
     redact: Callable[[str], str] = str
+    # The model has been shown a mask, perhaps for a secret that only an earlier run knew.
+    saw_mask: bool = False
 
     @property
     def today(self) -> date:

@@ -6,13 +6,14 @@ import time
 import uuid
 import weakref
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.request_pb2 import Request
 
 from ...runlog.finder import RunFinder
 from ...runlog.index import UNFINISHED
+from ...runlog.live import LiveLog
 from ...runlog.request_ids import is_handoff
 from ...runlog.writer import Disowned, RunLog
 from ..base import LocalRuns, Ownership
@@ -61,17 +62,19 @@ class LeasedOwnership(Ownership):
         async with self._session_locks[user], self._db.locked(f"sessions of {user}"):
             yield
 
-    async def until_turn(self, run_log: RunLog, request: Request) -> None:
+    async def until_turn(
+        self, run_log: RunLog, request: Request, wait: Callable[[LiveLog], Awaitable[None]]
+    ) -> None:
         parent = request.handoff_from if is_handoff(request) else ""
         query = (
             f"SELECT use_id FROM runs WHERE user_key = ? AND ours AND {UNFINISHED} AND "
-            "(session_id = ? AND use_id < ? OR use_id = ?) ORDER BY use_id DESC LIMIT 1"
+            "(session_id = ? AND use_id < ? OR use_id = ?) ORDER BY use_id LIMIT 1"
         )
         values = run_log.user, request.session_id, run_log.use_id, parent
         while (parent or request.session_id) and (rows := await self._db.rows(query, *values)):
             async with self._mirrors.mirror(run_log.user, rows[0][0]) as earlier:
                 if earlier:
-                    await earlier.until(lambda: earlier.ended)
+                    await wait(earlier)
 
     @contextlib.contextmanager
     def owning(self, run_log: RunLog) -> Iterator[None]:

@@ -1,0 +1,88 @@
+"""Which provider and model a run gets when it carries on from another.
+
+What a request named stays. What routing chose follows routing, within the session's provider for
+as long as that is set up.
+"""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from cortex.v1.request_pb2 import ModelChoice, Request
+from cortex_common.errors import InvalidInput, NotReady, quoted
+
+from ..config.model import Config
+from ..config.targets import is_hosted, is_set_up
+from ..talents.talent import Talent
+from .routing import OFFLINE, Route, route
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The run that a request continues or forks."""
+
+    use_id: str
+    provider: str
+    named: ModelChoice
+
+
+def route_after(
+    earlier: Earlier | None,
+    request: Request,
+    talent: Talent,
+    config: Config,
+    env: Mapping[str, str],
+) -> Route:
+    """Fills `request` in, so that its line in the log gives the same route without `earlier`."""
+
+    def route_for(provider: str) -> Route | None:
+        with contextlib.suppress(InvalidInput):
+            return route(Request(provider=provider, tier=request.tier or None), talent, config, env)
+        return None
+
+    if earlier:
+        held = earlier.named.provider or earlier.provider
+        today = route_for("")
+        is_usable = is_set_up(held, config, env) or (today is not None and today.provider == held)
+        stays = earlier.named.provider or (
+            held != OFFLINE and is_usable and (request.model or route_for(held))
+        )
+        _carry_over(request, earlier, held if stays else "")
+    chosen = route(request, talent, config, env)
+    if not request.HasField("named"):
+        return chosen
+    request.provider = chosen.provider
+    if request.named.model:
+        request.named.provider = chosen.provider
+    today = None if request.named.provider else route_for("")
+    if today is None or today.provider in (chosen.provider, OFFLINE):
+        return chosen
+    chosen = replace(chosen, passed_over=today.provider)
+    # A key that was merely saved is no consent to send a local chat away.
+    if today.is_implied and is_hosted(today.provider, config) > is_hosted(chosen.provider, config):
+        return chosen
+    return replace(chosen, backup=today.provider, backup_model=today.model)
+
+
+def _carry_over(request: Request, earlier: Earlier, held: str) -> None:
+    """`held` is the provider that the earlier run's session stays with, if it stays with any."""
+    asked, before = request.provider.strip().lower(), earlier.named
+    leaves = asked not in ("", held)
+    if request.HasField("fork_from"):
+        # A model named alone goes to its maker, which need not be the original's provider.
+        if leaves or (request.model and not asked):
+            before, held = ModelChoice(), ""
+    elif leaves and held:
+        raise NotReady(
+            f"provider: session {quoted(request.session_id)} is locked to {held}, whose signed "
+            f"reasoning it holds. To go on with {quoted(request.provider)}, Fork run "
+            f"{earlier.use_id}."
+        )
+    if not (request.model or request.HasField("tier")):
+        request.model = before.model
+        if before.tier:
+            request.tier = before.tier
+    named = ModelChoice(provider=asked or before.provider, model=request.model, tier=request.tier)
+    request.named.CopyFrom(named)
+    request.named.SetInParent()
+    request.provider = asked or held
