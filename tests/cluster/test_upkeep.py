@@ -1,4 +1,4 @@
-"""Pruning and metrics on a replica."""
+"""Pruning, metrics and other programs' logs on a replica."""
 
 import contextlib
 
@@ -26,3 +26,23 @@ def test_a_replica_prunes_the_shared_index_and_counts_its_runs(postgres, nats, t
         assert again != old
         client.cancel(again)
         assert scrape(port)["cortex_errors_total", "cancelled"] == 1
+
+
+@pytest.mark.mesh
+def test_a_replica_finds_the_logs_that_another_program_adds(postgres, nats, tmp_path):
+    asked, answered = '{"event": "request"}\n', '{"event": "finish", "result": "Done"}\n'
+    (folder := tmp_path / "talents/default").mkdir(parents=True)
+    env = {"CORTEX_SCHEDULES": "false"}
+    cluster = Cluster(tmp_path, postgres.new_database(), nats.url, env, runners=1)
+    with contextlib.ExitStack() as stack:
+        stack.push(cluster)
+        client = stack.enter_context(Client(cluster.cortexes[0].launch().wait().address))
+        client.cancel(client.spawn("Hi", provider="offline").use_id)
+        (folder / "1700000000001.jsonl").write_text(asked + answered)
+        assert client.get_run("1700000000001").result == "Done"
+        (active := folder / "1700000000002_active.jsonl").write_text(asked)
+        assert [run.status for run in client.list_runs()] == ["error", "running", "completed"]
+        active.write_text(asked + answered)
+        assert [run.status for run in client.list_runs()] == ["error", "completed", "completed"]
+        active.rename(folder / "1700000000002.jsonl")
+        assert list(client.list_runs())[1].log_path == "talents/default/1700000000002.jsonl"

@@ -2,10 +2,13 @@
 
 import json
 import shutil
+import time
+from types import SimpleNamespace
 
 import pytest
 
 from cortex.lines import kind_of
+from cortex_server.runlog import scan
 from tests.support.engine import Engine, refused
 from tests.support.events import bodies, kinds
 
@@ -103,3 +106,72 @@ async def test_the_runs_of_a_real_solstone_journal_replay(test_data, tmp_path):
         for use_id, path in logs.items():
             last = json.loads(path.read_text().splitlines()[-1])
             assert kind_of(await cortex.ending(use_id)) == last["event"]
+
+
+QUICK = {"provider": "offline", "tools": {}}
+ASKED = {"event": "request", "prompt": "Theirs"}
+ANSWERED = {"event": "finish", "result": "Done"}
+
+
+async def statuses(cortex):
+    return {run.use_id: run.status for run in await cortex.listed()}
+
+
+async def test_a_log_put_beside_cortexs_own_is_found_and_listed(engine):
+    async with engine() as cortex:
+        own = (await cortex.run("hello", **QUICK))[0].use_id
+        write_log(cortex.journal, "talents/default/1700000000001.jsonl", ASKED, ANSWERED)
+        assert (await cortex.get("1700000000001")).result == "Done"
+        file = write_log(cortex.journal, "talents/default/1700000000002.jsonl", ASKED, ANSWERED)
+        assert list(await statuses(cortex)) == [own, "1700000000002", "1700000000001"]
+        file.unlink()
+        assert list(await statuses(cortex)) == [own, "1700000000001"]
+
+
+@pytest.mark.parametrize(("suffix", "at_first"), [("_active", "running"), ("", "error")])
+async def test_a_log_that_is_still_being_written_is_listed_as_it_ends(engine, suffix, at_first):
+    async with engine() as cortex:
+        await cortex.run("hello", **QUICK)
+        path = f"talents/default/1700000000001{suffix}.jsonl"
+        write_log(cortex.journal, path, ASKED)
+        assert (await statuses(cortex))["1700000000001"] == at_first
+        file = write_log(cortex.journal, path, ASKED, ANSWERED)
+        assert (await statuses(cortex))["1700000000001"] == "completed"
+        file.rename(file.with_name("1700000000001.jsonl"))
+        assert (await cortex.listed())[-1].log_path == "talents/default/1700000000001.jsonl"
+
+
+async def test_a_scan_leaves_the_logs_that_cortex_is_writing_alone(tmp_path):
+    async with Engine(tmp_path) as cortex:
+        own = await cortex.spawn("hello", provider="offline")
+        # As a request is between its write and its flush to disk.
+        request = {"event": "request", "ts": FUTURE, "cortex_format": 1}
+        write_log(tmp_path, f"talents/default/{FUTURE}_active.jsonl", request)
+        assert list(await statuses(cortex)) == [own]
+        assert (await refused(cortex.get(str(FUTURE))))[0] == "NOT_FOUND"
+
+
+async def test_cortexs_own_runs_do_not_have_a_big_folder_listed_on_every_call(engine, monkeypatch):
+    clock = SimpleNamespace(time_ns=time.time_ns, monotonic=lambda: 0)
+    monkeypatch.setattr(scan, "time", clock)
+    listings, logs_in = [], scan._logs_in
+    monkeypatch.setattr(scan, "_logs_in", lambda *args: listings.append(1) or logs_in(*args))
+    cortex = engine()
+
+    def put(use_id):
+        write_log(cortex.journal, f"talents/default/{use_id}.jsonl", ASKED, ANSWERED)
+        return str(use_id)
+
+    for n in range(1001):
+        put(1600000000000 + n)
+    async with cortex:
+        for _ in range(3):
+            await cortex.run("hello", **QUICK)
+            await cortex.listed()
+            await refused(cortex.get("1500000000000"))
+        assert len(listings) == 1
+        assert (await cortex.get(put(1700000000001))).result == "Done"
+        await cortex.run("hello", **QUICK)
+        later = put(1700000000002)
+        clock.monotonic = lambda: 1
+        assert later in await statuses(cortex)

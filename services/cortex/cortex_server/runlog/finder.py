@@ -1,7 +1,6 @@
 """Finds and describes runs from their files, through the index."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import tzinfo
 from itertools import islice
@@ -16,19 +15,18 @@ from .index import RunIndex
 from .oversize import whole
 from .reader import LogFile
 from .run_info import read_run_info
-from .scan import restore_day_indexes, scan
+from .scan import Scanner, restore_day_indexes
 
 
 class RunFinder:
     def __init__(
         self, root: Journal, timezone: Callable[[Journal], tzinfo], index: RunIndex, *, shared: bool
     ) -> None:
-        """A `shared` journal has other writers, whose logs are in the index without a scan."""
+        """A `shared` journal has other replicas, which put their own logs in the index."""
         self.root, self._timezone = root, timezone
         self.index = index
         self._shared = shared
-        # Folders that this process writes to. It knows their logs, so it never scans them again.
-        self._own_folders: defaultdict[str, set[str]] = defaultdict(set)
+        self._scanners: dict[str, Scanner] = {}
         self._scanning = asyncio.Lock()
 
     def journal(self, user: str) -> Journal:
@@ -41,17 +39,17 @@ class RunFinder:
         """Bring the indexes up to date. Returns every user's journal."""
         journals = self.root.all_users()
         for journal in journals:
-            await self._scan(journal)
+            async with self._scanning:
+                await self._scanner(journal).scan(self._timezone(journal))
             await restore_day_indexes(self.index, journal)
         return journals
 
     def writes_in(self, journal: Journal, folder: Path) -> None:
-        self._own_folders[journal.user].add(journal.relative(folder))
+        self._scanner(journal).writes_in(folder)
 
     async def refresh(self, user: str) -> None:
         """Take in the logs that others have put in the journal."""
-        if not self._shared:
-            await self._scan(self.journal(user))
+        await self._scan(self.journal(user))
 
     async def newest(
         self, user: str, filters: Mapping[str, str], limit: int, before: tuple[int, str] | None
@@ -92,14 +90,18 @@ class RunFinder:
                 # A network volume may be slow to show a file, so its absence proves nothing.
                 if not self._shared:
                     await self.index.forget(user, [info.log_path])
-            if not (scanned or self._shared):
-                await self._scan(journal)
+            if not scanned:
+                await self._scan(journal, use_id)
         latest = [info.use_id for info in await self.index.newest(user, {}, 5, None)]
         hint = suggest(use_id, latest) or " No run has been made yet."
         raise NotFound(f"{field}: there is no run {quoted(use_id)}.{hint}")
 
-    async def _scan(self, journal: Journal) -> None:
+    async def _scan(self, journal: Journal, use_id: str = "") -> None:
         async with self._scanning:
-            await scan(
-                self.index, journal, self._timezone(journal), self._own_folders[journal.user]
-            )
+            timezone = self._timezone(journal)
+            await self._scanner(journal).scan(timezone, shared=self._shared, use_id=use_id)
+
+    def _scanner(self, journal: Journal) -> Scanner:
+        if journal.user not in self._scanners:
+            self._scanners[journal.user] = Scanner(self.index, journal)
+        return self._scanners[journal.user]

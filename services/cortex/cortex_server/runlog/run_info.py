@@ -14,6 +14,7 @@ from .reader import LogFile
 
 STATUSES = ("queued", "running", "waiting", "completed", "error")
 ENDED = ("completed", "error")
+CUT_OFF = "The log stops before the end of the run."
 
 
 def first_session_id(use_id: str) -> str:
@@ -82,7 +83,7 @@ def read_run_info(journal: Journal, path: Path, timezone: tzinfo) -> tuple[LogFi
             _note_foreign(info, event, file.as_request(line) if number == 1 else None)
     if info.status not in ENDED and not (file.is_active and file.is_ours):
         info.status = "running" if file.is_active else "error"
-        info.error = "" if file.is_active else "The log stops before the end of the run."
+        info.error = "" if file.is_active else CUT_OFF
     return file, info
 
 
