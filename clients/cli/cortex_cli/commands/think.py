@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from cortex import ThinkEvent
     from cortex.v1.schedule_pb2 import ThinkStep, ThinkSummary
 
+_UNDER_STEP = " " * 13
+
 
 def think(
     context: typer.Context,
@@ -80,8 +82,12 @@ def _show(event: "ThinkEvent") -> None:
             scope = "segments" if group.scope == "segment" else "whole day"
             steps = f"{group.steps:,} step{'s' * (group.steps != 1)}"
             output.say(f"{group.day}, {scope}, priority {group.priority}: {steps}")
-        case "step" if event.step.status not in ("running", "reused"):
+        case "step" if event.step.warning or event.step.status not in ("running", "reused"):
             output.say(_step_line(event.step))
+            for note in event.step.notes:
+                output.note(f"{_UNDER_STEP}{output.one_line(note, 500)}")
+            if event.step.warning:
+                output.say(f"{_UNDER_STEP}warning: {event.step.warning}")
         case "warning":
             output.note(f"warning: {event.warning.message}")
         case "summary":
@@ -113,4 +119,5 @@ def _summary_line(summary: "ThinkSummary") -> str:
         "failed": summary.failed,
     }
     parts = ", ".join(f"{count:,} {label}" for label, count in counts.items() if count)
-    return f"{parts or 'Nothing to do'}."
+    cut = f" {summary.truncated:,} cut at the token limit." if summary.truncated else ""
+    return f"{parts or 'Nothing to do'}.{cut}"

@@ -194,6 +194,8 @@ class ThinkStep(_message.Message):
     OUTPUT_PATH_FIELD_NUMBER: _builtins.int
     SKIPPED_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    WARNING_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The talent."""
     day: _builtins.str
@@ -216,6 +218,14 @@ class ThinkStep(_message.Message):
     """Why it was skipped: "disabled", "no_input" or "no_facets"."""
     error: _builtins.str
     """What went wrong."""
+    warning: _builtins.str
+    """Set if the token limit cut the answer, or the result for a part of a long input. It says how
+    to redo the step. A "reused" step has it too, until its output is redone or edited.
+    """
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What its runs said in `info` and `fallback` events: at most 50. A "reused" step has none."""
+
     def __init__(
         self,
         *,
@@ -229,10 +239,12 @@ class ThinkStep(_message.Message):
         output_path: _builtins.str = ...,
         skipped: _builtins.str = ...,
         error: _builtins.str = ...,
+        warning: _builtins.str = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "error", b"error", "facet", b"facet", "name", b"name", "output_path", b"output_path", "segment", b"segment", "skipped", b"skipped", "status", b"status", "stream", b"stream", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "error", b"error", "facet", b"facet", "name", b"name", "notes", b"notes", "output_path", b"output_path", "segment", b"segment", "skipped", b"skipped", "status", b"status", "stream", b"stream", "use_id", b"use_id", "warning", b"warning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -250,6 +262,7 @@ class ThinkSummary(_message.Message):
     WAITING_FIELD_NUMBER: _builtins.int
     FAILED_FIELD_NUMBER: _builtins.int
     PLANNED_FIELD_NUMBER: _builtins.int
+    TRUNCATED_FIELD_NUMBER: _builtins.int
     completed: _builtins.int
     """Ran to a good end."""
     reused: _builtins.int
@@ -262,6 +275,8 @@ class ThinkSummary(_message.Message):
     """Failed. The next `Think` tries them again."""
     planned: _builtins.int
     """Would run, were this not a dry run."""
+    truncated: _builtins.int
+    """Have a `warning`, and are also counted above. A `ThinkWarning` before the summary names them."""
     def __init__(
         self,
         *,
@@ -271,10 +286,11 @@ class ThinkSummary(_message.Message):
         waiting: _builtins.int = ...,
         failed: _builtins.int = ...,
         planned: _builtins.int = ...,
+        truncated: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["completed", b"completed", "failed", b"failed", "planned", b"planned", "reused", b"reused", "skipped", b"skipped", "waiting", b"waiting"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["completed", b"completed", "failed", b"failed", "planned", b"planned", "reused", b"reused", "skipped", b"skipped", "truncated", b"truncated", "waiting", b"waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -102,7 +102,9 @@ class Scheduler:
 
         async def report(event: ThinkEvent) -> None:
             step = event.step
-            if reason := event.warning.message or step.error:
+            for note in step.notes:
+                log.info("a scheduled run has a note", user=user, use_id=step.use_id, note=note)
+            if reason := event.warning.message or step.error or step.warning:
                 log.warning("a scheduled run has trouble", user=user, name=step.name, reason=reason)
             elif step.status == "waiting":
                 log.warning("a scheduled run waits for approval", user=user, use_id=step.use_id)

@@ -105,4 +105,4 @@ class ScheduleServicer(ScheduleServiceServicer):
             await thinking.run(
                 day_duties(talents, day, segments, whole_day=whole_day, refresh=request.refresh)
             )
-        await report(api.ThinkEvent(summary=thinking.summary))
+        await thinking.conclude()

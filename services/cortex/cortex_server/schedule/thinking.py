@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from cortex._notes import keep_note
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkGroup, ThinkStep, ThinkSummary, ThinkWarning
 from cortex_common.errors import CortexError, Unavailable
@@ -21,8 +22,10 @@ from ..runs.runs import Runs
 from .activity import by_facet, has_content
 from .obstacles import DISABLED, obstacle
 from .plan import Duty, in_groups, is_outdated, next_move, request_for
+from .truncation import EarlierWork, Truncation
 
 Report = Callable[[ThinkEvent], Awaitable[None]]
+_NAMED_TALENTS = 10
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,17 @@ class Thinking:
         self._provider, self._model, self._dry_run = provider, model, dry_run
         self._began_ts = time.time_ns() // 1_000_000
         self._counts = Counter[str]()
+        self._truncated = Counter[str]()
+        self._earlier = EarlierWork(deps.runs, deps.index, journal)
         self._warned_of_memory = False
 
     @property
     def summary(self) -> ThinkSummary:
         names = ("completed", "reused", "skipped", "waiting", "planned")
-        return ThinkSummary(failed=self._counts["error"], **{n: self._counts[n] for n in names})
+        counts = {name: self._counts[name] for name in names}
+        return ThinkSummary(
+            failed=self._counts["error"], truncated=self._truncated.total(), **counts
+        )
 
     async def run(self, duties: Iterable[Duty]) -> None:
         for group in in_groups(duties):
@@ -68,6 +76,18 @@ class Thinking:
             await self._group(await asyncio.to_thread(by_facet, self._journal, group))
             if self._counts["completed"] > completed:
                 await self._index()
+
+    async def conclude(self) -> None:
+        """Report the summary."""
+        if most := self._truncated.most_common(_NAMED_TALENTS):
+            names = ", ".join(f"{name} ({count:,})" for name, count in most)
+            more = " and others" * (len(self._truncated) > len(most))
+            warning = (
+                f"The token limit cut answers of {names}{more}. They stay as they are until you "
+                "raise max_output_tokens and think again with --refresh."
+            )
+            await self._report(ThinkEvent(warning=ThinkWarning(message=warning)))
+        await self._report(ThinkEvent(summary=self.summary))
 
     async def _group(self, duties: list[Duty]) -> None:
         first, config = duties[0], self._deps.config.of(self._journal)
@@ -86,6 +106,8 @@ class Thinking:
             for duty in queue:
                 step = await self._step(duty, obstacles[duty.talent.name])
                 self._counts[step.status] += 1
+                if step.warning:
+                    self._truncated[step.name] += 1
                 await self._report(ThinkEvent(step=step))
                 # Steps with nothing to do never wait, and a backfill has thousands of them.
                 await asyncio.sleep(0)
@@ -114,7 +136,9 @@ class Thinking:
             has_output = has_content(output) if output else None
             move = next_move(duty, latest, has_output, self._began_ts)
             if move == "reuse":
-                return _step(duty, "reused", output_path=path)
+                step = _step(duty, "reused", output_path=path)
+                step.warning = await self._earlier.warning(duty, latest, output)
+                return step
             if move == "run" and hindrance:
                 return _step(duty, "error", error=hindrance)
             if self._dry_run:
@@ -141,15 +165,22 @@ class Thinking:
         await self._report(ThinkEvent(step=_step(duty, "running", use_id=use_id)))
         runs, user = self._deps.runs, self._journal.user
         step = _step(duty, "completed", use_id=use_id)
+        truncation, notes = Truncation(), list[str]()
         async with contextlib.aclosing(runs.watch_chain(user, use_id)) as events:
             async for event in events:
+                truncation.observe(event)
+                if not event.HasField("finish"):
+                    keep_note(notes, event)
                 if event.HasField("error"):
-                    return _step(duty, "error", use_id=event.use_id, error=event.error.error[:2000])
+                    error = event.error.error[:2000]
+                    return _step(duty, "error", use_id=event.use_id, error=error, notes=notes)
                 if event.HasField("approval_requested"):
                     if (await runs.get(user, event.use_id)).status == "waiting":
-                        return _step(duty, "waiting", use_id=event.use_id)
+                        return _step(duty, "waiting", use_id=event.use_id, notes=notes)
                 elif event.HasField("finish") and event.use_id == use_id:
                     step.skipped, step.output_path = event.finish.skipped, event.finish.output_path
+        step.warning = truncation.warning(duty)
+        step.notes.extend(note[:2000] for note in notes)
         if step.skipped:
             step.status = "skipped"
         elif path and not step.output_path:
@@ -175,6 +206,7 @@ def _step(
     output_path: str = "",
     skipped: str = "",
     error: str = "",
+    notes: Iterable[str] = (),
 ) -> ThinkStep:
     stream, segment = duty.place
     return ThinkStep(
@@ -188,4 +220,5 @@ def _step(
         output_path=output_path,
         skipped=skipped,
         error=error,
+        notes=[note[:2000] for note in notes],
     )
