@@ -3,6 +3,7 @@
 import os
 import select
 import sys
+import termios
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -10,18 +11,26 @@ from contextlib import contextmanager
 
 import platformdirs
 from prompt_toolkit import PromptSession
+from prompt_toolkit.filters import is_searching
 from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.key_binding import KeyBindings
 from prompt_toolkit.output import create_output
 
 from cortex_cli import output
+from cortex_cli.chat import pasting
 from cortex_common.text import scrub
+
+# Linux drops the rest of a line that is typed while no prompt reads it.
+_LONGEST_LINE = 4095
 
 
 class Keyboard:
     def __init__(self) -> None:
         keys = KeyBindings()
         keys.add("escape", "enter")(lambda event: event.current_buffer.insert_text("\n"))
+        keys.add("tab")(lambda event: event.current_buffer.insert_text("\t"))
+        for enter in ("enter", "c-j"):
+            keys.add(enter, filter=~is_searching)(pasting.on_enter)
         self._prompt: PromptSession[str] = PromptSession(
             [("bold ansicyan", "you> ")],
             history=_history(),
@@ -30,6 +39,8 @@ class Keyboard:
             output=create_output(sys.stderr if sys.stderr.isatty() else sys.stdout),
         )
         self._typed_ahead: deque[str] = deque()
+        # A paste whose last line has had no Enter yet.
+        self._unsent = b""
 
     def lines(self) -> Iterator[str]:
         while True:
@@ -42,10 +53,11 @@ class Keyboard:
 
     def forget_typed_ahead(self) -> None:
         self._typed_ahead.clear()
+        self._unsent = b""
 
     @contextmanager
     def listening(self, take: Callable[[str], bool]) -> Iterator[None]:
-        """Offer each line typed meanwhile to `take`. One that it declines is the next input."""
+        """Offer each line or paste meanwhile to `take`. One that it declines is the next input."""
         stopped, stop = os.pipe()
         listener = threading.Thread(target=self._listen, args=(take, stopped), daemon=True)
         listener.start()
@@ -57,18 +69,27 @@ class Keyboard:
             os.close(stopped)
 
     def _read(self) -> str:
-        return scrub(self._prompt.prompt())
+        begun, self._unsent = self._unsent.decode(errors="replace"), b""
+        return scrub(self._prompt.prompt(default=begun))
 
     def _listen(self, take: Callable[[str], bool], stopped: int) -> None:
         while stopped not in select.select([sys.stdin, stopped], [], [])[0]:
             try:
-                typed = os.read(sys.stdin.fileno(), 65536)
-            except OSError:  # The terminal has gone.
+                typed = pasting.read_burst(sys.stdin.fileno())
+            except (OSError, termios.error):  # The terminal has gone.
                 typed = b""
             if not typed:
                 self._typed_ahead.append("/quit")
                 return
-            line = typed.decode(errors="replace").strip()
+            if _LONGEST_LINE in map(len, typed.split(b"\n")):
+                output.note(
+                    f"warning: the terminal kept only {_LONGEST_LINE:,} bytes of a line. "
+                    "Paste longer ones at the prompt."
+                )
+            self._unsent += typed
+            if not typed.endswith(b"\n"):
+                continue
+            line, self._unsent = self._unsent.decode(errors="replace").strip(), b""
             # Once a line waits its turn, later ones must not overtake it.
             if line and (self._typed_ahead or not take(line)):
                 self._typed_ahead.append(line)
