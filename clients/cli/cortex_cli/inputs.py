@@ -47,10 +47,3 @@ def read_schema(path: Path) -> str:
     except (ValueError, RecursionError) as error:
         raise UsageError(f"--schema: {path} is not JSON: {error}.") from None
     return text
-
-
-def read_attachment(path: Path) -> dict[str, str | bytes]:
-    """Cortex tells the media type from the content."""
-    if not (data := read_bytes(path)):
-        raise UsageError(f"--attach: {path} is empty. Give a PNG, JPEG, GIF or WebP image.")
-    return {"name": path.name.encode(errors="replace").decode(), "data": data}

@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from cortex_cli import inputs
+from cortex_cli import prompts
 from cortex_cli import request_options as shared
+from cortex_cli.failures import UsageError
 from cortex_cli.options import Address, Journal, Json, Talents, UseId, gather
 
 
@@ -17,6 +18,9 @@ def fork(
     ] = "",
     after_seq: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="The last event to keep. Default: all.")
+    ] = None,
+    attach: Annotated[
+        list[str] | None, shared.option("FILE", "Text to send, or - for stdin. Repeatable.")
     ] = None,
     provider: shared.Provider = None,
     model: shared.Model = None,
@@ -44,8 +48,13 @@ def fork(
     from cortex_cli.following import attend
 
     options = gather(context, journal, address, as_json, talents)
+    message = prompts.read_message(prompt, attach or ())
+    if message.images:
+        raise UsageError(
+            "--attach: a fork takes only text. Send an image with `cortex run --session-id`."
+        )
     fields: dict[str, Any] = {
-        "prompt": inputs.read_text(None).rstrip("\r\n") if prompt == "-" else prompt,
+        "prompt": message.text,
         "after_seq": after_seq,
         "provider": provider,
         "model": model,
@@ -60,6 +69,6 @@ def fork(
         "chat_id": chat_id,
         "output_path": output_path,
     }
-    with connect(options) as client:
+    with prompts.minding_stdin(), connect(options) as client:
         status = attend(client, lambda: client.fork(use_id, **fields).use_id, options)
     raise typer.Exit(status)

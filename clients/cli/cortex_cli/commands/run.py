@@ -1,12 +1,11 @@
 """`cortex run`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cortex_cli import inputs, output
+from cortex_cli import inputs, output, prompts
 from cortex_cli import request_options as shared
 from cortex_cli.failures import UsageError
 from cortex_cli.options import Address, Journal, Json, Options, Talents, gather
@@ -41,7 +40,9 @@ def run(
         bool, typer.Option("--refresh", help="Generate again though the output exists.")
     ] = False,
     system: Annotated[str | None, option("TEXT", "Replaces the shared system prompt.")] = None,
-    attach: Annotated[list[Path] | None, option("FILE", "An image to send. Repeatable.")] = None,
+    attach: Annotated[
+        list[str] | None, option("FILE", "An image or text to send, or - for stdin. Repeatable.")
+    ] = None,
     schema: Annotated[Path | None, option("FILE", "A JSON Schema for the answer.")] = None,
     tool: Annotated[
         list[str] | None,
@@ -85,6 +86,8 @@ def run(
         raise UsageError("--detach needs a running mesh. Start one with `cortex up`.")
     if handoff_prompt and not handoff:
         raise UsageError("--handoff-prompt needs --handoff, to name the talent that gets it.")
+    schema_json = inputs.read_schema(schema) if schema else None
+    message = prompts.read_message(prompt, attach or ())
     fields: dict[str, Any] = {
         "name": name,
         "provider": provider,
@@ -99,8 +102,8 @@ def run(
         "output_path": output_path,
         "refresh": refresh or None,
         "system": system,
-        "attachments": [inputs.read_attachment(path) for path in attach or ()],
-        "schema_json": inputs.read_schema(schema) if schema else None,
+        "attachments": message.images,
+        "schema_json": schema_json,
         "tools": {"allow": _split(tool)} if tool else None,
         "max_output_tokens": max_output_tokens,
         "thinking_budget": thinking_budget,
@@ -113,9 +116,9 @@ def run(
         "continue_chat": continue_chat or None,
         "handoff": {"name": handoff, "prompt": handoff_prompt} if handoff else None,
         "budget": shared.budget(max_turns, max_total_tokens, max_cost_usd),
-        "prompt": _read_prompt(prompt),
+        "prompt": message.text,
     }
-    with connect(options) as client:
+    with prompts.minding_stdin(), connect(options) as client:
         if detach:
             status = _detach(client, fields, options)
         else:
@@ -136,11 +139,3 @@ def _detach(client: "Client", fields: dict[str, Any], options: Options) -> int:
 
 def _split(values: list[str]) -> list[str]:
     return [part.strip() for given in values for part in given.split(",") if part.strip()]
-
-
-def _read_prompt(given: str | None) -> str:
-    if given not in (None, "-"):
-        return given or ""
-    if given is None and sys.stdin.isatty():
-        return ""
-    return inputs.read_text(None).rstrip("\r\n")
