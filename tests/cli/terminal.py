@@ -17,13 +17,13 @@ ADOPT_TERMINAL = "import os, sys; os.login_tty(0); os.execvp('cortex', ['cortex'
 
 
 class Terminal:
-    def __init__(self, env, *args):
+    def __init__(self, env, *args, term="xterm-256color"):
         self._screen, device = pty.openpty()
         termios.tcsetwinsize(device, (24, 120))
         self._process = subprocess.Popen(
             [sys.executable, "-c", ADOPT_TERMINAL, *args],
             stdin=device,
-            env=env | {"TERM": "xterm-256color"},
+            env=env | {"TERM": term},
         )
         os.close(device)
         self._received = bytearray()

@@ -102,3 +102,12 @@ def test_resuming_an_unknown_chat_is_bad_input(mesh):
     done = mesh.cli("chat", "--resume", "nowhere")
     assert done.returncode == 2
     assert "no session or chat 'nowhere'" in done.stderr
+
+
+def test_a_paste_is_one_message_on_a_dumb_terminal(mesh, models):
+    script = models.script("Read it.")
+    with Terminal(mesh.env, "chat", "--provider=anthropic", term="dumb") as terminal:
+        terminal.wait_for("you> ")
+        terminal.type(f"{script.tag}\rtwo\rthree\r")
+        terminal.wait_for("Read it.")
+    assert said(script.requests[0])[-1].endswith(f"{script.tag}\ntwo\nthree")
