@@ -188,3 +188,26 @@ def test_a_fork_with_no_new_message_shows_the_question_that_it_answers_again(con
         expect(page.locator("a.facts")).to_be_visible()
         expect(page.locator(".said")).to_have_text(tag)
         expect(page.locator(".chats [aria-current] span")).to_have_text(f"Fork: {tag}")
+
+
+def test_a_message_queued_behind_an_approval_is_shown_once(console, site, models):
+    site.write_talent("asker", "Ask.", approve=["list_*"])
+    script = models.script(Reply(calls=[Call("list_facets")]), "One.", Reply("Two", stop="length"))
+    console.post("CortexService/Spawn", prompt=script.tag, name="asker", chat_id="behind")
+    console.post("CortexService/Spawn", prompt="And?", chat_id="behind", continue_chat=True)
+    page = console.open("chat/behind")
+    expect(page.locator(".said")).to_have_text([script.tag, "And?"])
+    page.get_by_role("button", name="Approve").click()
+    expect(page.locator(".prose")).to_have_text(["One.", "Two"])
+    expect(page.get_by_text("Cut short")).to_be_visible()
+    expect(page.locator(".said")).to_have_text([script.tag, "And?"])
+
+
+def test_a_run_that_finishes_gives_back_steering_that_it_never_read(console, models):
+    events = console.post("CortexService/Run", prompt=models.script("Once.").tag, chat_id="unread")
+    page = console.open("runs")
+    expect(page.get_by_label("Views")).to_be_visible()
+    key = f"cortex.steers.{events[0]['use_id']}"
+    page.evaluate("key => sessionStorage.setItem(key, '[\"Shorter.\"]')", key)
+    page.goto("/#/chat/unread")
+    expect(page.get_by_label("Message", exact=True)).to_have_value("Shorter.")

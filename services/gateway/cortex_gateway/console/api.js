@@ -62,17 +62,22 @@ export async function list(method, key, body, wanted, signal) {
 
 async function* messages(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ;) {
-    const { value, done } = await reader.read().catch(unreachable);
-    if (done) return;
-    const lines = value.split("\n");
-    lines[0] = rest + lines[0];
-    rest = lines.pop();
-    for (const line of lines.filter((line) => line.trim())) {
-      const message = JSON.parse(line);
-      if (message.rpc_error) throw new Refusal(message.rpc_error);
-      yield message;
+  try {
+    for (let rest = ""; ;) {
+      const { value, done } = await reader.read().catch(unreachable);
+      if (done) return;
+      const lines = value.split("\n");
+      lines[0] = rest + lines[0];
+      rest = lines.pop();
+      for (const line of lines.filter((line) => line.trim())) {
+        const message = JSON.parse(line);
+        if (message.rpc_error) throw new Refusal(message.rpc_error);
+        yield message;
+      }
     }
+  } finally {
+    // Frees the connection of a reader that leaves early.
+    reader.cancel().catch(() => {});
   }
 }
 

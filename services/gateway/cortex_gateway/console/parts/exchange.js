@@ -28,6 +28,7 @@ export class Exchange {
   #tools = new ToolCalls((node) => this.#add(node));
   #sources = new Map();
   #heard = [];
+  #seq = 0;
   // The turn that is being written.
   #live = null;
 
@@ -48,7 +49,10 @@ export class Exchange {
     return this.steers.slice(this.#heard.length);
   }
 
+  /** An event that it has already had is ignored. */
   take(event) {
+    if (event.seq && event.seq <= this.#seq) return;
+    this.#seq = event.seq || this.#seq;
     this.#tools.take(event);
     if (event.request) this.#open(event);
     if (event.start) this.model = event.start.model;

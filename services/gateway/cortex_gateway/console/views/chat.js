@@ -89,7 +89,18 @@ class Chat {
     const earlier = { href: `${route("chat", this.id)}?runs=${wanted + RUNS_A_STEP}` };
     if (more) this.thread.prepend(h("p.divider", h("a", earlier, "Show earlier messages")));
     if (!items.length) await this.#recall();
-    for (const run of items.reverse()) this.#queue(run.use_id);
+    const exchanges = items.reverse().map((run) => [run, this.#queue(run.use_id)]);
+    for (const [{ status, last_seq }, exchange] of exchanges) {
+      if (exchange && status === "queued") await this.#preview(exchange, last_seq);
+    }
+  }
+
+  /** What a queued run asks and waits for, since its turn to be followed may be long in coming. */
+  async #preview(exchange, last_seq) {
+    for await (const event of watch(exchange.use_id, this.signal)) {
+      if (event.seq) exchange.take(event);
+      if (event.seq >= last_seq) return;
+    }
   }
 
   /** Memory also holds runs that have no chat, and what was stored through the API. */
@@ -147,6 +158,7 @@ class Chat {
     const [exchange, trouble] = [new Exchange(use_id, this.signal), h("div")];
     this.thread.append(exchange.node, trouble);
     this.#turns = this.#turns.then(() => attempt(trouble, () => this.#follow(exchange)));
+    return exchange;
   }
 
   async #follow(exchange) {
@@ -155,7 +167,7 @@ class Chat {
     try {
       for await (const event of watch(exchange.use_id, this.signal)) {
         exchange.take(event);
-        if (event.error) this.composer.giveBack(exchange.unheard);
+        if (event.error || event.finish) this.composer.giveBack(exchange.unheard);
         if (event.finish?.handoff?.use_id) this.#queue(event.finish.handoff.use_id);
       }
     } finally {
