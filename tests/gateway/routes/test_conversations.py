@@ -152,6 +152,12 @@ def test_text_that_the_model_starts_again_is_replaced():
     assert [(p["content"], p["replace"]) for p in pieces[1:3]] == [("Ri", True), ("ght", False)]
 
 
+def test_a_note_comes_once_though_a_replay_overlaps_the_live_events():
+    answer, event = AnswerPieces("ann", "c"), Event(seq=2, info={"message": "It waits."})
+    [piece] = answer.pieces(event) + answer.pieces(event)
+    assert (piece["type"], piece["message"], piece["seq"]) == ("info", "It waits.", 2)
+
+
 def test_workspaces_hold_conversations_and_keep_any_metadata(http):
     metadata = {"stars": 3, "label": "3", "tags": ["a"]}
     space = http.post("/config/workspace", json={"name": "Home", "metadata": metadata}).json()

@@ -6,9 +6,10 @@ from typing import Any
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
+from cortex._notes import keep_note, waiting_note
 from cortex.v1 import memory_pb2 as memory
 from cortex.v1.cognition_pb2 import GetContextRequest
-from cortex.v1.cortex_pb2 import WatchRequest
+from cortex.v1.cortex_pb2 import ListRunsRequest, WatchRequest
 from cortex.v1.request_pb2 import Request
 from cortex.v1.talents_pb2 import ListTalentsRequest
 from cortex_common.errors import quoted
@@ -132,7 +133,8 @@ class ListTalents(McpTool):
 class RunTalent(McpTool):
     """Runs a talent and any that it hands off to, and gives the last one's result.
 
-    If a tool call needs a person's approval, it answers at once with the status "waiting".
+    If a tool call needs a person's approval, it answers at once with the status "waiting", or
+    "queued" if the call is an earlier run's. Tell the user what `notes` says.
     """
 
     name: str | None = Field(default=None, description='The talent. Default: "default".')
@@ -152,14 +154,37 @@ class RunTalent(McpTool):
         chain = follow_handoffs(
             lambda use_id: caller.events(runs.Watch, WatchRequest(use_id=use_id)), run.use_id
         )
+        notes, session_id, started = list[str](), run.session_id, False
         async with contextlib.aclosing(chain) as events:
             async for event in events:
+                keep_note(notes, event)
+                started |= event.HasField("start")
+                session_id = event.start.session_id or session_id
+                ids = {"use_id": event.use_id, "session_id": session_id}
+                if not started and (ahead := await self._waiting_ahead(caller, run.use_id)):
+                    notes.append(
+                        f"It starts after run {ahead}, which waits for approval. "
+                        f"To answer that: cortex watch {ahead}"
+                    )
+                    return {"status": "queued", **ids, "waits_for": ahead, "notes": notes}
                 if event.HasField("approval_requested"):
-                    tool = event.approval_requested.tool
-                    return {"status": "waiting", "use_id": event.use_id, "tool": tool}
+                    call = event.approval_requested
+                    asked = {"tool": call.tool, "call_id": call.call_id}
+                    notes.append(waiting_note(event))
+                    return {"status": "waiting", **ids, **asked, "notes": notes}
                 if event.HasField("error"):
-                    raise Refusal("ABORTED", f"Run {event.use_id} failed: {event.error.error}")
-        return {"status": "completed", "use_id": event.use_id, **to_json(event.finish)}
+                    failure = f"Run {event.use_id} failed: {event.error.error}"
+                    raise Refusal("ABORTED", "\n".join([failure, *notes]))
+        finish = to_json(event.finish)
+        return {"status": "completed", "use_id": event.use_id, **finish, "notes": notes}
+
+    async def _waiting_ahead(self, caller: Caller, use_id: str) -> str:
+        """An earlier run of the session that only a person can move on."""
+        if not self.session_id:
+            return ""
+        query = ListRunsRequest(session_id=self.session_id, status="waiting")
+        waiting = (await caller.ask(caller.upstream.runs.ListRuns, query)).runs
+        return next((run.use_id for run in waiting if run.use_id < use_id), "")
 
 
 TOOLS: dict[str, type[McpTool]] = {

@@ -1,5 +1,6 @@
 """`GET /output/stream`: the answers in the caller's conversations, as server-sent events."""
 
+import contextlib
 import json
 import time
 from collections.abc import AsyncIterator
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Header, Response
 
 from cortex.lines import TERMINAL, kind_of
-from cortex.v1.cortex_pb2 import GetRunRequest, SubscribeRequest
+from cortex.v1.cortex_pb2 import GetRunRequest, ListRunsRequest, SubscribeRequest, WatchRequest
 from cortex.v1.event_pb2 import Event
 
 from ...refusals import Refusal
@@ -19,7 +20,9 @@ from .cursor import Cursor
 from .pieces import AnswerPieces
 
 router = APIRouter(tags=["conversations"])
-_KINDS = ("start", "delta", "turn", *TERMINAL)
+_NEWS = ("info", "fallback", "approval_requested", "approval")
+_KINDS = ("start", "delta", "turn", *_NEWS, *TERMINAL)
+_WAITS_TOLD = 100
 _ENDED_KEPT = 10_000
 
 
@@ -36,7 +39,7 @@ async def follow(
     last_event_id: str = "",
     resumed_at: Annotated[str, Header(alias="Last-Event-ID")] = "",
 ) -> Response:
-    """`output` events while an answer is written, then `done`."""
+    """`output` events while an answer is written, with any notes and waits, then `done`."""
     who = await identify(caller)
     request = SubscribeRequest(chat_id=conversation_id, kinds=_KINDS)
     # The header wins: a browser that reconnects sends it along with the address it began with.
@@ -46,7 +49,8 @@ async def follow(
     else:
         cursor = Cursor(time.time_ns() // 1_000_000)
     stream = await caller.open(caller.upstream.runs.Subscribe, request)
-    return Relayed(stream, _Output(caller, who.sub, cursor).frames(stream), EventStream.media_type)
+    frames = _Output(caller, who.sub, cursor).frames(stream, conversation_id)
+    return Relayed(stream, frames, EventStream.media_type)
 
 
 class _Output:
@@ -56,10 +60,12 @@ class _Output:
         # A run that ends during the replay comes twice, maybe after the cursor has dropped it.
         self._ended: dict[str, None] = {}
 
-    async def frames(self, stream: Stream[Event]) -> AsyncIterator[str]:
+    async def frames(self, stream: Stream[Event], conversation_id: str) -> AsyncIterator[str]:
         # So that a client which is cut off before its first answer can resume too.
         yield f"id: {self._cursor}\n\n"
         try:
+            for earlier in await self._news_of_waits(conversation_id):
+                yield await self._frames_of(earlier)
             async for event in stream:
                 if event is None:
                     yield ": heartbeat\n\n"
@@ -67,6 +73,30 @@ class _Output:
                     yield text
         except Refusal as refusal:
             yield _data({"type": "error", "code": refusal.code, "detail": refusal.detail})
+
+    async def _news_of_waits(self, conversation_id: str) -> list[Event]:
+        """From the runs that stand still, of which a new connection would hear nothing."""
+        runs, news = self._caller.upstream.runs, []
+        # A rate limit, or a log deleted meanwhile, must not cost the client its answers.
+        with contextlib.suppress(Refusal):
+            for status in ("waiting", "queued"):
+                query = ListRunsRequest(
+                    chat_id=conversation_id, status=status, page_size=_WAITS_TOLD
+                )
+                for run in reversed((await self._caller.ask(runs.ListRuns, query)).runs):
+                    if run.chat_id and run.last_seq > 1:
+                        news += await self._news_so_far(run.use_id, run.last_seq)
+        return news
+
+    async def _news_so_far(self, use_id: str, last_seq: int) -> list[Event]:
+        watch, news = self._caller.upstream.runs.Watch, []
+        async with self._caller.events(watch, WatchRequest(use_id=use_id)) as events:
+            async for event in events:
+                if kind_of(event) in _NEWS:
+                    news.append(event)
+                if event.seq >= last_seq:
+                    break
+        return news
 
     async def _frames_of(self, event: Event) -> str:
         if event.use_id in self._ended or self._cursor.has(event.use_id):
@@ -80,6 +110,8 @@ class _Output:
                 del self._ended[next(iter(self._ended))]
         if not answer.conversation_id:
             return ""
+        if event.HasField("approval_requested"):  # What is approved must have been seen whole.
+            event = await self._caller.whole(event)
         if not ends:
             return "".join(map(_data, answer.pieces(event)))
         *rest, done = answer.pieces(await self._caller.whole(event))
