@@ -4,11 +4,12 @@ INSTALLED := .venv/installed
 DEV := .venv/installed-dev
 PROGRAMS := .venv/programs/installed
 TEST_NEEDS := tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
+REAL_NEEDS := .venv/real/ollama/installed .venv/real/llama.cpp/installed .venv/real/chat-model
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
 
-.PHONY: demo install lint check test bench stubs docs clients baseline lock
+.PHONY: demo install lint check test test-real bench stubs docs clients baseline lock
 
 # Answers a question about a scratch copy of the sample journal.
 demo: $(INSTALLED)
@@ -29,6 +30,10 @@ check: lint $(TEST_NEEDS)
 
 test: lint $(TEST_NEEDS)
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# Cortex against real model servers, which the two targets above leave out.
+test-real: $(DEV) $(REAL_NEEDS)
+	$(BIN)/pytest -q tests/real
 
 # Cortex beside its peers, and then under load. About a quarter of an hour on an idle machine.
 bench: $(DEV) $(PROGRAMS) .venv/model .bench/agno/installed .bench/langgraph/installed
@@ -84,6 +89,16 @@ $(PROGRAMS): scripts/install_programs.sh | $(DEV)
 .venv/model: | $(DEV)
 	-@$(BIN)/hf download --quiet --local-dir $@.part Xenova/all-MiniLM-L6-v2 \
 		onnx/model_quantized.onnx tokenizer.json config.json >/dev/null && mv $@.part $@
+
+# A server that cannot be installed is looked for on PATH, and failing that its tests skip.
+.venv/real/%/installed: scripts/install_server.sh | $(DEV)
+	-@$< $(@D) && touch $@
+
+# The model that the real servers run. Without a network, their tests skip.
+.venv/real/chat-model: | $(DEV)
+	-@$(BIN)/hf download --quiet --local-dir $@.part HuggingFaceTB/SmolLM2-135M-Instruct \
+		model.safetensors config.json tokenizer.json tokenizer_config.json \
+		special_tokens_map.json >/dev/null && mv $@.part $@
 
 # Servers written by others to test against, and the TypeScript client's tools.
 # Without Node, their tests skip.
