@@ -45,3 +45,12 @@ def test_a_fallback_and_a_truncated_answer_are_mentioned(kind, capsys):
     shown = "".join(capsys.readouterr())
     assert "a failed, so b takes over: 503" in shown
     assert "truncated" in shown
+
+
+@pytest.mark.parametrize("kind", [PipedView, TerminalView])
+@pytest.mark.parametrize("in_a_chat", [False, True])
+def test_a_note_is_shown_while_the_run_is_still_queued(kind, in_a_chat, capsys):
+    view = kind(brief=in_a_chat)
+    view.show(Event(request={"prompt": "Hello"}))
+    view.show(Event(info={"message": "It waits for run 1."}))
+    assert "It waits for run 1." in "".join(capsys.readouterr())

@@ -268,10 +268,12 @@ class AsyncClient(AsyncJournalCalls):
         answer = await self._invoker.ask(lambda to: to.settings.Diagnose, request)
         return list(answer.findings)
 
-    async def _outcome(self, request: Request) -> Outcome:
-        outcome = Outcome()
+    async def _outcome(self, request: Request, index: int | None = None) -> Outcome:
+        outcome = Outcome(index)
         async for event in self.run(request):
-            if outcome.needs_whole(event):
+            if event.HasField("approval_requested"):
+                outcome.observe_wait(event, await self.get_run(event.use_id))
+            elif outcome.needs_whole(event):
                 outcome.observe_line(await self.get_blob(event.use_id, event.full.sha256))
             else:
                 outcome.observe(event)
@@ -281,7 +283,7 @@ class AsyncClient(AsyncJournalCalls):
         attempts, result = item.attempts(), None
         try:
             while result is None:
-                result = item.result(await self._outcome(next(attempts)))
+                result = item.result(await self._outcome(next(attempts), item.index))
         except CortexError as error:
             return item.refused(error)
         return result

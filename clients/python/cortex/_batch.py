@@ -59,6 +59,8 @@ class BatchResult:
     reused: bool = False
     # The request's own.
     metadata: Mapping[str, str] = field(default_factory=dict)
+    # What the run said besides its answer, such as that the token limit cut it.
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ class Item:
             error_code=ending.error.code,
             usage=ending.error.usage if failed else ending.finish.usage,
             reused=reused,
+            notes=tuple(outcome.notes),
             metadata=dict(self.request.metadata),
         )
 

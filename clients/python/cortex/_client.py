@@ -250,10 +250,12 @@ class Client(JournalCalls):
         answer = self._invoker.ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
         return list(answer.findings)
 
-    def _outcome(self, request: Request) -> Outcome:
-        outcome = Outcome()
+    def _outcome(self, request: Request, index: int | None = None) -> Outcome:
+        outcome = Outcome(index)
         for event in self.run(request):
-            if outcome.needs_whole(event):
+            if event.HasField("approval_requested"):
+                outcome.observe_wait(event, self.get_run(event.use_id))
+            elif outcome.needs_whole(event):
                 outcome.observe_line(self.get_blob(event.use_id, event.full.sha256))
             else:
                 outcome.observe(event)
@@ -263,7 +265,7 @@ class Client(JournalCalls):
         attempts, result = item.attempts(), None
         try:
             while result is None:
-                result = item.result(self._outcome(next(attempts)))
+                result = item.result(self._outcome(next(attempts), item.index))
         except CortexError as error:
             return item.refused(error)
         return result

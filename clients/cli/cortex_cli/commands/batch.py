@@ -66,7 +66,8 @@ def batch(
     if new_label:
         label = secrets.token_hex(4)
         output.note(f"To resume this pass, use --label {label} in place of --new-label.")
-    with connect(options) as client, BatchView(len(requests)) as view:
+    numbers = [number for number, parsed in lines if isinstance(parsed, Request)]
+    with connect(options) as client, BatchView(numbers, options) as view:
         results = client.batch(
             requests, concurrency=concurrency, label=label, progress=view.advance
         )
