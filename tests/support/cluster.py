@@ -1,5 +1,7 @@
 """A cluster for a test: replicas as separate processes, on one journal, PostgreSQL and NATS."""
 
+import contextlib
+import functools
 import os
 import signal
 import subprocess
@@ -52,8 +54,12 @@ class Replica:
 
     def wait(self):
         health = health_pb2_grpc.HealthStub(self.channel)
+        check = functools.partial(health.Check, timeout=DEADLINE, wait_for_ready=True)
         try:
-            health.Check(health_pb2.HealthCheckRequest(), timeout=DEADLINE, wait_for_ready=True)
+            # The first call may go out on the connection to a process that has just been killed.
+            with contextlib.suppress(grpc.RpcError):
+                check(health_pb2.HealthCheckRequest(), timeout=1)
+            check(health_pb2.HealthCheckRequest())
             if self.kind == "cortex":
                 self.stub.ListRuns(ListRunsRequest(page_size=1), timeout=DEADLINE)
         except grpc.RpcError as error:

@@ -12,7 +12,9 @@ from unittest import mock
 
 import pytest
 
+from cortex.lines import kind_of
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
+from cortex.v1.cortex_pb2 import ApproveRequest, ForkRequest
 from cortex.v1.memory_pb2_grpc import MemoryServiceStub
 from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2_grpc import TalentRunnerServiceStub
@@ -82,6 +84,25 @@ class Engine(JournalFiles):
 
     async def run(self, prompt="", **fields):
         return await self.events(await self.spawn(prompt, **fields))
+
+    async def until(self, use_id, kind):
+        """Wait for the run's first event of a kind, and return it. None if the run ends first."""
+        async with contextlib.aclosing(self.runs.watch(OWNER, use_id)) as events:
+            return await anext((event async for event in events if kind_of(event) == kind), None)
+
+    async def steer(self, use_id, text):
+        return await self.runs.steer(OWNER, use_id, text)
+
+    async def approve(self, use_id, allow=True):
+        return await self.runs.approve(OWNER, ApproveRequest(use_id=use_id, allow=allow))
+
+    async def fork(self, use_id, **fields):
+        forked = await self.runs.fork(OWNER, ForkRequest(use_id=use_id, **fields))
+        return await self.events(forked.use_id)
+
+    async def restart(self):
+        await self.__aexit__()
+        await self.__aenter__()
 
     async def get(self, use_id):
         return await self.runs.get(OWNER, use_id)

@@ -39,6 +39,10 @@ def bodies(events, kind):
     return [getattr(event, kind) for event in events if kind_of(event) == kind]
 
 
+def notes(events, code):
+    return [info.message for info in bodies(events, "info") if info.code == code]
+
+
 def read_until(stream, kind):
     """The events of an open stream up to and including the first of this kind."""
     events = []

@@ -11,6 +11,7 @@ import sys
 import threading
 
 TOKEN = "the-servers-own-token"
+PNG = "iVBORw0KGgpwaXhlbHM="
 READ_ONLY = ["echo", "pid", "environment", "big", "hang", "die", "fail", "refuse"]
 TOOLS = [*READ_ONLY, "change", "odd.name", "odd/name", "odd_name", "long" * 30]
 
@@ -30,6 +31,9 @@ def call(name, arguments):
         os._exit(3)
     if name == "refuse":
         return {"error": {"code": -32602, "message": "no such thing"}}
+    if name == "picture":
+        image = {"type": "image", "mimeType": "image/jpeg", "data": PNG}
+        return {"result": {"content": [image]}}
     texts = {
         "echo": json.dumps(arguments),
         "pid": str(os.getpid()),
@@ -41,6 +45,11 @@ def call(name, arguments):
 
 
 def page(start):
+    if schemas := os.environ.get("SCHEMAS"):
+        named = json.loads(schemas).items()
+        return {
+            "tools": [{"name": n} | ({} if s is None else {"inputSchema": s}) for n, s in named]
+        }
     tools = [
         {"name": name, "inputSchema": {"type": "object"}}
         | ({"annotations": {"readOnlyHint": True}} if name in READ_ONLY else {})
@@ -64,17 +73,29 @@ def answer(request):
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
+    """A call with `http_error` and `sessions` gets that error in the first so many sessions."""
+
+    session = 0
+
     def do_POST(self):
         request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         if self.headers["Authorization"] != f"Bearer {TOKEN}":
             return self.reply(401, "")
         if "id" not in request:
             return self.reply(202, "")
+        arguments = (request.get("params") or {}).get("arguments") or {}
+        if request["method"] == "initialize":
+            Handler.session += 1
+        elif "http_error" in arguments and Handler.session <= arguments["sessions"]:
+            status, message = arguments["http_error"]
+            error = {"jsonrpc": "2.0", "id": None, "error": {"code": -32000, "message": message}}
+            return self.reply(status, json.dumps(error), "application/json")
         return self.reply(200, f"event: message\ndata: {answer(request)}\n\n")
 
-    def reply(self, status, body):
+    def reply(self, status, body, kind="text/event-stream"):
         self.send_response(status)
-        self.send_header("Content-Type", "text/event-stream" if body else "text/plain")
+        self.send_header("Content-Type", kind if body else "text/plain")
+        self.send_header("Mcp-Session-Id", str(Handler.session))
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body.encode())

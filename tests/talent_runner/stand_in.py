@@ -52,14 +52,15 @@ class StandIn:
         return pb.Target(provider=provider, model=model, **defaults | fields)
 
     def start(self, target, history, *, tools=("lookup",), settings=None, **fields):
-        """`target` may be a provider's name, and `history` a prompt."""
+        """`target` may be a provider's name, `history` a prompt and `tools` a map to schemas."""
+        schemas = tools if isinstance(tools, dict) else dict.fromkeys(tools, PARAMETERS)
         specs = [
-            ev.ToolSpec(name=n, description="Looks.", parameters_json=json.dumps(PARAMETERS))
-            for n in tools
+            ev.ToolSpec(name=name, description="Looks.", parameters_json=json.dumps(schema))
+            for name, schema in schemas.items()
         ]
         assignment = pb.Assignment(
             use_id="1",
-            session_id="session-1",
+            session_id=fields.pop("session_id", "session-1"),
             plan=ev.Plan(instructions="Be brief.", tools=specs, settings=settings),
             history=[user(history)] if isinstance(history, str) else history,
             target=self.target(target) if isinstance(target, str) else target,
@@ -138,8 +139,11 @@ class Run:
     def history(self):
         """The session so far, as Cortex would read it back from the log."""
         kept = ("turn", "tool_start", "tool_end", "approval_requested", "fallback")
-        new = [lines.to_line(event) for event in self.events if lines.kind_of(event) in kept]
-        return self._before + [lines.from_dict(json.loads(line)) for line in new]
+        new = [e for e in self.events if lines.kind_of(e) in kept or e.info.HasField("omission")]
+        return self._before + [lines.from_dict(json.loads(lines.to_line(e))) for e in new]
+
+    def notes(self, code):
+        return [info.message for info in self.of("info") if info.code == code]
 
     @property
     def streamed(self):

@@ -89,8 +89,9 @@ def gemini_models(model=None):
 
 
 def default_ollama_models():
+    able = {"capabilities": ["completion", "tools", "thinking", "vision"]}
     return {
-        "qwen3:latest": {"capabilities": ["completion", "tools", "thinking", "vision"]},
+        **dict.fromkeys(("qwen3:latest", "qwen3.5:35b", "qwen3.5:9b", "qwen3.5:2b"), able),
         "llama3.2:latest": {"capabilities": ["completion", "tools"], "context_length": 131072},
     }
 
@@ -111,6 +112,7 @@ def ollama_show(models, name):
     model = OLLAMA_MODEL | (models[name] if isinstance(models, dict) else {})
     return {
         "capabilities": model["capabilities"],
+        "parameters": model.get("parameters", ""),
         "details": {"format": "gguf", "family": "llama"},
         "model_info": {
             "general.architecture": "llama",

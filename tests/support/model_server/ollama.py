@@ -1,7 +1,7 @@
 """Ollama's /api/chat."""
 
 from .catalog import OLLAMA_MODEL, RELEASED, ollama_show
-from .rules import require, require_tool_names
+from .rules import require, require_alternation, require_tool_names
 from .seen import decode_base64
 from .steps import Fail
 from .streaming import Mark, encode
@@ -73,6 +73,7 @@ def check(seen, server):
 def _check_history(messages):
     require(messages, "messages must not be empty")
     require(messages[-1]["role"] != "assistant", "messages must not end with an assistant turn")
+    require_alternation(messages)
     waiting = []
     for message in messages:
         if message["role"] == "tool":

@@ -1,7 +1,7 @@
 """Chat Completions, as OpenAI and the servers compatible with it speak it."""
 
 from . import openai_common as common
-from .rules import OpenCalls, new_id, require, require_tool_names
+from .rules import OpenCalls, new_id, require, require_alternation, require_tool_names
 from .steps import Fail
 from .streaming import Mark, encode
 
@@ -9,6 +9,9 @@ NAME = "chat"
 CONTENT_TYPE = "text/event-stream"
 OVERLOADED = common.error_body(Fail(503, "The server is overloaded. Please try again later."))
 FINISH = {"stop": "stop", "length": "length", "filter": "content_filter"}
+
+# Mistral takes its reasoning back among the parts.
+SAID = ("text", "thinking")
 
 error_body = common.error_body
 
@@ -72,6 +75,7 @@ def check(seen, server):
 def _check_history(messages):
     require(messages, "Invalid 'messages': empty array.")
     require(messages[-1]["role"] != "assistant", "Messages must not end with an assistant turn.")
+    require_alternation(messages)
     calls = OpenCalls()
     for message in messages:
         role = message["role"]
@@ -89,7 +93,7 @@ def _check_history(messages):
             require_tool_names([function["name"]], common.NAME_PATTERN)
             calls.add(call["id"])
         if message.get("content") or not message.get("tool_calls"):
-            parts = ("text", "image_url", "input_audio", "file") if role == "user" else ("text",)
+            parts = ("text", "image_url", "input_audio", "file") if role == "user" else SAID
             common.check_content(message.get("content"), parts)
     calls.require_answered()
 

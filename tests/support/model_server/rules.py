@@ -33,6 +33,15 @@ def require_whole_characters(text, body):
             raise Breach("The request body is not valid JSON: lone surrogate in string") from None
 
 
+def require_alternation(messages):
+    """As Mistral's chat template does, which passes over tool calls and their results."""
+    spoken = [m for m in messages if m["role"] in ("user", "assistant") and not m.get("tool_calls")]
+    require(
+        all(m["role"] == ("user", "assistant")[at % 2] for at, m in enumerate(spoken)),
+        "Conversation roles must alternate user/assistant/user/assistant/...",
+    )
+
+
 class OpenCalls:
     """The tool calls that still wait for a result, during a walk through a history."""
 

@@ -77,6 +77,8 @@ class ModelServer:
             "ANTHROPIC_BASE_URL": self.url,
             "GOOGLE_GEMINI_BASE_URL": self.url,
             "OLLAMA_BASE_URL": self.url,
+            # Unlike Ollama, this server takes any number of requests at once.
+            "OLLAMA_NUM_PARALLEL": "10000",
             "OPENAI_API_KEY": "dummy-openai-key",
             "ANTHROPIC_API_KEY": "dummy-anthropic-key",
             "GOOGLE_API_KEY": "dummy-google-key",

@@ -1,6 +1,7 @@
 """MCP servers, through a real runner."""
 
 import asyncio
+import base64
 import json
 import os
 import signal
@@ -10,9 +11,10 @@ import pytest
 from cortex.v1 import runner_pb2 as pb
 from cortex_runner.tools.mcp.pool import McpPool
 from tests.support import mcp_launch as launch
-from tests.support.mcp_server import TOKEN, TOOLS
-from tests.support.model_server import Call, Reply
+from tests.support.mcp_server import PNG, TOKEN, TOOLS
+from tests.support.model_server import Call, Fail, Reply
 from tests.support.processes import is_gone
+from tests.support.providers import every_provider
 from tests.support.servers import free_port
 from tests.support.waiting import wait_until
 
@@ -166,3 +168,50 @@ def test_the_reference_server_works_over_stdio(cortex, use):
 def test_the_reference_server_works_over_http(cortex, use):
     with launch.everything_over_http() as port:
         exercise_everything(cortex, use, at(port))
+
+
+@every_provider
+def test_an_image_is_kept_as_a_blob_and_given_to_the_model(cortex, models, server, provider):
+    binding = pb.ToolBinding(
+        name="lookup", read_only=True, mcp={"server": server, "tool": "picture"}
+    )
+    script = models.script(Reply(calls=[Call("lookup")], thinking="Look."), "A picture.")
+    run = cortex.run(provider, script.tag, bindings=[binding])
+    [image] = run.of("tool_end")[0].images
+    assert (image.data, run.blobs[image.blob.sha256]) == (b"", base64.b64decode(PNG))
+    assert script.requests[1].images == [("image/png", base64.b64decode(PNG))]
+
+
+def test_an_image_that_the_model_refuses_does_not_end_the_run(cortex, models, server):
+    binding = pb.ToolBinding(
+        name="lookup", read_only=True, mcp={"server": server, "tool": "picture"}
+    )
+    script = models.script(
+        Reply(calls=[Call("lookup")]), lambda seen: Fail(400) if seen.images else "Unseen."
+    )
+    assert cortex.run("compat", script.tag, bindings=[binding]).result == "Unseen."
+
+
+def test_a_tool_with_an_odd_schema_costs_the_list_nothing(cortex):
+    schemas = {"empty": {}, "none": None, "text": {"type": "string"}}
+    schemas["any"] = {"type": "object", "properties": {"a": True}}
+    found = listing(cortex, pb.McpServer(name="odd", **launch.small(SCHEMAS=json.dumps(schemas))))
+    listed = {tool.spec.name: json.loads(tool.spec.parameters_json) for tool in found.tools}
+    assert listed == schemas | {"none": {}}
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "sessions", "expected"),
+    [
+        (404, "Session not found", 1, "change"),
+        (400, "Bad Request: No valid session ID provided", 1, "change"),
+        (404, "Session not found", 2, {"error": "MCP server 'web' refused: Session not found"}),
+        (400, "The date is wrong", 1, {"error": "MCP server 'web' refused: The date is wrong"}),
+        (500, "Disk full", 1, {"error": "MCP server 'web' answered HTTP 500: Disk full."}),
+    ],
+)
+def test_only_an_expired_session_gets_one_more_try(use, diary, status, message, sessions, expected):
+    with launch.small_over_http(diary) as port:
+        args = {"http_error": [status, message], "sessions": sessions}
+        assert use(at(port, headers=SIGNED), "change", args) == expected
+    assert diary.read_text().count("change") == (expected == "change")

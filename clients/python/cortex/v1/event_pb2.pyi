@@ -636,7 +636,7 @@ Global___Info: _TypeAlias = Info  # noqa: Y015
 
 @_typing.final
 class Omission(_message.Message):
-    """A part of the history so far that one model is no longer sent."""
+    """A part of the history so far that is no longer sent. The first three hold only for its model."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -7,7 +7,7 @@ from cortex.v1.runner_pb2 import Target
 from cortex_common.events import add_usage
 from cortex_runner.compaction import summary_text
 from cortex_runner.compaction.summary_text import request_of, retold, shortened
-from cortex_runner.history.omissions import in_doubt
+from cortex_runner.history import omissions
 from cortex_runner.history.steps import Step
 from cortex_runner.history.transcript import Transcript
 from cortex_runner.link import Link
@@ -105,6 +105,8 @@ class Window:
                 if error.code == "context_overflow" and half // 2 >= SMALLEST_PART_BYTES:
                     room = half
                     continue
+                if await self._drop_unanswered(error, transcript):
+                    return
                 await self._give_up_part(error, transcript)
                 summary = f"{summary.removesuffix(GAP)}\n{GAP}".strip()
             else:
@@ -121,11 +123,23 @@ class Window:
         note = f"The conversation was summarised to fit the window of {turn.model}."
         self._record(turn, transcript, note)
 
+    async def _drop_unanswered(self, error: ProviderError, transcript: Transcript) -> bool:
+        """What no model has accepted is the likeliest cause. False if there is nothing such."""
+        record = omissions.record("unanswered", error, await self._model.target(transcript))
+        less = await self._model.history(transcript, [record])
+        if less.messages == (await self._model.history(transcript)).messages:
+            return False
+        self._model.leave_out(record, transcript)
+        return True
+
     async def _give_up_part(self, error: ProviderError, transcript: Transcript) -> None:
-        """Raises the error if another run could summarise the part. Else it is left out."""
-        target = await self._model.target(transcript)
-        is_final = error.code in ("bad_request", "content_filter", "context_overflow")
-        if not (is_final or (error.code == "bad_response" and in_doubt(transcript.events, target))):
+        """Raises the error unless it is the part's fault, and another run would meet it too."""
+        target, events = await self._model.target(transcript), transcript.events
+        is_final = omissions.is_refusal(error) or error.code == "context_overflow"
+        is_repeat = error.code == "bad_response" and omissions.in_doubt(events, target)
+        if not (is_final or is_repeat or omissions.may_be_content(error, events, target)):
+            raise error
+        if not await self._model.answers_at_all(transcript):
             raise error
         note = f"A part of the chat could not be summarised ({error.code}), so it is left out."
         self._link.say(f"{note} The logs keep it.", "not_summarised")

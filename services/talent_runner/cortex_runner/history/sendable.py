@@ -85,7 +85,13 @@ class _Kept:
                     )
             case "info":
                 omission = event.info.omission
-                if (omission.provider, omission.model) == (self.reader.provider, self.reader.model):
+                is_own = (omission.provider, omission.model) == (
+                    self.reader.provider,
+                    self.reader.model,
+                )
+                # Another model may see images, say. But later answers do not follow from words
+                # that have been left out, so those stay out.
+                if is_own or omission.part in ("unanswered", "latest", "all"):
                     self._omit(omission.part)
         if self.steps and (images := images_of(event)):
             self._add_images(images)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import structlog
@@ -21,14 +22,14 @@ from cortex_runner.link import Link
 from cortex_runner.model import answers
 from cortex_runner.model.line import RunTime
 from cortex_runner.model.live_text import LiveText, QuietText
-from cortex_runner.model.prompting import build_prompt, reader_for, refused_tool
+from cortex_runner.model.prompting import build_prompt, plain_prompt, reader_for, refused_tool
 from cortex_runner.model.reaching import as_served, provider_for, with_traits
 from cortex_runner.model.retries import with_retries
 from cortex_runner.wire import prices
 from cortex_runner.wire.errors import SEEING_MODEL, ProviderError
-from cortex_runner.wire.messages import Answer, Message, Prompt
+from cortex_runner.wire.messages import Answer, Prompt
 from cortex_runner.wire.think_tags import WithoutThinking
-from cortex_runner.wire.traits import parse_traits, split_suffix
+from cortex_runner.wire.traits import parse_traits
 from cortex_runner.wire.wordings import NO_TOOLS
 
 log = structlog.get_logger()
@@ -68,6 +69,19 @@ class Model:
     async def history(self, transcript: Transcript, more: Sequence[Event] = ()) -> Sendable:
         reader = reader_for(await self.target(transcript), self._limits)
         return sendable([*transcript.events, *more], reader)
+
+    def leave_out(self, record: Event, transcript: Transcript) -> None:
+        record.info.message = self._cleaner.text(record.info.message)
+        self._link.emit(record)
+        transcript.record(record)
+
+    async def answers_at_all(self, transcript: Transcript) -> bool:
+        """Tells a fault of the server or the settings from one of what was sent."""
+        with suppress(ProviderError):
+            prompt = plain_prompt(await self.target(transcript), "", "Say yes.")
+            await self._call(prompt, QuietText(self._link, self._cleaner), transcript, once=True)
+            return True
+        return False
 
     def explain(self, error: ProviderError, transcript: Transcript) -> str:
         """The cause and the fix, for both providers if the backup failed too."""
@@ -122,8 +136,7 @@ class Model:
             answer = lighter
         else:
             if answer.finish_reason == "content_filter":
-                filtered = ProviderError("content_filter", "it refused or filtered the answer")
-                answer = await self._ask_with_less(filtered, transcript, live) or answer
+                answer = await self._ask_with_less(_filtered(), transcript, live) or answer
         turn = self._turn(answer, target, transcript)
         live.settle(turn.text)
         if summary := self._cleaner.text(answer.thinking).strip():
@@ -134,7 +147,12 @@ class Model:
         return turn
 
     async def _ask(
-        self, transcript: Transcript, live: LiveText, omitted: Sequence[Event] = ()
+        self,
+        transcript: Transcript,
+        live: LiveText,
+        omitted: Sequence[Event] = (),
+        *,
+        once: bool = False,
     ) -> Answer:
         """Call the model, and again without any tools that it refuses."""
         while True:
@@ -146,7 +164,7 @@ class Model:
             for note in (*history.notes, *notes):
                 self._say(note, "left_out")
             try:
-                answer = await self._call(prompt, live, transcript, once=bool(omitted))
+                answer = await self._call(prompt, live, transcript, once=once)
             except ProviderError as error:
                 if not self._gives_up_tools(error, prompt):
                     raise
@@ -170,33 +188,51 @@ class Model:
         self, error: ProviderError, transcript: Transcript, live: LiveText
     ) -> Answer | None:
         """An answer without some of the history, which then stays out. None if nothing helps."""
-        target, omitted = await self.target(transcript), list[Event]()
-        sent = (await self.history(transcript)).messages
+        omitted: list[Event] = []
+        while record := await self._next_omission(error, transcript, omitted):
+            omitted.append(record)
+            if isinstance(answer := await self._try(transcript, live, omitted), ProviderError):
+                # One cause may have hidden another.
+                error = answer
+                continue
+            # An outage may have ended just now, and must not cost the chat its past.
+            if record.info.omission.part in omissions.COSTLY and not omissions.is_refusal(error):
+                whole = await self._try(transcript, live, [])
+                if isinstance(whole, Answer):
+                    answer, omitted = whole, []
+            for record in omitted:
+                self.leave_out(record, transcript)
+            return answer
+        return None
+
+    async def _next_omission(
+        self, error: ProviderError, transcript: Transcript, omitted: Sequence[Event]
+    ) -> Event | None:
+        """The first that has not been tried, and that would change what is sent."""
+        target, sent = await self.target(transcript), await self.history(transcript, omitted)
+        tried = {record.info.omission.part for record in omitted}
         for part in omissions.worth_trying(error, transcript.events, target):
             record = omissions.record(part, error, target)
-            if (less := (await self.history(transcript, [*omitted, record])).messages) == sent:
-                continue
-            sent, omitted = less, [*omitted, record]
-            live.restart()
-            try:
-                answer = await self._ask(transcript, live, omitted)
-            except ProviderError:
-                continue
-            if answer.finish_reason != "content_filter":
-                for record in omitted:
-                    record.info.message = self._cleaner.text(record.info.message)
-                    self._link.emit(record)
-                    transcript.record(record)
-                return answer
+            less = sent if part in tried else await self.history(transcript, [*omitted, record])
+            if less.messages != sent.messages:
+                return record
         return None
+
+    async def _try(
+        self, transcript: Transcript, live: LiveText, omitted: Sequence[Event]
+    ) -> Answer | ProviderError:
+        live.restart()
+        try:
+            answer = await self._ask(transcript, live, omitted, once=True)
+        except ProviderError as error:
+            return error
+        return _filtered() if answer.finish_reason == "content_filter" else answer
 
     async def _aside(
         self, instructions: str, question: str, enough_bytes: int, transcript: Transcript
     ) -> Turn:
         target = await self.target(transcript)
-        traits = parse_traits(target.traits_json)
-        model, _ = split_suffix(target.model, traits)
-        prompt = Prompt(target, model, traits, instructions, [Message("user", question)])
+        prompt = plain_prompt(target, instructions, question)
         quiet = QuietText(self._link, self._cleaner)
         check = partial(answers.require_summary, enough_bytes=enough_bytes)
         answer = await self._call(prompt, quiet, transcript, check=check)
@@ -269,3 +305,7 @@ class Model:
         if not any(map(self._cleaner.has_secret, said)):
             turn.blocks_json = blocks_json
         return turn
+
+
+def _filtered() -> ProviderError:
+    return ProviderError("content_filter", "it refused or filtered the answer")

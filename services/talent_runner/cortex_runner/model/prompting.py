@@ -9,7 +9,7 @@ from cortex_runner.history.sendable import Reader, Sendable
 from cortex_runner.json_text import load
 from cortex_runner.limits import Limits
 from cortex_runner.wire.errors import ProviderError
-from cortex_runner.wire.messages import Prompt, Tool
+from cortex_runner.wire.messages import Message, Prompt, Tool
 from cortex_runner.wire.tool_schemas import Unfit, for_any_api
 from cortex_runner.wire.traits import parse_traits, split_suffix, thinking_wish
 
@@ -73,6 +73,12 @@ def build_prompt(
         schema=schema if schema and isinstance(schema, dict) else None,
     )
     return prompt, notes
+
+
+def plain_prompt(target: Target, instructions: str, question: str) -> Prompt:
+    traits = parse_traits(target.traits_json)
+    model, _ = split_suffix(target.model, traits)
+    return Prompt(target, model, traits, instructions, [Message("user", question)])
 
 
 def refused_tool(error: ProviderError, prompt: Prompt) -> str:

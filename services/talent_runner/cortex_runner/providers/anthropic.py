@@ -57,7 +57,7 @@ async def check(target: Target, model: str) -> Report | None:
             await client.models.with_raw_response.retrieve(model)
         except anthropic.NotFoundError:
             # Compatible servers list their models, but many cannot look one up.
-            listing = await client.get("/v1/models", cast_to=object)
+            listing = await client.get("/v1/models", cast_to=str)
             return listings.report(listing, model)
     return None
 

@@ -148,6 +148,8 @@ def _contents(message: Message) -> Iterator[Json]:
     calls = [part["functionCall"] for part in parts if "functionCall" in part]
     results = []
     for call, answered in zip(calls, message.answered_calls, strict=True):
+        if not isinstance(call.get("args", {}), dict):
+            call["args"] = answered.args
         response = _response(answered.result_json, answered.is_error)
         result = _present(id=call.get("id"), name=call.get("name"), response=response)
         results.append({"functionResponse": result})

@@ -55,7 +55,7 @@ async def respond(prompt: Prompt, listener: Listener) -> Answer:
 async def check(target: Target, model: str) -> Report:
     # Compatible servers list their models, but many cannot look one up.
     with provider_errors():
-        return listings.report(await client_for(target).get("/models", cast_to=object), model)
+        return listings.report(await client_for(target).get("/models", cast_to=str), model)
 
 
 def _body(prompt: Prompt) -> Json:

@@ -44,7 +44,7 @@ async def check(target: Target, model: str) -> Report | None:
             await client_for(target).models.with_raw_response.retrieve(model)
         except openai.NotFoundError:
             # Compatible servers list their models, but many cannot look one up.
-            return listings.report(await client_for(target).get("/models", cast_to=object), model)
+            return listings.report(await client_for(target).get("/models", cast_to=str), model)
     return None
 
 
@@ -102,6 +102,9 @@ def _assistant_items(message: Message, used: set[str]) -> Iterator[Json]:
     ids = list(replay_ids((call.get("call_id", "") for call in calls), message, used))
     for call, call_id, answered in zip(calls, ids, message.answered_calls, strict=True):
         call.update(call_id=call_id, name=answered.name)
+        if not answered.args:
+            # They may have been cut short, and local servers parse them.
+            call["arguments"] = "{}"
     yield from items
     for call_id, answered in zip(ids, message.answered_calls, strict=True):
         yield {"type": "function_call_output", "call_id": call_id, "output": answered.result_json}

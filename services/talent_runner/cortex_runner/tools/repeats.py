@@ -27,7 +27,7 @@ def count(call: ToolCall, results: Sequence[ToolCall], changing: Container[str])
     same, last, mine = 0, None, identity(call)
     seen = set[Hashable]()
     for done in results:
-        if done.tool not in changing or done.result_json == _TOLD_JSON:
+        if done.tool not in changing or done.result_json in (_TOLD_JSON, _STOPPED_JSON):
             continue
         if (key := identity(done)) == mine:
             same, last = same + 1 if done.result_json == last else 1, done.result_json

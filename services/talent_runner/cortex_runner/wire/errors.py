@@ -55,7 +55,6 @@ CODE_OF_CODE = {
         r"|data_inspection_failed|moderation_blocked",
         "context_overflow": r"context_length_exceeded|exceed_context_size_error|request_too_large"
         r"|model_max_prompt_tokens_exceeded",
-        "model_not_found": r"model_not_found",
     }.items()
 }
 # Errors inside a 200 have no status, only a type or a code, which differs by provider.
@@ -230,6 +229,8 @@ def _code(status: int, layers: Sequence[dict[str, Any]], message: str) -> str:
     if "error parsing tool call" in message:
         # Ollama reports its model's bad generation as a server error.
         return "bad_response"
+    if "model_not_found" in _own_codes(layers):
+        return "model_not_found"
     return CODE_OF_STATUS.get(status, "overloaded" if status >= 500 else "bad_request")
 
 

@@ -1,6 +1,6 @@
 """Reads the list at /v1/models, for servers that cannot look up one model."""
 
-from typing import Any
+import json
 
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.messages import Report
@@ -14,10 +14,10 @@ _IS_OLLAMA = (
 )
 
 
-def report(listing: Any, model: str) -> Report:
+def report(listing: str, model: str) -> Report:
     """What the list says of a model. Raises ProviderError if the server would not serve it."""
     try:
-        entries = {str(entry["id"]): entry for entry in listing["data"]}
+        entries = {str(entry["id"]): entry for entry in json.loads(listing)["data"]}
         names = [name for name in (model, f"models/{model}", f"{model}:latest") if name in entries]
         # With one model loaded, llama-server answers to any name.
         if [entry.get("owned_by") for entry in entries.values()] == ["llamacpp"]:

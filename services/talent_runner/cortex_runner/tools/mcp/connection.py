@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import httpx2
-from mcp import Client, MCPError, SessionNotFoundError, types
+from mcp import Client, ConnectionClosedError, MCPError, SessionNotFoundError, types
 from mcp.client.streamable_http import streamable_http_client
 
 from cortex.v1.event_pb2 import ToolCall, ToolSpec
@@ -141,7 +141,7 @@ class Connection:
                 self._lose()
                 raise SessionExpired(f"MCP server {name} refused: {error.message}") from None
             is_answer = status < 400 or (status == 400 and error.message not in _NO_BODY)
-            if error.code != types.CONNECTION_CLOSED and is_answer:
+            if is_answer and not isinstance(error, ConnectionClosedError):
                 raise ToolFailure(f"MCP server {name} refused: {error.message}") from None
             cause = error
         except Exception as error:

@@ -1,0 +1,116 @@
+"""Asking again with less, when a model will not take a history."""
+
+import json
+
+import pytest
+
+from cortex.v1 import event_pb2 as ev
+from cortex.v1.request_pb2 import Attachment
+from tests.support.model_server import Fail, Reply
+from tests.support.providers import MODELS
+from tests.talent_runner.stand_in import user
+
+PNG = Attachment(media_type="image/png", data=b"\x89PNG")
+
+
+def answer(text, model=MODELS["compat"]):
+    return ev.Event(turn=ev.Turn(role="assistant", text=text, provider="compat", model=model))
+
+
+def failure(code):
+    return ev.Event(error=ev.Error(code=code))
+
+
+def refusing(models, step):
+    """Plays `step` to a request that holds "BAD" or an image, and else echoes what it was sent."""
+    script = models.script(lambda seen: step if "BAD" in seen.text or seen.images else seen.text)
+    return script, [user(f"Q1 {script.tag}"), answer("A1")]
+
+
+def omitted(run):
+    return [info.omission.part for info in run.of("info") if info.HasField("omission")]
+
+
+@pytest.mark.parametrize(
+    "step", [Fail(500), Fail(400), Fail(403), Fail(404), Reply(end="eof"), Reply(stop="filter")]
+)
+def test_an_unanswered_message_goes_once_it_proves_to_be_the_cause(cortex, models, step):
+    script, chat = refusing(models, step)
+    run = cortex.run("compat", [*chat, user("BAD"), failure("cancelled"), user("Q3")])
+    assert ("A1" in run.result, omitted(run)) == (True, ["unanswered"])
+    tries = len(script.requests)
+    later = cortex.run("compat", [*run.history, user("Q4")])
+    assert (later.kinds, len(script.requests)) == (["turn"], tries + 1)
+
+
+def test_earlier_images_go_when_the_model_no_longer_takes_them(cortex, models):
+    script, chat = refusing(models, Fail(500, "image input is not supported"))
+    chat[0].turn.attachments.append(PNG)
+    run = cortex.run("compat", [*chat, user("Q2")])
+    assert ("Q1" in run.result, omitted(run), len(script.requests)) == (True, ["images"], 2)
+
+
+@pytest.mark.parametrize(
+    ("said", "expected"), [(("A2", "BAD"), ["latest"]), (("BAD", "A3"), ["latest", "all"])]
+)
+@pytest.mark.parametrize("doubt", ["another model", "a failure"])
+def test_what_was_once_accepted_goes_last(cortex, models, said, expected, doubt):
+    script, chat = refusing(models, Fail(400))
+    model = "old" if doubt == "another model" else MODELS["compat"]
+    chat += [user("Q2"), answer(said[0], model), user("Q3"), answer(said[1], model)]
+    chat += [user("Q4"), failure("bad_request")] * (doubt == "a failure")
+    run = cortex.run("compat", [*chat, user(f"Q5 {script.tag}")])
+    assert (omitted(run), "Q1" in run.result) == (expected, expected == ["latest"])
+
+
+def test_nothing_is_left_out_if_the_new_message_is_the_cause(cortex, models):
+    script, chat = refusing(models, Fail(400, "Not that."))
+    run = cortex.run(
+        "compat", [*chat, user("Q2"), failure("overloaded"), user(f"BAD {script.tag}")]
+    )
+    assert ("Not that." in run.error.error, omitted(run)) == (True, [])
+
+
+def test_an_outage_costs_a_chat_nothing_that_was_answered(cortex, models):
+    script = models.script(*[Fail(503)] * 5, "Too late.")
+    run = cortex.run("compat", [user(script.tag), answer("A1", "old"), user("Q2")])
+    assert (run.error.code, len(script.requests)) == ("overloaded", 5)
+
+
+def test_a_part_that_the_model_will_not_summarise_does_not_end_the_chat(
+    cortex, models, monkeypatch
+):
+    script = models.script(lambda seen: Fail(400) if "You summarise" in seen.system else "Fine.")
+    monkeypatch.setattr(models, "default", lambda seen: "Yes.")
+    target = cortex.target("compat", traits_json=json.dumps({"context_window": 5000}))
+    chat = [user(f"{script.tag} " * 1500), answer("A1"), user(script.tag)]
+    run = cortex.run(target, chat)
+    assert (run.result, len(run.notes("not_summarised"))) == ("Fine.", 1)
+    # A server that refuses everything is no reason to give up any part.
+    monkeypatch.setattr(models, "default", lambda seen: Fail(400))
+    assert cortex.run(target, chat).kinds == []
+
+
+@pytest.mark.parametrize("is_outage", [False, True])
+def test_a_500_that_keeps_coming_is_put_down_to_the_history_only_on_proof(
+    cortex, models, is_outage
+):
+    def model(seen):
+        fails = len(script.requests) <= 6 if is_outage else "BAD" in seen.text
+        return Fail(500) if fails else seen.text
+
+    script = models.script(model)
+    failed = [user("Well?"), failure("overloaded")] * 2
+    run = cortex.run("compat", [user("Q1"), answer("BAD"), *failed, user(script.tag)])
+    assert ("BAD" in run.result, "latest" in omitted(run)) == (is_outage, not is_outage)
+
+
+def test_a_window_with_no_room_for_a_summary_still_answers(cortex, models, monkeypatch):
+    monkeypatch.setattr(models, "default", lambda seen: "Yes.")
+
+    def model(seen):
+        return "GIST " * 200 if "You summarise" in seen.system else "Fine."
+
+    script = models.script(model, window=330)
+    run = cortex.run("compat", [user(f"{script.tag} " * 90), answer("A1"), user(script.tag)])
+    assert (run.result, omitted(run)) == ("Fine.", ["all"])
