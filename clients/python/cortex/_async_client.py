@@ -262,8 +262,11 @@ class AsyncClient(AsyncJournalCalls):
         )
         return await self._invoker.ask(lambda to: to.usage.GetUsage, request)
 
-    async def diagnose(self) -> list[settings_pb2.Finding]:
-        """Check the settings, services, providers, MCP servers and talents."""
+    async def diagnose(self, provider: str | None = None) -> list[settings_pb2.Finding]:
+        """Check the settings, services, providers, MCP servers and talents, or one provider."""
+        if provider:
+            check = settings_pb2.CheckProviderRequest(provider=provider)
+            return [await self._invoker.ask(lambda to: to.settings.CheckProvider, check)]
         request = settings_pb2.DiagnoseRequest()
         answer = await self._invoker.ask(lambda to: to.settings.Diagnose, request)
         return list(answer.findings)

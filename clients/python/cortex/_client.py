@@ -245,8 +245,11 @@ class Client(JournalCalls):
         )
         return self._invoker.ask(lambda to: to.usage.GetUsage, request)
 
-    def diagnose(self) -> list[settings_pb2.Finding]:
-        """Check the settings, services, providers, MCP servers and talents."""
+    def diagnose(self, provider: str | None = None) -> list[settings_pb2.Finding]:
+        """Check the settings, services, providers, MCP servers and talents, or one provider."""
+        if provider:
+            request = settings_pb2.CheckProviderRequest(provider=provider)
+            return [self._invoker.ask(lambda to: to.settings.CheckProvider, request)]
         answer = self._invoker.ask(lambda to: to.settings.Diagnose, settings_pb2.DiagnoseRequest())
         return list(answer.findings)
 

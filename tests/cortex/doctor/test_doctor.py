@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from cortex import Client
+from cortex.v1.settings_pb2 import UpdateSettingsRequest
+from cortex.v1.settings_pb2_grpc import SettingsServiceStub
 from cortex_server.config.model import Config
 from cortex_server.doctor import checks
 from cortex_server.doctor.providers import Survey
@@ -114,3 +116,34 @@ def test_a_service_that_does_not_answer_is_named_with_the_fix(monkeypatch):
     finding = asyncio.run(checks.health("memory", NOWHERE.removeprefix("http://")))
     assert finding.status == "error"
     assert "cortex serve memory" in finding.message
+
+
+def test_what_a_local_model_cannot_do_is_said_beforehand(patient, models, monkeypatch):
+    mesh, _ = patient
+    monkeypatch.setattr(models, "ollama_models", {"tiny:1b": {"capabilities": ["completion"]}})
+    mesh.configure({"env": {"OLLAMA_HOST": models.url}})
+    done = mesh.cli("doctor", "--provider", "ollama")
+    assert (done.returncode, done.stdout.split()[:4]) == (
+        0,
+        ["warning", "provider", "ollama", "tiny:1b:"],
+    )
+    assert all(words in done.stdout for words in ("does not support tools", "cannot see images"))
+
+
+def test_saving_a_key_that_takes_chats_from_a_local_server_is_warned_of(patient, models):
+    mesh, _ = patient
+    providers = {
+        "endpoints": {"lab": {"base_url": f"{models.url}/v1"}},
+        "models": {"lab": {"2": "m"}},
+    }
+    mesh.configure({"providers": providers})
+    settings = SettingsServiceStub(mesh.channel)
+
+    def save(**changes):
+        return settings.UpdateSettings(UpdateSettingsRequest(**changes)).warnings
+
+    assert save() == []
+    [warning] = save(keys=[{"provider": "openai", "key": "dummy-openai-key"}])
+    assert warning.startswith("New chats will go to the hosted provider openai")
+    assert warning in mesh.cli("doctor").stdout
+    assert save(choices=[{"kind": "default", "provider": "lab"}]) == []

@@ -1,5 +1,7 @@
 """`cortex doctor`."""
 
+from typing import Annotated
+
 import typer
 
 from cortex_cli import output
@@ -9,6 +11,9 @@ from cortex_cli.options import Address, Journal, Json, Talents, gather
 
 def doctor(
     context: typer.Context,
+    provider: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Check only this one, set up or not.")
+    ] = None,
     journal: Journal = None,
     address: Address = None,
     as_json: Json = False,
@@ -20,7 +25,7 @@ def doctor(
 
     options = gather(context, journal, address, as_json, talents)
     with connect(options) as client:
-        findings = client.diagnose()
+        findings = client.diagnose(provider)
     statuses = [finding.status for finding in findings]
     if options.as_json:
         output.print_json([to_record(finding) for finding in findings])

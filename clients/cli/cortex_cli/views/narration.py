@@ -55,6 +55,8 @@ def _remarks(event: Event) -> list[str]:
             return [f"steered: {one_line(event.turn.text, 200)}"]
         case "turn" if event.turn.purpose == "repair":
             return ["The answer was not the JSON that is required, so the model tries again."]
+        case "turn" if event.turn.purpose == "reminder":
+            return ["The answer was empty, so the model is asked again."]
         case "turn" if event.turn.purpose == "summary":
             return ["The earlier turns were summarised to fit the model's window."]
         case "approval":

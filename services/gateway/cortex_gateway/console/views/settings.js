@@ -30,10 +30,11 @@ const KEY_STATES = {
 const good = (message) => h("p.good", { role: "status" }, message);
 
 /** A warning for each provider that is routed to and has no key. */
+const warning = (text) => h("p.problem", { role: "alert", "data-tone": "warning" }, text);
+
 function keyless({ choices, providers }) {
   const chosen = choices.flatMap(({ provider, backup }) => [provider, backup]);
-  const warn = ({ name }) =>
-    h("p.problem", { role: "alert", "data-tone": "warning" }, `${name} still needs a key.`);
+  const warn = ({ name }) => warning(`${name} still needs a key.`);
   const lacking = providers.filter(({ key_variable, key_source }) => key_variable && !key_source);
   return lacking.filter(({ name }) => chosen.includes(name)).map(warn);
 }
@@ -102,13 +103,17 @@ function providerCard(setup, update, signal) {
   async function check() {
     fill(outcome, h("p.note", "Checking…"));
     const { status, message } = await call("SettingsService/CheckProvider", { provider }, signal);
-    fill(outcome, status === "ok" ? good(message) : problem(message));
+    fill(outcome, ({ ok: good, warning }[status] ?? problem)(message));
   }
 
   const onsubmit = submitting(outcome, async () => {
-    await update({ keys: [{ provider, key: key.value }] });
+    const { warnings = [] } = await update({ keys: [{ provider, key: key.value }] });
     key.value = "";
-    await check();
+    try {
+      await check();
+    } finally {
+      outcome.prepend(...warnings.map(warning));
+    }
   });
   const remove = button(
     "Remove key",
@@ -153,12 +158,13 @@ export async function settings(root, { signal }) {
     return fill(root, page("Settings", null, empty("For admins only", error.message)));
   }
   const cards = new Map(current.providers.map((p) => [p.name, providerCard(p, update, signal)]));
-  const warnings = h("div", keyless(current));
+  const warnings = h("div", keyless(current), (current.warnings ?? []).map(warning));
 
   async function update(changes) {
     const saved = await call("SettingsService/UpdateSettings", changes);
     for (const setup of saved.providers) cards.get(setup.name)?.show(setup);
-    fill(warnings, keyless(saved));
+    fill(warnings, keyless(saved), (saved.warnings ?? []).map(warning));
+    return saved;
   }
 
   const content = [
