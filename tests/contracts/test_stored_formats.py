@@ -4,8 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 from cortex import Client
 from cortex.lines import to_dict
+from tests.support.events import bodies, kinds
+from tests.support.model_server import Fail, ModelServer
 
 STORED = Path(__file__).with_name("format_1")
 FACT = "The roofer comes on Friday."
@@ -33,3 +37,37 @@ def test_a_format_1_export_of_memory_is_imported(start_mesh):
     assert mesh.cli("memory", "import", STORED / "export.jsonl").returncode == 0
     with Client(mesh.address) as client:
         assert [message.content for message in client.memory.history("roof")] == [FACT]
+
+
+@pytest.mark.parametrize(
+    ("chat", "model"),
+    [
+        *((chat, "new") for chat in ("offline", "replaced", "cancelled", "healthy")),
+        *((chat, "new") for chat in ("image-400", "image-500", "poison")),
+        ("named-model", "mine"),
+        ("named-offline", "offline"),
+    ],
+)
+async def test_the_chats_of_format_1_go_on_even_if_they_were_stuck(engine, tmp_path, chat, model):
+    def picky(seen):
+        if seen.model == "old" or seen.images or "POISON" in seen.text:
+            return Fail(500)
+        return "Bees." if "I keep bees." in seen.text else "I forget."
+
+    shutil.copytree(STORED.with_name("format_1_chats"), tmp_path / "journal")
+    with ModelServer() as server:
+        server.default = picky
+        async with engine() as cortex:
+            lab = {
+                "endpoints": {"lab": {"base_url": f"{server.url}/v1"}},
+                "models": {"lab": {"2": "new"}},
+            }
+            cortex.configure({"providers": lab, "identity": {"timezone": "UTC"}})
+            events = await cortex.run("What do I keep?", chat_id=chat, continue_chat=True)
+    assert (bodies(events, "start")[0].model, kinds(events)[-1], server.rejections) == (
+        model,
+        "finish",
+        [],
+    )
+    assert model == "offline" or events[-1].finish.result == "Bees."
+    assert "plan" not in kinds(events)

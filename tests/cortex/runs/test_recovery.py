@@ -145,10 +145,11 @@ def test_a_session_continues_on_every_provider_after_a_restart_and_an_edit(share
     for script, session_id in zip(scripts, sessions, strict=True):
         events = shared.run("And then?", session_id=session_id)
         assert (events[-1].finish.result, events[-1].finish.session_id) == ("Two.", session_id)
-        assert "plan" not in kinds(events)
+        assert "plan" in kinds(events)
         assert [call.is_error for call in bodies(events, "tool_end")] == [True, True]
         first, *_, last = script.requests
-        assert (last.system, last.tools, last.model) == (first.system, first.tools, first.model)
+        assert ("Be rude." in last.system, last.tools) == (True, ["read_output"])
+        assert last.model == first.model
         assert (len(last.results), len(last.images), script.rejections) == (4, 1, [])
 
 

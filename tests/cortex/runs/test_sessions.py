@@ -2,7 +2,7 @@
 
 import pytest
 
-from cortex.v1.cortex_pb2 import CancelRequest, ForkRequest, ListRunsRequest
+from cortex.v1.cortex_pb2 import ApproveRequest, CancelRequest, ForkRequest, ListRunsRequest
 from cortex.v1.request_pb2 import Request
 from tests.support.events import ending, get_run, kinds, read_until, refusal, spawn, watch
 from tests.support.model_server import Call, Gate, Reply
@@ -106,3 +106,18 @@ def test_forking_a_queued_run_leaves_its_session_whole(mesh, models):
     assert fork(mesh, queued)[-1].finish.result == "After 0"
     gate.open()
     assert ending(mesh, queued).finish.result == "After 1"
+
+
+def test_a_message_behind_an_approval_says_what_it_waits_for(mesh, models):
+    mesh.write_talent("careful", "Ask first.", approve=["list_facets"])
+    gate = Gate()
+    script = models.script(Reply("Hm.", [Call("list_facets")], hold=gate), lambda seen: "Fine.")
+    first = get_run(mesh, spawn(mesh, script.tag, name="careful", **COMPAT))
+    behind = [spawn(mesh, "More.", session_id=first.session_id) for _ in range(3)]
+    gate.open()
+    for use_id in behind:
+        told = read_until(watch(mesh, use_id), "info")[-1].info
+        assert (told.code, f"cortex approve {first.use_id}" in told.message) == ("waiting", True)
+    mesh.stub.Approve(ApproveRequest(use_id=first.use_id, allow=True))
+    assert [ending(mesh, use_id).finish.result for use_id in behind] == ["Fine."] * 3
+    assert get_run(mesh, behind[0]).model == "m"

@@ -1,0 +1,40 @@
+"""Runs that wait: for a person, or for their turn at a server."""
+
+from tests.support.events import kinds, notes
+from tests.support.model_server import Call, Gate, Reply
+
+ASK = Reply(calls=[Call("list_facets")])
+
+
+async def test_the_runs_that_wait_for_approval_are_bounded(engine, models):
+    script = models.script(lambda seen: "Done." if seen.results else ASK)
+    async with engine(models.env() | {"CORTEX_MAX_WAITING": 1}) as cortex:
+        cortex.write_talent("default", script.tag, approve=["list_facets"], provider="ollama")
+        first = await cortex.spawn("One.")
+        await cortex.until(first, "approval_requested")
+        error = (await cortex.run("Two."))[-1].error
+        assert (error.code, "CORTEX_MAX_WAITING" in error.error) == ("too_many_waiting", True)
+        await cortex.approve(first)
+        assert (await cortex.ending(first)).finish.result == "Done."
+        assert await cortex.until(await cortex.spawn("Three."), "approval_requested")
+
+
+async def test_ollama_is_sent_one_at_a_time_and_the_wait_is_free(engine, models):
+    gate = Gate()
+    script = models.script(Reply("First.", hold=gate), lambda seen: "Later.")
+    async with engine(models.env() | {"OLLAMA_NUM_PARALLEL": None}) as cortex:
+        cortex.write_talent("default", script.tag, provider="ollama")
+        first = await cortex.spawn("One.")
+        await cortex.until(first, "delta")
+        later = [await cortex.spawn("More.", timeout_seconds=2) for _ in range(7)]
+        for use_id in later:
+            assert (await cortex.until(use_id, "info")).info.code == "waiting"
+        await cortex.cancel(later.pop())
+        # A run on another provider outlasts their timeouts.
+        clock = models.script(Reply("Tick.", hold=Gate())).tag
+        slow = await cortex.run(clock, name="generate", provider="openai", timeout_seconds=2.2)
+        assert (slow[-1].error.code, len(script.requests)) == ("timeout", 1)
+        gate.open()
+        for use_id in later:
+            events = await cortex.events(use_id)
+            assert (kinds(events)[-1], len(notes(events, "waiting"))) == ("finish", 1)
