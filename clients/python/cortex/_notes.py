@@ -1,8 +1,7 @@
 """What to tell somebody who gets a run's answer, but not its events."""
 
-from cortex.v1.event_pb2 import Event
+from cortex.v1.event_pb2 import Event, Finish
 
-TRUNCATED = "The answer was truncated by the token limit. Raise max_output_tokens."
 # For one answer. The run's log has the rest.
 MOST_NOTES = 50
 
@@ -15,7 +14,15 @@ def note_of(event: Event) -> str:
             f"{change.original_provider} failed, so {change.backup_provider} takes over: "
             f"{change.error}"
         )
-    return TRUNCATED if event.finish.finish_reason == "max_tokens" else event.info.message
+    return truncation_note(event.finish) or event.info.message
+
+
+def truncation_note(finish: Finish, setting: str = "max_output_tokens") -> str:
+    if finish.finish_reason != "max_tokens":
+        return ""
+    if finish.finish_detail:
+        return f"The answer was truncated, as {finish.finish_detail}."
+    return f"The answer was truncated by the token limit. Raise {setting}."
 
 
 def waiting_note(event: Event) -> str:

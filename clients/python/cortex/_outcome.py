@@ -11,7 +11,7 @@ import grpc
 from cortex import lines
 from cortex._errors import CortexError
 from cortex._messages import RequestFields, run_request
-from cortex._notes import TRUNCATED, keep_note, note_of, waiting_note
+from cortex._notes import keep_note, note_of, truncation_note, waiting_note
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Error, Event
 from cortex.v1.request_pb2 import Request
@@ -61,8 +61,8 @@ class Outcome:
                 use_id=ending.use_id,
                 error_code=ending.error.code,
             )
-        if ending.finish.finish_reason == "max_tokens":
-            warnings.warn(TRUNCATED, stacklevel=3)
+        if note := truncation_note(ending.finish):
+            warnings.warn(note, stacklevel=3)
         return ending.finish.result
 
     def _log(self, event: Event, note: str) -> None:

@@ -71,7 +71,9 @@ async def ending(
             return _repair(problems, settings.schema_json)
         problem = f"{who} gave invalid JSON twice: {problems}. Try a stronger model or a simpler "
         return failed("invalid_json", f"{problem}schema.", turn.text)
-    return Outcome(finished=Finish(result=result, finish_reason=turn.finish_reason or "stop"))
+    reason = turn.finish_reason or "stop"
+    detail = turn.finish_detail if reason == "max_tokens" else ""
+    return Outcome(finished=Finish(result=result, finish_reason=reason, finish_detail=detail))
 
 
 def failed(code: str, error: str, partial_text: str) -> Outcome:

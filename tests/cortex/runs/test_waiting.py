@@ -1,5 +1,7 @@
 """Runs that wait: for a person, or for their turn at a server."""
 
+from cortex_server.runs import execution
+from tests.support.engine import Engine
 from tests.support.events import kinds, notes
 from tests.support.model_server import Call, Gate, Reply
 
@@ -38,3 +40,10 @@ async def test_ollama_is_sent_one_at_a_time_and_the_wait_is_free(engine, models)
         for use_id in later:
             events = await cortex.events(use_id)
             assert (kinds(events)[-1], len(notes(events, "waiting"))) == ("finish", 1)
+
+
+async def test_a_run_says_that_it_waits_for_a_runner(tmp_path, monkeypatch):
+    monkeypatch.setattr(execution, "_PATIENCE_SECONDS", 0)
+    async with Engine(tmp_path / "journal") as cortex:
+        told = await cortex.until(await cortex.spawn("Hello", name="generate"), "info")
+    assert (told.info.code, "talent runner" in told.info.message) == ("waiting", True)

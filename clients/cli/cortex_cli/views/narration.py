@@ -1,6 +1,7 @@
 """The words for what happens in a run, the same on a terminal and in a pipe."""
 
 from cortex import Event, ToolCall, Usage
+from cortex._notes import truncation_note
 from cortex_cli.output import one_line
 
 
@@ -77,8 +78,7 @@ def _remarks(event: Event) -> list[str]:
             said = [
                 finish.skipped and f"skipped: {finish.skipped}",
                 finish.output_path and f"output: {finish.output_path}",
-                finish.finish_reason == "max_tokens"
-                and "The answer was truncated by the token limit. Raise --max-output-tokens.",
+                truncation_note(finish, "--max-output-tokens"),
             ]
             return [line for line in said if line]
         case _:

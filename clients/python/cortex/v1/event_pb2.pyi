@@ -679,6 +679,7 @@ class Finish(_message.Message):
     SKIPPED_FIELD_NUMBER: _builtins.int
     OUTPUT_PATH_FIELD_NUMBER: _builtins.int
     HANDOFF_FIELD_NUMBER: _builtins.int
+    FINISH_DETAIL_FIELD_NUMBER: _builtins.int
     result: _builtins.str
     """The answer."""
     finish_reason: _builtins.str
@@ -689,6 +690,8 @@ class Finish(_message.Message):
     """Why a generator did nothing: "disabled" or "no_input"."""
     output_path: _builtins.str
     """The output file, relative to the user's journal."""
+    finish_detail: _builtins.str
+    """With "max_tokens": what cut the answer, if it was not the limit on output."""
     @_builtins.property
     def usage(self) -> Global___Usage:
         """The total of the run's model calls."""
@@ -707,10 +710,11 @@ class Finish(_message.Message):
         skipped: _builtins.str = ...,
         output_path: _builtins.str = ...,
         handoff: _request_pb2.Handoff | None = ...,
+        finish_detail: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["handoff", b"handoff", "usage", b"usage"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["finish_reason", b"finish_reason", "handoff", b"handoff", "output_path", b"output_path", "result", b"result", "session_id", b"session_id", "skipped", b"skipped", "usage", b"usage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["finish_detail", b"finish_detail", "finish_reason", b"finish_reason", "handoff", b"handoff", "output_path", b"output_path", "result", b"result", "session_id", b"session_id", "skipped", b"skipped", "usage", b"usage"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

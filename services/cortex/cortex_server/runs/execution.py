@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
 
 log = structlog.get_logger()
+# A runner that is being restarted is back well within this.
+_PATIENCE_SECONDS = 15
 
 
 class RunnerLost(Exception):
@@ -66,7 +68,7 @@ class Execution:
         self._job, self._log, self._pause_clock = job, run_log, pause_clock
         self._call = runner.Execute(wait_for_ready=True, metadata=on_behalf_of(job.journal.user))
         self._writing = asyncio.Lock()
-        self._tools: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
         self._hosted: set[str] = set()
         self._history = History()
         # Whether the model has been shown a mask in place of a secret.
@@ -77,7 +79,11 @@ class Execution:
         self._saw_mask = any(step.tool_end.masked for step in history.steps)
         self._hosted = {binding.name for binding in assignment.tools if binding.hosted}
         try:
-            await self._send(ExecuteRequest(assignment=assignment))
+            patience = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._say_no_runner)
+            try:
+                await self._send(ExecuteRequest(assignment=assignment))
+            finally:
+                patience.cancel()
             while isinstance(response := await self._call.read(), ExecuteResponse):
                 await self._journal(response)
                 if response.HasField("in_line"):
@@ -93,8 +99,23 @@ class Execution:
             raise RunnerLost(error.code().name) from None
         finally:
             self._call.cancel()
-            for task in self._tools:
+            for task in self._tasks:
                 task.cancel()
+
+    def _say_no_runner(self) -> None:
+        async def say() -> None:
+            note = (
+                "Waiting for a talent runner, as none answers. `cortex status` shows the services."
+            )
+            with contextlib.suppress(OSError, CortexError):
+                await self._log.append(Event(info=Info(message=note, code="waiting")))
+
+        self._start_task(say())
+
+    def _start_task(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _journal(self, response: ExecuteResponse) -> None:
         self._metrics.observe(self._log, response.events)
@@ -121,9 +142,7 @@ class Execution:
 
     async def _answer(self, ask: Ask) -> None:
         if ask.HasField("run_tool"):
-            task = asyncio.create_task(self._run_tool(ask))
-            self._tools.add(task)
-            task.add_done_callback(self._tools.discard)
+            self._start_task(self._run_tool(ask))
             return
         said = await self._before_model_call() if ask.call_model else []
         await self._send(ExecuteRequest(reply=Reply(id=ask.id, turns=[e.turn for e in said])))

@@ -21,7 +21,7 @@ class Truncation:
     """Give it the events of a step's runs."""
 
     def __init__(self) -> None:
-        self._what = ""
+        self._what = self._detail = ""
         self._in_parts = False
 
     def observe(self, event: Event) -> None:
@@ -29,9 +29,9 @@ class Truncation:
         if event.HasField("request") or turn.purpose == "part":
             self._in_parts = turn.purpose == "part"
         elif self._in_parts and turn.finish_reason == "max_tokens":
-            self._what = "The result for a part of the input"
+            self._what, self._detail = "The result for a part of the input", turn.finish_detail
         elif event.finish.finish_reason == "max_tokens":
-            self._what = "The answer"
+            self._what, self._detail = "The answer", event.finish.finish_detail
 
     def warning(self, duty: Duty) -> str:
         if not self._what:
@@ -39,10 +39,10 @@ class Truncation:
         stream, segment = duty.place
         command = ["cortex", "think", "--day", duty.day, "--name", duty.talent.name]
         command += ["--segment", segment] * bool(segment) + ["--stream", stream] * bool(stream)
-        return (
-            f"{self._what} was cut at the token limit. Raise the talent's max_output_tokens, "
-            f"then run `{shlex.join(command)} --refresh`."
-        )
+        why = " at the token limit. Raise the talent's max_output_tokens"
+        if self._detail:
+            why = f", as {self._detail}. Give it a larger one"
+        return f"{self._what} was cut{why}, then run `{shlex.join(command)} --refresh`."
 
 
 class EarlierWork:

@@ -72,6 +72,8 @@ async def installed(target: Target) -> list[str]:
     """The chat models that run on that machine: those with tools first, then the newest."""
     try:
         listed = (await _ask(target, "/api/tags"))["models"] or ()
+        # Ollama's own order varies among models that were pulled in the same second.
+        listed = sorted(listed, key=lambda entry: str(entry.get("modified_at")), reverse=True)
         # A cloud model is listed like any other, but its prompts leave the machine.
         names = [entry["name"] for entry in listed if not entry.get("remote_host")]
     except WRONG_SHAPE as error:

@@ -10,7 +10,7 @@ from cortex.v1.runner_pb2 import Target
 from cortex_runner.wire.traits import Traits
 
 Json = dict[str, Any]
-WINDOW_FULL = "its context window is full"
+WINDOW_FULL = "the model's context window is full"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,13 @@ import { noteOf } from "./notes.js";
 import { ToolCalls } from "./tool-call.js";
 
 const LONG_TEXT = 1500;
-const PURPOSES = { "": "Prompt", steer: "Steering", repair: "Repair", summary: "Summary" };
+const PURPOSES = {
+  "": "Prompt",
+  steer: "Steering",
+  repair: "Repair",
+  reminder: "Reminder",
+  summary: "Summary",
+};
 const plain = (text) => h("p.verbatim", text);
 
 export class Timeline {
