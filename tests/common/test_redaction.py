@@ -40,6 +40,8 @@ def test_a_plain_word_is_a_secret_only_under_a_secret_name():
             "NOTES=/home/ada/My notes",
         ),
         *("DATA=~/journal/2026", "LANG=en_GB.UTF-8", "OWNER=Ada Park", "MAIL=ada@example.org"),
+        *("NOTES=Documents/notes", "JOURNAL=my-journal", "CITY=Düsseldorf", "TOKEN_BUDGET=2000"),
+        *("TO=Jane@Example.com", "AUTH_PROVIDER=google", "SORT_KEY=date"),
         *("AUTHOR=Ada Park", "KEYBOARD=dvorak", "AUTH_MODE=bearer", "API=https://example.org/v1"),
         *("GOOGLE_APPLICATION_CREDENTIALS=/etc/keys/a.json", "OPENAI_API_KEY=ollama"),
         *(
@@ -60,6 +62,12 @@ def test_what_cannot_be_a_secret_is_not_masked(setting):
         *("PIN=2000", "APIKEY=tulip", "DB_PASS=two words", "GITHUB_PAT=tulip", "PASSWORD=/x9"),
         *("DATABASE_URL=postgres://ada:tulip@db/notes", "FEED_URL=https://example.org/?k=tulip"),
         *("HOOK_URL=https://example.org/T0B1C2D3E4F5G6H7J8K9", "ANY=/aB3dE5gH7jK9mN1pQ2sT/x"),
+        *("DATABASE_URL=jdbc:sqlserver://db;user=sa;password=tulip", "DB_URI=app:tulip@tcp(db)/j"),
+        *(
+            "PASSWORD_ROOT=tulip",
+            "SEED_PHRASE=one two three",
+            "HA_URL=http://ha/api/webhook/-Xk3_9f",
+        ),
         "SESSION_NAME=123e4567-e89b-12d3-a456-426614174000",
     ],
 )

@@ -16,15 +16,20 @@ MIN_SECRET_LENGTH = 4
 # A value this short, or a number, is masked only where it stands alone: "2000" is not in "12000".
 _SHORT = 8
 _SECRET_NAME = re.compile(
-    r"KEYS?(?![A-Z])|TOKEN(?!S|I[SZ])|SECRET|PASS(W|PH|CODE|(?![A-Z]))|CREDENTIAL|COOKIE"
+    r"(?<!SORT_)(?<!PRIMARY_)KEYS?(?![A-Z])|TOKEN(?!S|I[SZ])|PASS(CODE|(?![A-Z]))|CREDENTIAL|COOKIE"
     r"|AUTH(?!OR(?!I[SZ]))|(?<![A-Z])(PIN|PAT|PWD?)(?![A-Z])",
     re.IGNORECASE,
 )
-# These say where a secret is or how it is used, whatever else the name holds.
+# These count whatever else the name holds.
+_SURE_NAME = re.compile(
+    r"PASSW|SECRET|PHRASE|MNEMONIC|WEBHOOK|(?<![A-Z])DSN(?![A-Z])", re.IGNORECASE
+)
+# These say where a secret is, or how it is used.
 _SETTING_NAME = re.compile(
     r"(^|[_-])(MAX|MIN|NUM|USE|ENABLE|DISABLE)[_-]|(^|[_-])(DIR|FOLDER|HOME|ROOT|PATH|FILE|HOST|PORT"
     r"|UR[LI]|USER(NAME)?|NAME|MODEL|REGION|(TIME)?ZONE|TZ|LANG|LOCALE|LEVEL|MODE|METHOD|TYPE|FORMAT"
-    r"|VERSION|LIMIT|COUNT|SIZE|TTL|TIMEOUT|SECONDS|ENABLED|PROJECT|REPO|BRANCH)$",
+    r"|VERSION|LIMIT|COUNT|SIZE|TTL|TIMEOUT|SECONDS|ENABLED"
+    r"|PROJECT|REPO|BRANCH|BUDGET|PROVIDER|SCOPES?)$",
     re.IGNORECASE,
 )
 # What people give a local server that wants no key.
@@ -33,16 +38,21 @@ _PLACEHOLDER = re.compile(
 )
 _PATH = re.compile(r"(~|\.{1,2}|[A-Za-z]:)?[/\\][^=+]*")
 _ORDINARY = re.compile(
-    r"""(?x) .{0,7} | [A-Za-z][a-z]{7,11} | -?[0-9]{1,9}(\.[0-9]+)? | [0-9]{4}-[0-9]{2}-[0-9]{2}
+    r"""(?x) .{0,7} | -?[0-9]{1,9}(\.[0-9]+)? | [0-9]{4}-[0-9]{2}-[0-9]{2}
+    | (?!.*[a-z][A-Z].*[a-z][A-Z])[^\W\d_]{8,16}        # a word
     | [^\W\d]+([ ,.'-]*\ [^\W\d]+)+\.?                # words
     | [A-Z][A-Za-z]+(/[A-Z][A-Za-z_+-]+[0-9]{0,2}){1,2} # a time zone
+    | [^\W\d_]+([-_.][^\W\d_]+|(/[^\W\d_]+)+/?)      # a name in two parts, or a folder
     | [a-z]{2}_[A-Z]{2}(\.[\w-]+)?                      # a locale
-    | ([\w.+-]+@)?([a-z0-9-]+\.)+([a-z]{2,}|[0-9]{1,3})(:[0-9]+)? | localhost:[0-9]+
+    | ([\w.+-]+@[\w-]+\.|[a-z0-9-]+\.)([a-z0-9-]+\.)*([a-z]{2,}|[0-9]{1,3})(:[0-9]+)?
+    | localhost:[0-9]+
     | [a-z][a-z0-9+]*://[^@?\#\s]*                      # an address with no password or query
     """
 )
 _URL_PASSWORD = re.compile(r"://[^/@\s]*:([^/@\s]+)@")
-_URL_SECRET = re.compile(r"://[^/\s]*@|://\S*\?")
+_HOLDS_SECRET = re.compile(
+    r"://[^/\s]*@|://\S*(\?|hooks?/)|\w:[^\s/@]+@|(password|pwd|secret|token|key) ?=", re.IGNORECASE
+)
 # A long stretch that mixes letters with digits, or changes case more often than words do.
 _RANDOM = re.compile(
     r"(?=[A-Za-z0-9]{16})([A-Za-z]*[0-9]+[A-Za-z]+[0-9]|([a-z]{0,3}[A-Z]){6})|[0-9a-f]{8}-[0-9a-f]{4}-"
@@ -62,11 +72,12 @@ def is_secret(name: str, value: str) -> bool:
     value = value.strip()
     if name.endswith("_BASE_URL") or _PLACEHOLDER.fullmatch(value):
         return False
-    if _RANDOM.search(value) or _URL_SECRET.search(value):
+    if _RANDOM.search(value) or _HOLDS_SECRET.search(value):
         return True
-    if _SETTING_NAME.search(name):
+    is_sure = _SURE_NAME.search(name)
+    if _SETTING_NAME.search(name) and not is_sure:
         return False
-    if _SECRET_NAME.search(name):
+    if is_sure or _SECRET_NAME.search(name):
         # A password may begin with a slash too.
         return not (_PATH.fullmatch(value) and value.count("/") > 1)
     return not (_PATH.fullmatch(value) or _ORDINARY.fullmatch(value))
