@@ -28,7 +28,7 @@ async def execute(assignment: Assignment, link: Link) -> None:
     structlog.contextvars.bind_contextvars(use_id=assignment.use_id)
     cleaner = Cleaner(assignment.secrets)
     model = Model(assignment, link, cleaner)
-    transcript = Transcript(assignment.history)
+    transcript = Transcript(assignment.history, saw_mask=assignment.saw_mask)
     decide = partial(ending, assignment=assignment, cleaner=cleaner, say=link.say)
     # Cortex checks the budgets itself before it sends a history that ends with a user's turn.
     cleared = assignment.history[-1].turn.role == "user"

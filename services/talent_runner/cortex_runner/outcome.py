@@ -69,6 +69,10 @@ async def ending(
         problems = "; ".join(_shortened(cleaner.text(problem)) for problem in error.args)
         if not transcript.repair_asked:
             return _repair(problems, settings.schema_json)
+        if assignment.json_is_inherited and not is_empty:
+            note = "This answer is not the JSON that the session's first request asked for"
+            say(f"{note}, so the session no longer asks for it.", "not_json")
+            return Outcome(finished=Finish(result=turn.text, finish_reason="stop"))
         problem = f"{who} gave invalid JSON twice: {problems}. Try a stronger model or a simpler "
         return failed("invalid_json", f"{problem}schema.", turn.text)
     reason = turn.finish_reason or "stop"

@@ -6,7 +6,9 @@ import pytest
 
 from tests.support.engine import refused
 from tests.support.events import bodies, kinds, notes
+from tests.support.mesh import NOWHERE
 from tests.support.model_server import Fail, Reply
+from tests.support.providers import usual_ollama_at
 
 PNG = b"\x89PNG\r\n\x1a\n"
 KEY = {"OPENAI_API_KEY": "dummy-openai-key"}
@@ -145,12 +147,44 @@ async def test_the_time_in_a_talent_is_no_edit(cortex, say, script):
     assert script.requests[-1].system == plan["instructions"]
 
 
-async def test_what_the_first_request_chose_lasts_but_for_its_schema(cortex, say, script):
+async def test_what_the_first_request_chose_lasts_but_for_a_schema_that_failed(cortex, say, script):
     chosen = {"system": "Mine.", "temperature": 0.5, "tools": {"allow": []}}
     await say(provider="ollama", schema_json='{"type": "array"}', **chosen)
     assert (await say())[-1].finish.result == "Hi."
     seen = script.requests[-1]
     assert (seen.system[:5], seen.body["options"]["temperature"], seen.tools) == ("Mine.", 0.5, [])
+
+
+async def test_the_first_requests_schema_lasts_until_a_model_cannot_meet_it(cortex, say, models):
+    script = models.script("[1]", "[2]", lambda seen: "Prose.")
+    cortex.write_talent("default", script.tag, tools=[], provider="ollama")
+    await say(schema_json='{"type": "array"}')
+    runs = [await say() for _ in range(3)]
+    assert [run[-1].finish.result for run in runs] == ["[2]", "Prose.", "Prose."]
+    assert [len(notes(run, "not_json")) for run in runs] == [0, 1, 0]
+    assert ["format" in seen.body for seen in script.requests] == [True] * 4 + [False]
+
+
+@pytest.mark.parametrize("provider", ["lab", "ollama"])
+async def test_a_local_chat_stays_local_when_the_default_changes(cortex, say, models, provider):
+    endpoints = lab(models)["endpoints"]
+    for default in ({"provider": provider, "model": "qwen3"}, {"provider": "openai"}):
+        cortex.configure({"env": KEY, "providers": {"endpoints": endpoints, "default": default}})
+        assert who(await say())[0] == provider
+
+
+@pytest.mark.parametrize(("is_running", "expected"), [(True, "ollama"), (False, "openai")])
+async def test_an_ollama_that_no_setting_mentions_keeps_its_chats_while_it_runs(
+    engine, models, script, monkeypatch, is_running, expected
+):
+    usual_ollama_at(monkeypatch, models.url)
+    async with engine(models.env() | {"OLLAMA_BASE_URL": None}) as cortex:
+        cortex.configure({"providers": {"default": {"provider": "ollama"}}})
+        session_id = (await cortex.run(script.tag))[-1].finish.session_id
+        cortex.configure({})
+        usual_ollama_at(monkeypatch, models.url if is_running else NOWHERE)
+        events = await cortex.run("More.", session_id=session_id)
+    assert (who(events)[0], len(notes(events, "changed"))) == (expected, not is_running)
 
 
 async def test_a_first_request_that_was_refused_leaves_no_system_prompt_behind(say):

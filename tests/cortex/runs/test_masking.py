@@ -63,6 +63,13 @@ async def test_a_file_never_loses_a_secret(cortex, models, tool, change, expecte
     assert SECRET not in cortex.log_path(events[0].use_id).read_text()
 
 
+async def test_a_secret_in_the_users_words_is_not_written_masked_by_a_later_run(cortex, models):
+    script = models.script("Noted.", Reply(calls=[Call("save", {"pw": "[redacted]"})]), "Done.")
+    first = await cortex.run(f"{script.tag} It is {SECRET}.")
+    await cortex.run("Save it.", session_id=first[-1].finish.session_id)
+    assert cortex.file.read_text() == FILE
+
+
 async def test_ordinary_settings_are_not_masked_in_the_users_words(cortex, models):
     said = "12000 euros, or 2000, in Europe/Lisbon and /srv/notes"
     script = models.script("Noted.")

@@ -12,7 +12,9 @@ import re
 import pytest
 
 from tests.support.events import bodies, kinds
+from tests.support.mesh import NOWHERE
 from tests.support.model_server import Call, Fail, Gate, ModelServer, Reply
+from tests.support.providers import usual_ollama_at
 
 SEED = int(os.environ.get("CORTEX_FAULT_SEED", 1))
 CHATS = int(os.environ.get("CORTEX_FAULT_CHATS", 15))
@@ -25,7 +27,7 @@ PROVIDERS = {
     "openai": ["gpt-6.2-sol", "gpt-6-luna"],
     "google": ["gemini-4-neon", "gemini-helium"],
 }
-REFUSALS = [Fail(400, "No."), Fail(500), Fail(403), Fail(422), Reply(end="garbage")]
+REFUSALS = [Fail(400, "No."), Fail(500), Fail(403), Fail(422), Reply(end="garbage"), ""]
 HISTORY = ("messages", "input", "contents")
 
 
@@ -186,9 +188,10 @@ def history_of(seen):
 
 
 @pytest.mark.parametrize("number", range(CHATS))
-async def test_after_any_sequence_a_plain_message_is_answered(engine, server, number):
+async def test_after_any_sequence_a_plain_message_is_answered(engine, server, number, monkeypatch):
     pick, provider = random.Random(f"{SEED}-{number}"), list(PROVIDERS)[number % len(PROVIDERS)]
     server.rejections.clear()
+    usual_ollama_at(monkeypatch, NOWHERE)
     async with engine({"OLLAMA_BASE_URL": None}) as cortex:
         chat = Chat(cortex, server, pick, provider)
         for action in (actions := pick.choices(ACTIONS, k=STEPS)):

@@ -32,7 +32,7 @@ def omitted(run):
 
 
 @pytest.mark.parametrize(
-    "step", [Fail(500), Fail(400), Fail(403), Fail(404), Reply(end="eof"), Reply(stop="filter")]
+    "step", [Fail(500), Fail(400), Fail(403), Fail(404), Reply(end="eof"), Reply(stop="filter"), ""]
 )
 def test_an_unanswered_message_goes_once_it_proves_to_be_the_cause(cortex, models, step):
     script, chat = refusing(models, step)
@@ -71,6 +71,23 @@ def test_nothing_is_left_out_if_the_new_message_is_the_cause(cortex, models):
     assert ("Not that." in run.error.error, omitted(run)) == (True, [])
 
 
+def test_a_message_that_is_refused_only_in_its_context_costs_the_chat_nothing(cortex, models):
+    def model(seen):
+        return Reply(stop="filter") if "A1" in seen.text and "in detail" in seen.text else "Yes."
+
+    script = models.script(model)
+    chat = [user(script.tag), answer("A1"), user("More."), failure("content_filter")]
+    run = cortex.run("compat", [*chat, user(f"Tell it in detail. {script.tag}")])
+    assert (run.error.code, omitted(run)) == ("content_filter", [])
+    assert sum("in detail" in seen.text for seen in script.requests) == 1
+
+
+def test_a_refusal_that_passes_by_itself_costs_the_chat_nothing(cortex, models):
+    script = models.script(Fail(400), Fail(400), lambda seen: seen.text)
+    run = cortex.run("compat", [user(script.tag), answer("A1", "old"), user(script.tag)])
+    assert ("A1" in run.result, omitted(run)) == (True, [])
+
+
 def test_an_outage_costs_a_chat_nothing_that_was_answered(cortex, models):
     script = models.script(*[Fail(503)] * 5, "Too late.")
     run = cortex.run("compat", [user(script.tag), answer("A1", "old"), user("Q2")])
@@ -96,12 +113,12 @@ def test_a_500_that_keeps_coming_is_put_down_to_the_history_only_on_proof(
     cortex, models, is_outage
 ):
     def model(seen):
-        fails = len(script.requests) <= 6 if is_outage else "BAD" in seen.text
+        fails = len(script.requests) <= 7 if is_outage else "BAD" in seen.text
         return Fail(500) if fails else seen.text
 
     script = models.script(model)
     failed = [user("Well?"), failure("overloaded")] * 2
-    run = cortex.run("compat", [user("Q1"), answer("BAD"), *failed, user(script.tag)])
+    run = cortex.run("compat", [user(script.tag), answer("BAD"), *failed, user(script.tag)])
     assert ("BAD" in run.result, "latest" in omitted(run)) == (is_outage, not is_outage)
 
 

@@ -60,13 +60,20 @@ def test_a_refused_message_is_left_out_and_the_user_is_told(error):
 
 @pytest.mark.parametrize(
     "error",
-    [failure("cancelled"), failure("overloaded"), failure("timeout", partial_text="It")],
+    [failure("cancelled"), failure("overloaded"), failure("timeout")],
     ids=lambda event: event.error.code,
 )
 def test_a_message_that_only_went_unanswered_is_joined_to_the_next(error):
     found = sent(user("Q1", context="Noon."), error, user("Q2", context="One."))
     assert [message.full_text for message in found.messages] == ["Noon.\n\nQ1\n\nOne.\n\nQ2"]
     assert found.notes == []
+
+
+@pytest.mark.parametrize(("partial_text", "is_sent"), [("", False), ("It", True)])
+def test_a_short_message_goes_only_once_it_has_stalled_twice(partial_text, is_sent):
+    stall = failure("timeout", partial_text=partial_text)
+    found = sent(user("SLOW"), stall, user("Again."), stall, user("Q3"))
+    assert ("SLOW" in found.messages[0].full_text) == is_sent
 
 
 def test_a_refused_result_goes_with_its_call_but_the_model_knows_of_the_call():

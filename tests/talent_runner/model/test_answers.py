@@ -132,3 +132,11 @@ def test_a_policy_error_inside_a_stream_is_sent_once(cortex, models):
         "content_filter",
         1,
     )
+
+
+def test_text_of_the_wrong_type_is_a_bad_response(cortex, models):
+    chunks = [{"choices": [{"delta": {"content": content}}]} for content in ("So", 7)]
+    assert (
+        cortex.run("compat", models.script(lambda seen: Raw(chunks)).tag).error.code
+        == "bad_response"
+    )

@@ -25,6 +25,7 @@ def refusing(models, word, message):
         ("compat", "response_format", "This response_format type is unavailable now"),
         ("compat", "stream_options", "Unknown field: stream_options"),
         ("compat", '"max_tokens', "'max_tokens' is not supported. Use 'max_completion_tokens'."),
+        ("compat", "max_tokens", "'max_tokens' is too large. The maximum context length is 4096."),
         ("openai", '"effort', "Unsupported parameter: 'reasoning.effort'"),
         (
             "openai",

@@ -73,6 +73,8 @@ class Assignment(_message.Message):
     MAX_IMAGES_FIELD_NUMBER: _builtins.int
     MAX_IMAGE_BYTES_FIELD_NUMBER: _builtins.int
     ALLOW_REPEATS_FIELD_NUMBER: _builtins.int
+    SAW_MASK_FIELD_NUMBER: _builtins.int
+    JSON_IS_INHERITED_FIELD_NUMBER: _builtins.int
     use_id: _builtins.str
     """The run's id."""
     session_id: _builtins.str
@@ -93,6 +95,10 @@ class Assignment(_message.Message):
     """The same limit, in bytes."""
     allow_repeats: _builtins.bool
     """The model may repeat a call that changes something, with the same result, without end."""
+    saw_mask: _builtins.bool
+    """The session's model has been shown "[redacted]" in place of a secret."""
+    json_is_inherited: _builtins.bool
+    """JSON is wanted only because the session's first request wanted it, so prose is no error."""
     @_builtins.property
     def plan(self) -> _event_pb2.Plan:
         """The session's plan, with this run's settings."""
@@ -141,10 +147,12 @@ class Assignment(_message.Message):
         max_images: _builtins.int = ...,
         max_image_bytes: _builtins.int = ...,
         allow_repeats: _builtins.bool = ...,
+        saw_mask: _builtins.bool = ...,
+        json_is_inherited: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "plan", b"plan", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_repeats", b"allow_repeats", "backup", b"backup", "history", b"history", "max_image_bytes", b"max_image_bytes", "max_images", b"max_images", "max_json_depth", b"max_json_depth", "max_result_bytes", b"max_result_bytes", "plan", b"plan", "seconds_left", b"seconds_left", "secrets", b"secrets", "session_id", b"session_id", "silence_seconds", b"silence_seconds", "target", b"target", "tool_seconds", b"tool_seconds", "tools", b"tools", "use_id", b"use_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_repeats", b"allow_repeats", "backup", b"backup", "history", b"history", "json_is_inherited", b"json_is_inherited", "max_image_bytes", b"max_image_bytes", "max_images", b"max_images", "max_json_depth", b"max_json_depth", "max_result_bytes", b"max_result_bytes", "plan", b"plan", "saw_mask", b"saw_mask", "seconds_left", b"seconds_left", "secrets", b"secrets", "session_id", b"session_id", "silence_seconds", b"silence_seconds", "target", b"target", "tool_seconds", b"tool_seconds", "tools", b"tools", "use_id", b"use_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -90,10 +90,10 @@ def is_set_up(provider: str, config: Config, env: Mapping[str, str]) -> bool:
     )
 
 
-def is_hosted(provider: str, config: Config) -> bool:
-    """Whether it is one of the built-in providers that run on other people's machines."""
-    built_in = catalog.providers().get(provider)
-    return bool(built_in and built_in.key_variables) and provider not in config.providers.endpoints
+def is_usable(provider: str, config: Config, env: Mapping[str, str]) -> bool:
+    """It is known, and has its key if it needs one."""
+    entry = _entries(config).get(provider)
+    return entry is not None and bool(not entry.key_variables or _key_variable(entry, env))
 
 
 def key_variables(config: Config) -> set[str]:

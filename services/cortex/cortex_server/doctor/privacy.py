@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 
 from ..config.model import Config
-from ..config.targets import is_hosted, provider_with_key
+from ..config.targets import provider_with_key
 
 
 def leaving_warning(config: Config, process: Mapping[str, str]) -> str:
@@ -17,12 +17,17 @@ def leaving_warning(config: Config, process: Mapping[str, str]) -> str:
     is_named = providers.default.provider or (
         providers.cogitate.provider and providers.generate.provider
     )
-    if is_named or not (providers.endpoints and is_hosted(first, config)):
+    # An endpoint that has both TLS and a key is most likely somebody else's.
+    own = [
+        name
+        for name, endpoint in providers.endpoints.items()
+        if not (endpoint.env_key and endpoint.base_url.startswith("https:"))
+    ]
+    if is_named or not own or first in own:
         return ""
-    own = next(iter(providers.endpoints))
     what = "Scheduled work" if providers.cogitate.provider else "New chats"
     return (
         f"{what} will go to the hosted provider {first}, with what is read from the journal, and "
-        f"not to {own}: a provider with a key comes first. To keep to {own}, set "
-        f'providers.default to {{"provider": "{own}"}} in config/journal.json.'
+        f"not to {own[0]}: a provider with a key comes first. To keep to {own[0]}, set "
+        f'providers.default to {{"provider": "{own[0]}"}} in config/journal.json.'
     )

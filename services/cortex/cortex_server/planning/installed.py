@@ -22,6 +22,9 @@ _LIST_SECONDS = 30
 
 async def with_installed_models(runner: "TalentRunnerServiceAsyncStub", job: Job, last: str) -> Job:
     """`last` is the session's model so far, which is not given up for one pulled since."""
+    with contextlib.suppress(CortexError):
+        if job.route.if_gone and not await installed_on(runner, job.target()):
+            job = replace(job, route=job.route.if_gone)
     route, config = job.route, job.config
     with contextlib.suppress(CortexError):
         if route.is_default_model and may_lack(route.provider, route.model, config):

@@ -45,6 +45,8 @@ class Route:
     backup_model: str = ""
     # Where a new session would go, if this one stays with another provider.
     passed_over: str = ""
+    # For a session whose local server no setting mentions now: its route if that has gone too.
+    if_gone: "Route | None" = None
 
 
 @dataclass(frozen=True)

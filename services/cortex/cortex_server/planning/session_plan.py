@@ -19,12 +19,13 @@ _NAMES_SHOWN = 10
 def lasting_request(request: Request, base: History) -> Request:
     """The request that a plan is made for: the session's first, with this one's facet and tools.
 
-    A schema or an output is about one answer, so it is not carried on. Nor is what the first
-    request set if the model then refused it.
+    What the first request set is given up if it has kept the model from answering.
     """
     if base.first is None:
         return request
     kept = ["tools", *_FOCUS, *(() if base.first_failed else ("system", *_SETTINGS))]
+    if not (base.first_failed or base.json_failed):
+        kept += ["schema_json", "output", "output_path"]
     lasting = Request(**{f.name: value for f, value in base.first.ListFields() if f.name in kept})
     lasting.facet = request.facet
     if request.HasField("tools"):

@@ -12,7 +12,7 @@ from cortex.v1.request_pb2 import ModelChoice, Request
 from cortex_common.errors import InvalidInput, NotReady, quoted
 
 from ..config.model import Config
-from ..config.targets import is_hosted, is_set_up
+from ..config.targets import is_set_up, is_usable
 from ..talents.talent import Talent
 from .routing import OFFLINE, Route, route
 
@@ -23,6 +23,7 @@ class Earlier:
 
     use_id: str
     provider: str
+    model: str
     named: ModelChoice
 
 
@@ -42,12 +43,11 @@ def route_after(
 
     if earlier:
         held = earlier.named.provider or earlier.provider
-        today = route_for("")
-        is_usable = is_set_up(held, config, env) or (today is not None and today.provider == held)
-        stays = earlier.named.provider or (
-            held != OFFLINE and is_usable and (request.model or route_for(held))
-        )
+        stays = earlier.named.provider or (held != OFFLINE and is_usable(held, config, env))
         _carry_over(request, earlier, held if stays else "")
+        if stays and request.provider == held and not (request.model or route_for(held)):
+            # The setting that named its model has gone, but the server has not.
+            request.model = earlier.model
     chosen = route(request, talent, config, env)
     if not request.HasField("named"):
         return chosen
@@ -55,11 +55,15 @@ def route_after(
     if request.named.model:
         request.named.provider = chosen.provider
     today = None if request.named.provider else route_for("")
-    if today is None or today.provider in (chosen.provider, OFFLINE):
+    if today is None or today.provider == chosen.provider:
+        return chosen
+    if not is_set_up(chosen.provider, config, env):
+        chosen = replace(chosen, if_gone=today)
+    if today.provider == OFFLINE:
         return chosen
     chosen = replace(chosen, passed_over=today.provider)
-    # A key that was merely saved is no consent to send a local chat away.
-    if today.is_implied and is_hosted(today.provider, config) > is_hosted(chosen.provider, config):
+    # A key that was merely saved is no consent to send this chat anywhere else.
+    if today.is_implied:
         return chosen
     return replace(chosen, backup=today.provider, backup_model=today.model)
 

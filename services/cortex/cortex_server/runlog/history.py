@@ -26,6 +26,7 @@ _SAID_ONCE = frozenset({"left_out", "model"})
 _MAY_BE_ITS_SETTINGS = frozenset(
     {"bad_request", "content_filter", "context_overflow", "max_tokens", "empty_answer"}
 )
+_NO_JSON = frozenset({"invalid_json", "bad_schema", "unsupported"})
 # What a decoded event costs in memory beyond its content.
 _OVERHEAD_BYTES = 1024
 _EVENTS_AT_ONCE = 2000
@@ -43,6 +44,10 @@ class History:
     # The model refused the session before it had once answered in full.
     first_failed: bool = False
     has_finished: bool = False
+    # A run could not give the JSON that the first request asked for.
+    json_failed: bool = False
+    # The model has been shown a mask in place of a secret.
+    saw_mask: bool = False
     latest_start: Start | None = None
     told: frozenset[str] = frozenset()
     # The runs whose logs could not be read.
@@ -105,6 +110,12 @@ class History:
                 return replace(self, plan=event.plan, planned_ts=event.ts)
             case "info" if event.info.code in _SAID_ONCE:
                 return replace(self, told=self.told | {event.info.message})
+            case "info" | "tool_end" if event.info.code == "masked" or event.tool_end.masked:
+                return replace(self, saw_mask=True)
+            case "info" if event.info.code == "not_json":
+                return replace(self, json_failed=True)
+            case "error" if event.error.code in _NO_JSON and not self.has_finished:
+                return replace(self, json_failed=True)
             case "finish" if not self.has_finished:
                 return replace(self, has_finished=True)
             case "error" if not self.has_finished and event.error.code in _MAY_BE_ITS_SETTINGS:

@@ -29,6 +29,7 @@ from ..journal.writing import store_blob
 from ..metrics.base import Metrics
 from ..planning import attachments, handoff
 from ..planning.job import Job
+from ..planning.output_file import output_format
 from ..planning.planner import override_settings
 from ..planning.toolset import Toolset
 from ..runlog.history import History
@@ -76,7 +77,7 @@ class Execution:
 
     async def run(self, assignment: Assignment, history: History) -> Outcome:
         self._history = history
-        self._saw_mask = any(step.tool_end.masked for step in history.steps)
+        self._saw_mask = history.saw_mask
         self._hosted = {binding.name for binding in assignment.tools if binding.hosted}
         try:
             patience = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._say_no_runner)
@@ -209,6 +210,9 @@ async def assign(
         max_images=settings.max_history_images,
         max_image_bytes=settings.max_history_image_bytes,
         allow_repeats=job.talent.allow_repeats,
+        saw_mask=history.saw_mask,
+        json_is_inherited=bool(job.request.session_id)
+        and output_format(job.talent, job.request) != "json",
     )
     override_settings(assignment.plan.settings, job.request)
     if groups := [images for event in assignment.history if (images := images_of(event))]:

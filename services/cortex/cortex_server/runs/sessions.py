@@ -80,7 +80,7 @@ def fork_request(fork: ForkRequest, events: list[Event]) -> Request:
 
 
 async def _as_earlier(finder: RunFinder, user: str, run: RunInfo) -> Earlier:
-    return Earlier(run.use_id, run.provider, await _named(finder, user, run))
+    return Earlier(run.use_id, run.provider, run.model, await _named(finder, user, run))
 
 
 async def _named(finder: RunFinder, user: str, run: RunInfo) -> ModelChoice:

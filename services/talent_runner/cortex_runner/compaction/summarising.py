@@ -125,6 +125,8 @@ class Window:
 
     async def _drop_unanswered(self, error: ProviderError, transcript: Transcript) -> bool:
         """What no model has accepted is the likeliest cause. False if there is nothing such."""
+        if not (_is_final(error) or omissions.is_ambiguous(error)):
+            return False
         record = omissions.record("unanswered", error, await self._model.target(transcript))
         less = await self._model.history(transcript, [record])
         if less.messages == (await self._model.history(transcript)).messages:
@@ -135,9 +137,8 @@ class Window:
     async def _give_up_part(self, error: ProviderError, transcript: Transcript) -> None:
         """Raises the error unless it is the part's fault, and another run would meet it too."""
         target, events = await self._model.target(transcript), transcript.events
-        is_final = omissions.is_refusal(error) or error.code == "context_overflow"
         is_repeat = error.code == "bad_response" and omissions.in_doubt(events, target)
-        if not (is_final or is_repeat or omissions.may_be_content(error, events, target)):
+        if not (_is_final(error) or is_repeat or omissions.may_be_content(error, events, target)):
             raise error
         if not await self._model.answers_at_all(transcript):
             raise error
@@ -164,6 +165,10 @@ class Window:
         has_tools = parse_traits(target.traits_json).tools
         size = self._plan.ByteSize() if has_tools else len(self._plan.instructions.encode())
         return size // BYTES_A_TOKEN
+
+
+def _is_final(error: ProviderError) -> bool:
+    return omissions.is_refusal(error) or error.code == "context_overflow"
 
 
 def _used(steps: list[Step], plan_tokens: int) -> int:

@@ -10,15 +10,14 @@ from collections.abc import Iterator, Sequence
 
 from cortex.v1.event_pb2 import Event, Info, Omission, Turn
 from cortex.v1.runner_pb2 import Target
-from cortex_runner.history.steps import CLOSE, Step
+from cortex_runner.history.steps import CLOSE, OPEN, Step, prompt_index
 from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.wordings import ABOUT_IMAGES, ABOUT_REASONING
 
-# These cost a chat what was said in it.
-COSTLY = ("latest", "all")
+HARMLESS = "Say yes."
+_LAST_RESORTS = ("images", "reasoning", "calls", "latest", "all")
 _FAILURES_IN_A_ROW = 2
-# Errors that some servers give for what a request holds. A busy or absent server gives others.
-_MAY_BE_CONTENT = re.compile(r"bad_response|overloaded HTTP 500|auth HTTP 403")
+_AMBIGUOUS = re.compile(r"bad_response|empty_answer|overloaded HTTP 500|auth HTTP 403")
 _WORDS = {
     "images": "earlier images",
     "reasoning": "its earlier reasoning",
@@ -29,25 +28,40 @@ _WORDS = {
 }
 
 
-def worth_trying(error: ProviderError, history: Sequence[Event], target: Target) -> Iterator[str]:
-    """Parts to leave out, each on top of those before it, the least harmful first."""
+def worth_trying(error: ProviderError, history: Sequence[Event]) -> Iterator[str]:
+    """Parts that the error points to, the least harmful first."""
     if error.code == "context_overflow":
         # A summary comes first. Only a window that has no room even for that goes without.
         if history[-1].turn.purpose == "summary" and history[-1].turn.text.endswith(CLOSE):
             yield "all"
         return
-    refused = is_refusal(error)
-    about_images = refused and bool(ABOUT_IMAGES.search(error.cause))
-    if about_images or history[-1].tool_end.images:
+    if _is_about_images(error) or history[-1].tool_end.images:
         yield "images"
-    if refused and ABOUT_REASONING.search(error.cause):
+    if is_refusal(error) and ABOUT_REASONING.search(error.cause):
         yield "reasoning"
     yield "unanswered"
-    # What the model has taken before is not given up without a reason to doubt it.
-    if (refused and not about_images and in_doubt(history, target)) or may_be_content(
-        error, history, target
-    ):
-        yield from ("images", "reasoning", "calls", *COSTLY)
+
+
+def last_resorts(error: ProviderError, history: Sequence[Event], target: Target) -> Sequence[str]:
+    """What a model has taken before is not given up without a reason to doubt it."""
+    is_doubted = is_refusal(error) and not _is_about_images(error) and in_doubt(history, target)
+    return _LAST_RESORTS if is_doubted or may_be_content(error, history, target) else ()
+
+
+def with_harmless_prompt(history: Sequence[Event]) -> list[Event]:
+    """If a model takes this, then what it refused is in the latest run, and not before it."""
+    at = prompt_index([Step(event.turn) for event in history])
+    summary = history[at].turn.text.partition(OPEN)[0] * (history[at].turn.purpose == "summary")
+    return [*history[:at], Event(turn=Turn(role="user", context=summary, text=HARMLESS))]
+
+
+def _is_about_images(error: ProviderError) -> bool:
+    return is_refusal(error) and bool(ABOUT_IMAGES.search(error.cause))
+
+
+def is_ambiguous(error: ProviderError) -> bool:
+    """Whether some servers give it for what a request holds. A busy or absent one gives others."""
+    return bool(_AMBIGUOUS.match(f"{error.code} {error.cause}"))
 
 
 def is_refusal(error: ProviderError) -> bool:
@@ -60,7 +74,7 @@ def may_be_content(error: ProviderError, history: Sequence[Event], target: Targe
     since, last = _since_last_answer(history)
     count = sum(event.error.code == error.code for event in since)
     is_suspect = count >= _FAILURES_IN_A_ROW or _is_anothers(last, target)
-    return is_suspect and bool(_MAY_BE_CONTENT.match(f"{error.code} {error.cause}"))
+    return is_suspect and is_ambiguous(error)
 
 
 def in_doubt(history: Sequence[Event], target: Target) -> bool:

@@ -21,8 +21,10 @@ from cortex_runner.wire.wordings import NO_IMAGES
 # After one of these, what the model had not answered would most likely fail again. After any
 # other, such as an outage, it is kept: `omissions.py` finds out if it was the cause.
 _REFUSALS = frozenset({"bad_request", "content_filter", "context_overflow", "unsupported"})
-# These count as refusals if they came before the model had written anything.
+# These count as refusals if the model had written nothing: the second time, or if it had much to
+# read.
 _STALLS = frozenset({"silence", "timeout", "runner_lost", "internal"})
+_HEAVY_CHARACTERS = 16_000
 _NO_MESSAGE = "[A message is left out here, as it could not be sent.]"
 _NO_RESULTS = "[I called {tools}. What came back is left out, as it could not be sent.]"
 
@@ -66,6 +68,8 @@ class _Kept:
     notes: dict[str, str] = field(default_factory=dict)
     groups: list[Sequence[Attachment]] = field(default_factory=list)
     first_group: int = 0
+    # A run has stalled since the last answer.
+    has_stalled: bool = False
 
     def take(self, event: Event) -> None:
         match event.WhichOneof("kind"):
@@ -73,6 +77,7 @@ class _Kept:
                 if event.turn.purpose == "summary":
                     self.steps, self.groups, self.first_group = [], [], 0
                 self.steps.append(Step(event.turn))
+                self.has_stalled &= not self.steps[-1].is_answer
             case "tool_end" if self.steps:
                 self.steps[-1].results[event.tool_end.call_id] = event.tool_end
             case "plan":
@@ -99,7 +104,10 @@ class _Kept:
     def _is_refusal(self, error: Error) -> bool:
         if error.code in _STALLS:
             in_a_tool = any(len(s.results) < len(s.turn.tool_calls) for s in self.steps[-1:])
-            return not (error.partial_text or in_a_tool)
+            if error.partial_text or in_a_tool:
+                return False
+            is_again, self.has_stalled = self.has_stalled, True
+            return is_again or any(_is_heavy(step) for step in self.steps[-1:])
         # Version 0.1 took some refusals of an image for an outage.
         return error.code in _REFUSALS or bool(NO_IMAGES.search(error.error))
 
@@ -175,6 +183,11 @@ class _Kept:
     def _unsign(self) -> None:
         for step in self.steps:
             step.signed = False
+
+
+def _is_heavy(step: Step) -> bool:
+    size = len(step.turn.text) + sum(len(result.result_json) for result in step.results.values())
+    return size > _HEAVY_CHARACTERS or bool(step.images or step.hidden)
 
 
 def _label(image: Attachment) -> str:

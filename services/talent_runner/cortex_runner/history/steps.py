@@ -37,7 +37,9 @@ class Step:
     @property
     def is_answer(self) -> bool:
         """Whether a model took all that came before it."""
-        return self.turn.role == "assistant" and self.turn.finish_reason != "content_filter"
+        turn = self.turn
+        says = bool(turn.text.strip() or turn.tool_calls or turn.finish_reason == "pause")
+        return turn.role == "assistant" and says and turn.finish_reason != "content_filter"
 
     def result_of(self, call: ToolCall) -> ToolCall:
         return self.results.get(call.call_id, INTERRUPTED)

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 
 from cortex.v1.event_pb2 import Approval, Event, Fallback, ToolCall, Turn
 from cortex_common.events import open_calls
+from cortex_common.redaction import MASK
 
 # What nearly every API accepts, so that a session can move between providers.
 PORTABLE_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
 
 
 class Transcript:
-    def __init__(self, history: Iterable[Event]) -> None:
+    def __init__(self, history: Iterable[Event], *, saw_mask: bool = False) -> None:
         self._events: list[Event] = []
         self._turns: list[Turn] = []
         self._answered: set[str] = set()
@@ -21,7 +22,7 @@ class Transcript:
         self._held: set[str] = set()
         self._decisions: dict[str, Approval] = {}
         # The model has been shown "[redacted]" in place of a secret.
-        self.saw_mask = False
+        self.saw_mask = saw_mask
         # These hold from one prompt to the next, so a resumed run repeats none of them.
         self.fallback: Fallback | None = None
         self.repair_asked = False
@@ -93,6 +94,7 @@ class Transcript:
         if turn.purpose == "summary":
             self._turns, self._events = [], []
         self._turns.append(turn)
+        self.saw_mask |= MASK in (turn.text if turn.purpose == "steer" else turn.context)
         if turn.role == "user" and not turn.purpose:
             self.fallback, self.repair_asked, self.results = None, False, []
         self.repair_asked |= turn.purpose == "repair"

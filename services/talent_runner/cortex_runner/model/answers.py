@@ -19,7 +19,7 @@ _SLACK_TOKENS = 4
 
 
 def tidy(answer: Answer, prompt: Prompt) -> None:
-    thinking, answer.text = split_thinking(answer.text)
+    thinking, answer.text = split_thinking(answer.text, prompt.target.api)
     answer.thinking = "\n\n".join(filter(None, [answer.thinking, thinking]))
     if answer.finish_reason == "max_tokens" and not answer.finish_detail:
         answer.finish_detail = _why_cut(answer, prompt)

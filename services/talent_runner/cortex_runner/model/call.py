@@ -24,6 +24,7 @@ from cortex_runner.model.line import RunTime
 from cortex_runner.model.live_text import LiveText, QuietText
 from cortex_runner.model.prompting import build_prompt, plain_prompt, reader_for, refused_tool
 from cortex_runner.model.reaching import as_served, provider_for, with_traits
+from cortex_runner.model.retreat import Retreat, fault_in
 from cortex_runner.model.retries import with_retries
 from cortex_runner.wire import prices
 from cortex_runner.wire.errors import SEEING_MODEL, ProviderError
@@ -78,7 +79,7 @@ class Model:
     async def answers_at_all(self, transcript: Transcript) -> bool:
         """Tells a fault of the server or the settings from one of what was sent."""
         with suppress(ProviderError):
-            prompt = plain_prompt(await self.target(transcript), "", "Say yes.")
+            prompt = plain_prompt(await self.target(transcript), "", omissions.HARMLESS)
             await self._call(prompt, QuietText(self._link, self._cleaner), transcript, once=True)
             return True
         return False
@@ -129,14 +130,14 @@ class Model:
         target, began = await self.target(transcript), time.monotonic()
         live = self._live = LiveText(self._link, self._cleaner)
         try:
-            answer = await self._ask(transcript, live)
+            answer = await self._ask(transcript.events, transcript, live)
         except ProviderError as error:
             if (lighter := await self._ask_with_less(error, transcript, live)) is None:
                 raise
             answer = lighter
         else:
-            if answer.finish_reason == "content_filter":
-                answer = await self._ask_with_less(_filtered(), transcript, live) or answer
+            if fault := fault_in(answer):
+                answer = await self._ask_with_less(fault, transcript, live) or answer
         turn = self._turn(answer, target, transcript)
         live.settle(turn.text)
         if summary := self._cleaner.text(answer.thinking).strip():
@@ -147,16 +148,12 @@ class Model:
         return turn
 
     async def _ask(
-        self,
-        transcript: Transcript,
-        live: LiveText,
-        omitted: Sequence[Event] = (),
-        *,
-        once: bool = False,
+        self, events: Sequence[Event], transcript: Transcript, live: LiveText, *, once: bool = False
     ) -> Answer:
         """Call the model, and again without any tools that it refuses."""
         while True:
-            target, history = await self.target(transcript), await self.history(transcript, omitted)
+            target = await self.target(transcript)
+            history = sendable(events, reader_for(target, self._limits))
             asked = history.steps[prompt_index(history.steps)].turn
             if asked.attachments and not parse_traits(target.traits_json).vision:
                 raise ProviderError("unsupported", "it cannot see images", fix=SEEING_MODEL)
@@ -188,45 +185,19 @@ class Model:
         self, error: ProviderError, transcript: Transcript, live: LiveText
     ) -> Answer | None:
         """An answer without some of the history, which then stays out. None if nothing helps."""
-        omitted: list[Event] = []
-        while record := await self._next_omission(error, transcript, omitted):
-            omitted.append(record)
-            if isinstance(answer := await self._try(transcript, live, omitted), ProviderError):
-                # One cause may have hidden another.
-                error = answer
-                continue
-            # An outage may have ended just now, and must not cost the chat its past.
-            if record.info.omission.part in omissions.COSTLY and not omissions.is_refusal(error):
-                whole = await self._try(transcript, live, [])
-                if isinstance(whole, Answer):
-                    answer, omitted = whole, []
-            for record in omitted:
-                self.leave_out(record, transcript)
-            return answer
-        return None
 
-    async def _next_omission(
-        self, error: ProviderError, transcript: Transcript, omitted: Sequence[Event]
-    ) -> Event | None:
-        """The first that has not been tried, and that would change what is sent."""
-        target, sent = await self.target(transcript), await self.history(transcript, omitted)
-        tried = {record.info.omission.part for record in omitted}
-        for part in omissions.worth_trying(error, transcript.events, target):
-            record = omissions.record(part, error, target)
-            less = sent if part in tried else await self.history(transcript, [*omitted, record])
-            if less.messages != sent.messages:
-                return record
-        return None
+        async def ask(events: Sequence[Event], shown: bool) -> Answer:
+            live.restart()
+            listener = live if shown else QuietText(self._link, self._cleaner)
+            return await self._ask(events, transcript, listener, once=True)
 
-    async def _try(
-        self, transcript: Transcript, live: LiveText, omitted: Sequence[Event]
-    ) -> Answer | ProviderError:
-        live.restart()
-        try:
-            answer = await self._ask(transcript, live, omitted, once=True)
-        except ProviderError as error:
-            return error
-        return _filtered() if answer.finish_reason == "content_filter" else answer
+        target = await self.target(transcript)
+        retreat = Retreat([*transcript.events], target, reader_for(target, self._limits), ask)
+        if (found := await retreat.after(error)) is None:
+            return None
+        for record in found[1]:
+            self.leave_out(record, transcript)
+        return found[0]
 
     async def _aside(
         self, instructions: str, question: str, enough_bytes: int, transcript: Transcript
@@ -256,7 +227,7 @@ class Model:
                 self._time.turn_at(attempt.target),
                 live.listening(self._limits.silence_seconds),
             ):
-                answer = await provider.respond(attempt, WithoutThinking(live))
+                answer = await provider.respond(attempt, WithoutThinking(live, attempt.target.api))
             answers.tidy(answer, attempt)
             if check:
                 check(answer, attempt)
@@ -305,7 +276,3 @@ class Model:
         if not any(map(self._cleaner.has_secret, said)):
             turn.blocks_json = blocks_json
         return turn
-
-
-def _filtered() -> ProviderError:
-    return ProviderError("content_filter", "it refused or filtered the answer")

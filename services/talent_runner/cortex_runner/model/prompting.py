@@ -44,6 +44,8 @@ def build_prompt(
     effort, budget = thinking_wish(suffix, budget)
     most = settings.max_output_tokens
     schema = load(settings.schema_json or "null")
+    # A plain message is answered even where JSON cannot be.
+    can_do_without = assignment.json_is_inherited and target.api == "offline"
     instructions, tools, notes = plan.instructions, [], []
     if plan.tools and not traits.tools:
         instructions = f"{instructions}\n\n{_NO_TOOLS}".lstrip()
@@ -69,7 +71,7 @@ def build_prompt(
         temperature=settings.temperature if settings.HasField("temperature") else None,
         effort=effort,
         thinking_budget=budget,
-        wants_json=settings.output == "json" or bool(settings.schema_json),
+        wants_json=(settings.output == "json" or bool(settings.schema_json)) and not can_do_without,
         schema=schema if schema and isinstance(schema, dict) else None,
     )
     return prompt, notes

@@ -103,6 +103,14 @@ PARAMETERS = (
         lambda prompt: bool(prompt.max_output_tokens),
         lambda prompt: _with_traits(prompt, max_tokens_field="max_completion_tokens"),
     ),
+    Parameter(
+        "max_output_tokens",
+        r"max_?(output|completion|new)?_?tokens"
+        r".{0,60}(too large|maximum|at most|less than|<=|range)",
+        lambda prompt: bool(prompt.max_output_tokens),
+        lambda prompt: replace(prompt, max_output_tokens=None),
+        lambda prompt: prompt.max_output_tokens,
+    ),
     Parameter("stream_options", r"stream_options|include_usage", lambda prompt: True),
     Parameter("prompt caching", r"prompt_cache_key|cache_control", lambda prompt: True),
 )

@@ -204,9 +204,9 @@ class _Reader:
             self._details.append(fragment)
 
     def _read_call(self, fragment: Json) -> None:
-        index, call_id = fragment.get("index"), fragment.get("id") or ""
+        index, call_id = fragment.get("index"), str(fragment.get("id") or "")
         function = fragment.get("function") or {}
-        name, arguments = function.get("name") or "", function.get("arguments") or ""
+        name, arguments = str(function.get("name") or ""), function.get("arguments") or ""
         position = self._position_of_index.get(index)
         # Some servers give every call the same index, so a new id opens a new call too. With
         # neither an index nor an id, only a name can.
@@ -230,6 +230,8 @@ class _Reader:
         if given in FAILURES:
             raise ProviderError(FAILURES[given], f"it ended the answer with the reason {given!r}")
         detail = WINDOW_FULL if given in _FULL else ""
+        if given == "tool_calls" and not self._calls:
+            detail = "it stopped for a tool call that the server did not pass on"
         text, thoughts = "".join(self._text), "".join(self._thoughts)
         shown = (part.get("text") or part.get("summary") or "" for part in self._details)
         return Answer(
@@ -250,7 +252,7 @@ class _Reader:
         if thoughts:
             thinking = {"type": "thinking", "thinking": [{"type": "text", "text": thoughts}]}
             native["content"] = [thinking, *([{"type": "text", "text": text}] if text else [])]
-        elif self._calls and split_thinking(text)[0]:
+        elif self._calls and split_thinking(text, "openai_chat")[0]:
             # Models that think in their text expect it again until they have answered.
             native["content"] = text
         return native | {"tool_calls": self._extras} if self._calls else native

@@ -49,12 +49,14 @@ CODE_OF_CODE = {
     re.compile(names): code
     for code, names in {
         "quota": r"insufficient_quota|billing_\w+|credit_balance_exhausted|\w+_billing_unavailable"
-        r"|\w*(spend|usage)_limit_(reached|exceeded)",
+        r"|\w*(spend|usage)_limit_(reached|exceeded)|budget_exceeded",
         "auth": r"invalid_api_key|organization_on_hold|account_deactivated",
         "content_filter": r"content_filter|invalid_prompt|\w+_policy(_violation)?"
         r"|data_inspection_failed|moderation_blocked",
         "context_overflow": r"context_length_exceeded|exceed_context_size_error|request_too_large"
         r"|model_max_prompt_tokens_exceeded",
+        # Groq's, for a call that its model wrote badly.
+        "bad_response": r"tool_use_failed",
     }.items()
 }
 # Errors inside a 200 have no status, only a type or a code, which differs by provider.
@@ -127,6 +129,8 @@ def refusal(
     )
     if code == "unsupported" and wordings.NO_IMAGES.search(message):
         error.fix = SEEING_MODEL
+    elif code == "unsupported" and wordings.NO_MEMORY.search(message):
+        error.fix = "Use a smaller model, or lower its context_window in providers.traits."
     elif wordings.NOT_IN_PLAN.search(message):
         error.fix, error.retry_after = _OTHER_MODEL, None
     if (advice := headers.get("x-should-retry")) in ("true", "false"):
@@ -202,11 +206,14 @@ def _implied_status(layers: Sequence[dict[str, Any]]) -> int:
 def _code(status: int, layers: Sequence[dict[str, Any]], message: str) -> str:
     if wordings.NEVER_FITS.search(message):
         return "context_overflow"
+    if wordings.OUTPUT_TOO_LARGE.search(message):
+        return "bad_request"
     for own in _own_codes(layers):
         for names, code in CODE_OF_CODE.items():
             if names.fullmatch(own):
                 return code
-    whole = json.dumps(layers, default=str)
+    # Not the rest of the body, which may quote the user's own words.
+    whole = json.dumps([message, *(error.get("details") for error in layers)], default=str)
     if wordings.NO_CREDIT.search(whole):
         return "quota"
     # Only now, since some give this code to an exhausted quota too.
@@ -223,13 +230,16 @@ def _code(status: int, layers: Sequence[dict[str, Any]], message: str) -> str:
         (wordings.OVERFLOW, message, "context_overflow"),
         (wordings.FLAGGED, message, "content_filter"),
         (wordings.BAD_TEMPLATE, message, "bad_request"),
+        (wordings.NO_MODEL, message, "model_not_found"),
+        (wordings.NO_MEMORY, message, "unsupported"),
+        (wordings.NOT_LOADED, message, "overloaded"),
     ):
         if words.search(text):
             return code
     if "error parsing tool call" in message:
         # Ollama reports its model's bad generation as a server error.
         return "bad_response"
-    if "model_not_found" in _own_codes(layers):
+    if {"model_not_found", "model_decommissioned", "invalid_model"} & {*_own_codes(layers)}:
         return "model_not_found"
     return CODE_OF_STATUS.get(status, "overloaded" if status >= 500 else "bad_request")
 

@@ -4,61 +4,67 @@ import re
 
 from cortex_runner.wire.messages import Listener
 
-_TAGS = {
-    "<think>": "</think>",
+_EVERYWHERE = {"<think>": "</think>", "[THINK]": "[/THINK]"}
+# Hosted models write some of these when a prompt asks for them, as part of the answer.
+_OF_OPEN_MODELS = _EVERYWHERE | {
     "<thinking>": "</thinking>",
     "<thought>": "</thought>",
-    "[THINK]": "[/THINK]",
+    "<|channel|>analysis<|message|>": "<|end|><|start|>assistant<|channel|>final<|message|>",
 }
-# Some templates write the opening tag themselves, so that the model's text has only the other.
-_LONE_CLOSE = re.compile(r"^</think>[ \t]*$", re.MULTILINE)
+_OPEN_APIS = ("openai_chat", "ollama")
 
 
-def split_thinking(text: str) -> tuple[str, str]:
+def split_thinking(text: str, api: str) -> tuple[str, str]:
     """The reasoning that a text opens with, and the rest. Unclosed, all of it is reasoning."""
-    start = text.lstrip()
-    for opening, closing in _TAGS.items():
-        if start.startswith(opening):
-            thinking, _, rest = start.removeprefix(opening).partition(closing)
-            return thinking.strip(), rest.lstrip()
-    lone = _LONE_CLOSE.search(text) if "</think>" in text else None
-    if lone and not re.search("<think>|```", text[: lone.start()]):
-        return text[: lone.start()].strip(), text[lone.end() :].lstrip()
-    return "", text
+    tags, thoughts = _tags(api), []
+    while opening := _opening(text, tags):
+        thinking, _, rest = text.lstrip().removeprefix(opening).partition(tags[opening])
+        thoughts.append(thinking.strip())
+        text = rest.lstrip()
+    # Some templates write the opening tag themselves, so that the text has only the other.
+    before, closed, rest = text.partition("</think>")
+    is_mentioned = "<think>" in before or before.count("`") % 2 or re.search("[ \"']$", before)
+    if closed and api in _OPEN_APIS and not (thoughts or is_mentioned):
+        return before.strip(), rest.lstrip()
+    return "\n\n".join(filter(None, thoughts)), text
 
 
 class WithoutThinking:
     """A Listener that passes on the text from where such reasoning ends."""
 
-    def __init__(self, listener: Listener) -> None:
-        self._listener = listener
+    def __init__(self, listener: Listener, api: str) -> None:
+        self._listener, self._tags = listener, _tags(api)
         self.heard, self.rest_seconds = listener.heard, listener.rest_seconds
-        self._held, self._closing, self._passing = "", "", False
+        # What may yet turn out to be a tag, and the tag that ends the reasoning under way.
+        self._held = self._closing = ""
+        self._passing = self._has_thought = False
 
     def write(self, text: str) -> None:
         if self._passing:
-            return self._listener.write(text)
-        held = self._held + text
-        if not self._closing and (
-            tag := next((t for t in _TAGS if held.lstrip().startswith(t)), "")
-        ):
-            self._closing = _TAGS[tag]
-        if self._closing:
-            _, closed, rest = held.partition(self._closing)
+            self._listener.write(text)
+            return
+        self._held += text
+        while self._closing or (opening := _opening(self._held, self._tags)):
+            self._closing = self._closing or self._tags[opening]
+            _, closed, rest = self._held.partition(self._closing)
             if not closed:
-                self._held = held[-len(self._closing) :]
-                return None
-            held, self._closing = rest.lstrip(), "" if rest.strip() else self._closing
-            if self._closing:
-                # Only white space has followed the tag so far.
-                self._held = self._closing
-                return None
-        elif any(tag.startswith(held.lstrip()) for tag in _TAGS):
-            self._held = held
-            return None
-        self._passing = True
-        return self._listener.write(held)
+                self._held = self._held[-len(self._closing) :]
+                return
+            self._held, self._closing, self._has_thought = rest, "", True
+        if not any(tag.startswith(self._held.lstrip()) for tag in self._tags):
+            self._passing = True
+            self._listener.write(self._held.lstrip() if self._has_thought else self._held)
 
     def restart(self) -> None:
-        self._held, self._closing, self._passing = "", "", False
+        self._held = self._closing = ""
+        self._passing = self._has_thought = False
         self._listener.restart()
+
+
+def _tags(api: str) -> dict[str, str]:
+    return _OF_OPEN_MODELS if api in _OPEN_APIS else _EVERYWHERE
+
+
+def _opening(text: str, tags: dict[str, str]) -> str:
+    start = text.lstrip()
+    return next((tag for tag in tags if start.startswith(tag)), "")

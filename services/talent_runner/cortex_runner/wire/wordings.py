@@ -26,7 +26,12 @@ OVERFLOW = _any_of(
 )
 # OpenAI's and Groq's refusal of a request that is larger than the whole allowance for a minute.
 NEVER_FITS = _any_of(r"request too large for")
-BAD_KEY = _any_of(r"API key (not valid|expired)|API_KEY_INVALID")
+BAD_KEY = _any_of(r"API key (not valid|expired)|API_KEY_INVALID|(incorrect|invalid) API key")
+NO_MODEL = _any_of(r"not a valid model|model not exist|has been decommissioned")
+NO_MEMORY = _any_of(r"requires more system memory")
+NOT_LOADED = _any_of(r"model (is |was )?unloaded|model has crashed")
+# vLLM names the window in this too, but without the limit the prompt may well fit.
+OUTPUT_TOO_LARGE = _any_of(r"max_(completion_)?tokens.{0,3} is too large")
 NO_CREDIT = _any_of(
     r"credit balance is too low|reached your specified (workspace )?API usage|insufficient balance",
     r"insufficient_quota|billing_error",
