@@ -37,8 +37,8 @@ class Link:
             self._said.update([message] if code else [])
             self.emit(Event(info=Info(message=message, code=code)))
 
-    def set_in_line(self, waiting: bool) -> None:
-        self._batch.in_line = waiting
+    def set_clock_stopped(self, stopped: bool) -> None:
+        self._batch.clock_stopped = stopped
         self._ready.set()
 
     def store(self, data: bytes, media_type: str) -> Blob:

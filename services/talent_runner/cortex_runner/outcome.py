@@ -35,13 +35,13 @@ async def ending(
         return failed("content_filter", problem, turn.text)
     if turn.finish_reason == "max_tokens" and (turn.tool_calls or wants_json or is_empty):
         # Asked again, the model would write the same and be cut off at the same place.
-        doing = (
-            "calling a tool" if turn.tool_calls else "writing JSON" if wants_json else "thinking"
-        )
+        doing = "while calling a tool" if turn.tool_calls else "while writing JSON"
+        if is_empty and not turn.tool_calls:
+            doing = "before its answer began"
         fix = ". Raise max_output_tokens."
         if turn.finish_detail:
             fix = f", short of max_output_tokens, as {turn.finish_detail}. {LARGER_WINDOW}"
-        return failed("max_tokens", f"{who} ran out of tokens while {doing}{fix}", turn.text)
+        return failed("max_tokens", f"{who} ran out of tokens {doing}{fix}", turn.text)
     if tool := repeats.insisted_on(turn, transcript.results):
         problem = (
             f"{who} kept calling {tool!r} with the same arguments and result, even once it was "

@@ -1,6 +1,6 @@
 """Runs that wait: for a person, or for their turn at a server."""
 
-from cortex_server.runs import execution
+from cortex_server.runs import execution, queueing
 from tests.support.engine import Engine
 from tests.support.events import kinds, notes
 from tests.support.model_server import Call, Gate, Reply
@@ -47,3 +47,15 @@ async def test_a_run_says_that_it_waits_for_a_runner(tmp_path, monkeypatch):
     async with Engine(tmp_path / "journal") as cortex:
         told = await cortex.until(await cortex.spawn("Hello", name="generate"), "info")
     assert (told.info.code, "talent runner" in told.info.message) == ("waiting", True)
+
+
+async def test_a_message_says_that_it_waits_behind_a_slow_run(engine, models, monkeypatch):
+    monkeypatch.setattr(queueing, "PATIENCE_SECONDS", 0)
+    script, chat = (
+        models.script(Reply("Slow.", hold=Gate())),
+        {"chat_id": "c", "continue_chat": True},
+    )
+    async with engine(models.env()) as cortex:
+        first = await cortex.spawn(script.tag, provider="ollama", **chat)
+        told = await cortex.until(await cortex.spawn("More.", **chat), "info")
+    assert (told.info.code, first in told.info.message) == ("waiting", True)

@@ -41,6 +41,10 @@ def chat(script, turns, words=150):
     return [event for text in said for event in (user(text), noted)]
 
 
+def full():
+    return ev.Event(turn=ev.Turn(role="assistant", text="Yes.", usage={"input_tokens": 3900}))
+
+
 def summaries(run):
     return [turn for turn in run.of("turn") if turn.purpose == "summary"]
 
@@ -144,3 +148,19 @@ def test_a_message_that_cannot_fit_is_an_error_and_the_session_survives(
     assert (run.error.code, len(summaries(run))) == ("context_overflow", expected)
     assert "the message is too long" in run.error.error
     assert cortex.run(target, [*run.history, user("Which tea?")]).result == "Green."
+
+
+def test_a_local_models_summary_is_capped_unless_it_needs_the_tokens_to_think(cortex, models):
+    thinking = Reply(thinking="Hm.", stop="length", usage=USAGE)
+    script = scripted(models, "Green.", first_summaries=[thinking])
+    run = cortex.run(with_window(cortex, 4000), [*chat(script, 1, 10), full(), user("Which?")])
+    assert ["max_tokens" in seen.body for seen in script.requests] == [True, False, False]
+    assert summaries(run)[0].usage.total_tokens == 220
+
+
+@pytest.mark.parametrize(("code", "expected"), [("cancelled", []), ("timeout", [True, False])])
+def test_a_summary_is_off_the_clock_once_a_run_has_timed_out(cortex, models, code, expected):
+    script = scripted(models, "Green.")
+    history = [*chat(script, 1, 10), full(), user("Which?"), ev.Event(error={"code": code})]
+    run = cortex.run(with_window(cortex, 4000), [*history, user("Well?")])
+    assert [r.clock_stopped for r in run.responses if r.HasField("clock_stopped")] == expected

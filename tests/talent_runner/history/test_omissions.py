@@ -105,7 +105,7 @@ def test_a_part_that_the_model_will_not_summarise_does_not_end_the_chat(
     assert (run.result, len(run.notes("not_summarised"))) == ("Fine.", 1)
     # A server that refuses everything is no reason to give up any part.
     monkeypatch.setattr(models, "default", lambda seen: Fail(400))
-    assert cortex.run(target, chat).kinds == []
+    assert cortex.run(target, chat).kinds == ["info"]
 
 
 @pytest.mark.parametrize("is_outage", [False, True])

@@ -6,6 +6,7 @@ from cortex.v1 import event_pb2 as ev
 from cortex.v1.request_pb2 import Attachment
 from cortex_common.images import ImageLimit
 from cortex_runner.history.sendable import Reader, sendable
+from cortex_runner.providers.offline import NOTICE
 from tests.talent_runner.stand_in import user
 
 SIGNED = {"provider": "p", "model": "m", "blocks_json": '[{"signature":"s"}]'}
@@ -150,6 +151,11 @@ def test_images_that_one_model_refused_still_go_to_another_but_words_do_not():
 
     assert (pictures(after("images", "m")), pictures(after("images", "other"))) == ([], ["x"])
     assert roles(after("all", "other")) == ["u"]
+
+
+def test_a_model_is_not_sent_the_offline_providers_notice():
+    quoted = answer(f"A passage.\n\n{NOTICE}", provider="offline")
+    assert sent(user("Q1"), quoted, user("Q2")).messages[1].text == "A passage."
 
 
 def test_more_events_only_add_to_the_messages():

@@ -468,9 +468,9 @@ class ExecuteResponse(_message.Message):
     BLOBS_FIELD_NUMBER: _builtins.int
     ASKS_FIELD_NUMBER: _builtins.int
     OUTCOME_FIELD_NUMBER: _builtins.int
-    IN_LINE_FIELD_NUMBER: _builtins.int
-    in_line: _builtins.bool
-    """Set when the run begins or ceases to wait for its turn at a provider. Waiting is free."""
+    CLOCK_STOPPED_FIELD_NUMBER: _builtins.int
+    clock_stopped: _builtins.bool
+    """Set when the run's clock must stop or go on, as while it waits for its turn at a provider."""
     @_builtins.property
     def events(self) -> _containers.RepeatedCompositeFieldContainer[_event_pb2.Event]:
         """New events, without `use_id`, `seq`, `ts` or `name`."""
@@ -494,15 +494,15 @@ class ExecuteResponse(_message.Message):
         blobs: _abc.Mapping[_builtins.str, _builtins.bytes] | None = ...,
         asks: _abc.Iterable[Global___Ask] | None = ...,
         outcome: Global___Outcome | None = ...,
-        in_line: _builtins.bool | None = ...,
+        clock_stopped: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_in_line", b"_in_line", "in_line", b"in_line", "outcome", b"outcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_clock_stopped", b"_clock_stopped", "clock_stopped", b"clock_stopped", "outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_in_line", b"_in_line", "asks", b"asks", "blobs", b"blobs", "events", b"events", "in_line", b"in_line", "outcome", b"outcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_clock_stopped", b"_clock_stopped", "asks", b"asks", "blobs", b"blobs", "clock_stopped", b"clock_stopped", "events", b"events", "outcome", b"outcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType__in_line: _TypeAlias = _typing.Literal["in_line"]  # noqa: Y015
-    _WhichOneofArgType__in_line: _TypeAlias = _typing.Literal["_in_line", b"_in_line"]  # noqa: Y015
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__in_line) -> _WhichOneofReturnType__in_line | None: ...
+    _WhichOneofReturnType__clock_stopped: _TypeAlias = _typing.Literal["clock_stopped"]  # noqa: Y015
+    _WhichOneofArgType__clock_stopped: _TypeAlias = _typing.Literal["_clock_stopped", b"_clock_stopped"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__clock_stopped) -> _WhichOneofReturnType__clock_stopped | None: ...
 
 Global___ExecuteResponse: _TypeAlias = ExecuteResponse  # noqa: Y015
 

@@ -30,7 +30,9 @@ async def with_installed_models(runner: "TalentRunnerServiceAsyncStub", job: Job
         if route.is_default_model and may_lack(route.provider, route.model, config):
             names = await installed_on(runner, job.target())
             model = stand_in(route.provider, route.tier, config, names, route.other_model, last)
-            route = replace(route, model=model, stands_in_for=route.model * (model != route.model))
+            chosen = (route.other_model, *config.providers.models.get(route.provider, {}).values())
+            is_news = model not in (route.model, *chosen)
+            route = replace(route, model=model, stands_in_for=route.model * is_news)
         if (backup := job.backup()) and may_lack(backup.provider, backup.model, config):
             names = await installed_on(runner, backup)
             route = replace(

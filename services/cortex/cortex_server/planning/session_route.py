@@ -5,6 +5,7 @@ as long as that is set up.
 """
 
 import contextlib
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -77,10 +78,11 @@ def _carry_over(request: Request, earlier: Earlier, held: str) -> None:
         if leaves or (request.model and not asked):
             before, held = ModelChoice(), ""
     elif leaves and held:
+        fork = ["cortex", "fork", earlier.use_id, "--provider", asked]
+        fork += ["--chat-id", request.chat_id] * bool(request.chat_id)
         raise NotReady(
-            f"provider: session {quoted(request.session_id)} is locked to {held}, whose signed "
-            f"reasoning it holds. To go on with {quoted(request.provider)}, Fork run "
-            f"{earlier.use_id}."
+            f"provider: session {quoted(request.session_id)} is locked to {held}, as a session "
+            f"keeps its provider. Fork it to go on with another: `{shlex.join(fork)}`."
         )
     if not (request.model or request.HasField("tier")):
         request.model = before.model

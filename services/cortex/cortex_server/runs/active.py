@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Coroutine, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 import structlog
@@ -26,6 +27,7 @@ from ..runlog.writer import Disowned, LogStore, RunLog
 from .admission import Admission
 from .dependencies import RunDependencies
 from .ending import end, explain
+from .queueing import wait_behind
 from .run import Run
 
 log = structlog.get_logger()
@@ -156,9 +158,9 @@ class ActiveRuns:
             # Taken off the list, so that runs which have ended are not kept in memory.
             while earlier:
                 ahead = earlier.pop(0)
-                await run.wait_behind(ahead.log)
+                await wait_behind(run_log, ahead.log)
                 await ahead.done.wait()
-            await self._ownership.until_turn(run_log, job.request, run.wait_behind)
+            await self._ownership.until_turn(run_log, job.request, partial(wait_behind, run_log))
 
         async def hand_off(request: Request) -> str:
             accepting = self._admission.accept(user, request, self._launch)

@@ -87,8 +87,8 @@ class Execution:
                 patience.cancel()
             while isinstance(response := await self._call.read(), ExecuteResponse):
                 await self._journal(response)
-                if response.HasField("in_line"):
-                    self._pause_clock(response.in_line)
+                if response.HasField("clock_stopped"):
+                    self._pause_clock(response.clock_stopped)
                 if response.HasField("outcome"):
                     return response.outcome
                 for ask in response.asks:

@@ -85,7 +85,11 @@ def _news(job: Job, base: History) -> Iterator[Info]:
         gone = f"The talent {last.name!r} is gone, so this chat goes on with {job.talent.name!r}."
         yield Info(message=gone, code="changed")
     if last and last.provider != route.provider and not named.provider:
-        why = "a model is set up now" if last.provider == OFFLINE else "it is no longer set up"
+        why = (
+            "a model is set up now"
+            if last.provider == OFFLINE
+            else f"{last.provider} is no longer set up"
+        )
         moved = f"This chat moves from {last.provider} to {route.provider}, as {why}."
         yield Info(message=moved, code="changed")
     elif last and last.provider == route.provider and last.model != route.model and not named.model:
@@ -101,7 +105,7 @@ def _news(job: Job, base: History) -> Iterator[Info]:
     if route.passed_over:
         yield Info(
             message=f"New chats go to {route.passed_over}, but this one stays with "
-            f"{route.provider}. To move it, fork it with --provider {route.passed_over}.",
+            f"{route.provider}. To move it, fork it with --provider and --chat-id.",
             code="model",
         )
     for use_id in base.lost[-_LOST_SHOWN:]:

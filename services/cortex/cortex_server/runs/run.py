@@ -24,7 +24,6 @@ from ..planning.budget import daily_overrun, overrun
 from ..planning.installed import with_installed_models
 from ..planning.job import Job
 from ..planning.session_plan import lasting_request
-from ..runlog.live import LiveLog
 from ..runlog.writer import RunLog
 from .clock import Clock, Stopped
 from .dependencies import RunDependencies
@@ -55,23 +54,6 @@ class Run:
 
     async def steer(self, text: str) -> None:
         await self._steers.accept(text, masking_notes(self.job, text))
-
-    async def wait_behind(self, ahead: LiveLog) -> None:
-        """Until an earlier run has ended or moved. If it waits for a person, the user is told."""
-
-        def is_over() -> bool:
-            return ahead.ended or ahead.moved
-
-        await ahead.until(lambda: is_over() or bool(ahead.info.waiting_call_ids))
-        if is_over():
-            return
-        note = (
-            f"This message waits behind run {ahead.use_id}, which waits for approval. Answer it "
-            f"with `cortex approve {ahead.use_id}`, or end it with `cortex cancel {ahead.use_id}`."
-        )
-        if all(event.info.message != note for event in await self.log.published()):
-            await self._say(note, "waiting")
-        await ahead.until(is_over)
 
     async def decide(self, request: ApproveRequest) -> None:
         """Journal the decision, unless the call has been decided meanwhile."""
@@ -140,6 +122,8 @@ class Run:
             finally:
                 self.busy = False
             if outcome.HasField("failed"):
+                if outcome.failed.code == "model_not_found" and self.job.request.named.model:
+                    outcome.failed.error += " This chat keeps that name until you give it another."
                 raise Stopped(outcome.failed)
             if outcome.HasField("parked") and self.log.info.waiting_call_ids:
                 self._check_parking()
@@ -276,5 +260,5 @@ class Run:
         finish.handoff.MergeFrom(Handoff(name=talent.name, use_id=use_id))
         return None
 
-    async def _say(self, message: str, code: str = "") -> None:
-        await self.log.append(Event(info=Info(message=message, code=code)))
+    async def _say(self, message: str) -> None:
+        await self.log.append(Event(info=Info(message=message)))

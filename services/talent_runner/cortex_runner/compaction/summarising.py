@@ -1,6 +1,7 @@
 """Keeps a conversation within the model's window, by putting a summary in its place."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import nullcontext
 
 from cortex.v1.event_pb2 import Event, Plan, Turn
 from cortex.v1.runner_pb2 import Target
@@ -78,13 +79,23 @@ class Window:
             refused = plan + _estimate(steps)
             await self._summarise(transcript, min(refused, window or refused))
         elif shorter := summary_text.without_latest_step(steps):
-            self._record(shorter, transcript, "The latest tool results are left to the summary.")
+            self._link.say("The latest tool results are left to the summary.")
+            self._record(shorter, transcript)
         else:
             return False
         return True
 
     async def _summarise(self, transcript: Transcript, window: int) -> None:
-        """Read the history in parts, each with the summary of those before it."""
+        target, events = await self._model.target(transcript), transcript.events
+        note = f"The conversation is being summarised to fit the window of {target.model}."
+        # Or else a model too slow to do it in time would fail at it with every message.
+        is_free = any(e.error.code == "timeout" for e in omissions.since_last_answer(events)[0])
+        self._link.say(note + " The timeout is paused for it." * is_free)
+        with self._model.time.stopped() if is_free else nullcontext():
+            await self._summarise_in_parts(transcript, window)
+
+    async def _summarise_in_parts(self, transcript: Transcript, window: int) -> None:
+        """Each part is read with the summary of those before it."""
         left, summary = retold(await self._steps(transcript)).encode(), ""
         # A part takes half of the room, the latest step a quarter and the summary an eighth.
         room = max(window * BYTES_A_TOKEN, SMALLEST_PART_BYTES * 2)
@@ -120,8 +131,7 @@ class Window:
         turn.provider, turn.model = target.provider, target.model
         for call in calls:
             add_usage(turn.usage, call.usage)
-        note = f"The conversation was summarised to fit the window of {turn.model}."
-        self._record(turn, transcript, note)
+        self._record(turn, transcript)
 
     async def _drop_unanswered(self, error: ProviderError, transcript: Transcript) -> bool:
         """What no model has accepted is the likeliest cause. False if there is nothing such."""
@@ -145,8 +155,7 @@ class Window:
         note = f"A part of the chat could not be summarised ({error.code}), so it is left out."
         self._link.say(f"{note} The logs keep it.", "not_summarised")
 
-    def _record(self, turn: Turn, transcript: Transcript, note: str) -> None:
-        self._link.say(note)
+    def _record(self, turn: Turn, transcript: Transcript) -> None:
         self._link.emit(self._link.with_images_stored(Event(turn=turn)))
         transcript.add(turn)
 

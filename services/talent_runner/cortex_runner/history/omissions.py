@@ -35,6 +35,8 @@ def worth_trying(error: ProviderError, history: Sequence[Event]) -> Iterator[str
         if history[-1].turn.purpose == "summary" and history[-1].turn.text.endswith(CLOSE):
             yield "all"
         return
+    if error.code == "quota" or error.cause.startswith("HTTP 401"):
+        return
     if _is_about_images(error) or history[-1].tool_end.images:
         yield "images"
     if is_refusal(error) and ABOUT_REASONING.search(error.cause):
@@ -71,7 +73,7 @@ def is_refusal(error: ProviderError) -> bool:
 
 def may_be_content(error: ProviderError, history: Sequence[Event], target: Target) -> bool:
     """Whether an error that could pass by itself may be about the history all the same."""
-    since, last = _since_last_answer(history)
+    since, last = since_last_answer(history)
     count = sum(event.error.code == error.code for event in since)
     is_suspect = count >= _FAILURES_IN_A_ROW or _is_anothers(last, target)
     return is_suspect and is_ambiguous(error)
@@ -79,12 +81,12 @@ def may_be_content(error: ProviderError, history: Sequence[Event], target: Targe
 
 def in_doubt(history: Sequence[Event], target: Target) -> bool:
     """Whether a run has failed, or the model or the plan has changed, since the last answer."""
-    since, last = _since_last_answer(history)
+    since, last = since_last_answer(history)
     changes = (e.HasField("plan") or e.error.code not in ("", "cancelled") for e in since)
     return any(changes) or _is_anothers(last, target)
 
 
-def _since_last_answer(history: Sequence[Event]) -> tuple[Sequence[Event], Turn | None]:
+def since_last_answer(history: Sequence[Event]) -> tuple[Sequence[Event], Turn | None]:
     for at in reversed(range(len(history))):
         if Step(history[at].turn).is_answer:
             return history[at + 1 :], history[at].turn

@@ -44,10 +44,17 @@ def remark(answer: Answer, prompt: Prompt) -> tuple[str, str] | None:
     return None
 
 
+def is_cut_short(answer: Answer, enough_bytes: int) -> bool:
+    return answer.finish_reason == "max_tokens" and len(answer.text.encode()) < enough_bytes
+
+
 def require_summary(answer: Answer, prompt: Prompt, *, enough_bytes: int) -> None:
     if answer.finish_reason == "content_filter":
         raise ProviderError("content_filter", "asked for a summary, it refused")
-    if answer.finish_reason == "max_tokens" and len(answer.text.encode()) < enough_bytes:
+    if is_cut_short(answer, enough_bytes):
+        if prompt.max_output_tokens:
+            # The caller's own limit may be the cause, so it asks again without that.
+            return
         code = "context_overflow" if answer.finish_detail else "bad_response"
         raise ProviderError(code, "its summary was cut short")
     if not answer.text.strip() or _CALL_MARK.match(answer.text.lstrip()):

@@ -3,12 +3,14 @@
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import structlog
 
 from cortex.v1.event_pb2 import Event, Fallback, Thinking, ToolCall, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
+from cortex_common.events import add_usage
 from cortex_common.text import scrub
 from cortex_runner import spans
 from cortex_runner.cleaning import Cleaner
@@ -29,9 +31,11 @@ from cortex_runner.model.retries import with_retries
 from cortex_runner.wire import prices
 from cortex_runner.wire.errors import SEEING_MODEL, ProviderError
 from cortex_runner.wire.messages import Answer, Prompt
-from cortex_runner.wire.think_tags import WithoutThinking
+from cortex_runner.wire.think_tags import OPEN_APIS, WithoutThinking
 from cortex_runner.wire.traits import parse_traits
 from cortex_runner.wire.wordings import NO_TOOLS
+
+_FEWEST_BYTES_A_TOKEN = 3
 
 log = structlog.get_logger()
 
@@ -42,7 +46,7 @@ class Model:
         self._limits = Limits.of(assignment)
         self._link = link
         self._cleaner = cleaner
-        self._time = RunTime(self._limits.seconds_left, link)
+        self.time = RunTime(self._limits.seconds_left, link)
         self._live: LiveText | None = None
         # What has been learnt of the model in use. The backup starts afresh.
         self._served: Target | None = None
@@ -206,7 +210,14 @@ class Model:
         prompt = plain_prompt(target, instructions, question)
         quiet = QuietText(self._link, self._cleaner)
         check = partial(answers.require_summary, enough_bytes=enough_bytes)
-        answer = await self._call(prompt, quiet, transcript, check=check)
+        # A small model may write until its window is full, which takes minutes.
+        most = enough_bytes // _FEWEST_BYTES_A_TOKEN if target.api in OPEN_APIS else None
+        capped = replace(prompt, max_output_tokens=most)
+        answer = await self._call(capped, quiet, transcript, check=check)
+        if answers.is_cut_short(answer, enough_bytes):
+            # It has spent the tokens on thinking.
+            spent, answer = answer.usage, await self._call(prompt, quiet, transcript, check=check)
+            add_usage(answer.usage, spent)
         text = self._cleaner.text(answer.text).strip()
         return Turn(text=text, usage=answer.usage, provider=target.provider, model=target.model)
 
@@ -224,7 +235,7 @@ class Model:
 
         async def call(attempt: Prompt) -> Answer:
             async with (
-                self._time.turn_at(attempt.target),
+                self.time.turn_at(attempt.target),
                 live.listening(self._limits.silence_seconds),
             ):
                 answer = await provider.respond(attempt, WithoutThinking(live, attempt.target.api))
@@ -238,7 +249,7 @@ class Model:
             self._say(message, code)
 
         async def priced() -> Answer:
-            left, has_backup = self._time.seconds_left, self._has_backup(transcript)
+            left, has_backup = self.time.seconds_left, self._has_backup(transcript)
             answer = await with_retries(
                 call, prompt, announce, left, has_backup=has_backup, once=once
             )

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from functools import lru_cache
 
 from cortex.v1.runner_pb2 import Target
@@ -19,9 +19,25 @@ class RunTime:
     def __init__(self, seconds: float, link: Link) -> None:
         self._deadline = time.monotonic() + seconds
         self._link = link
+        self._stopped_at: float | None = None
 
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._deadline - (self._stopped_at or time.monotonic())
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        """Stops Cortex's clock too."""
+        if self._stopped_at:
+            yield
+            return
+        began = self._stopped_at = time.monotonic()
+        self._link.set_clock_stopped(True)
+        try:
+            yield
+        finally:
+            self._link.set_clock_stopped(False)
+            self._deadline += time.monotonic() - began
+            self._stopped_at = None
 
     @asynccontextmanager
     async def turn_at(self, target: Target) -> AsyncIterator[None]:
@@ -45,14 +61,9 @@ class RunTime:
             "(providers.concurrency). The wait does not count towards the timeout.",
             "waiting",
         )
-        began = time.monotonic()
-        self._link.set_in_line(True)
-        try:
+        with self.stopped():
             async with drain.interrupting(patient=False):
                 await places.acquire()
-        finally:
-            self._link.set_in_line(False)
-            self._deadline += time.monotonic() - began
 
 
 @lru_cache(maxsize=MAX_SERVERS)

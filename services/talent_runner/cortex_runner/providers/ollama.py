@@ -144,6 +144,9 @@ async def _call(
     if model and response.status == 404 and "model" in text:
         fix = await _choices(target, model) if list_others else ""
         raise ProviderError("model_not_found", "Ollama lacks it", fix=fix)
+    if response.status == 404 and target.base_url.rstrip("/").endswith(("/v1", "/api")):
+        fix = "Write Ollama's address with no /v1 or /api at its end."
+        raise ProviderError("model_not_found", f"HTTP 404: {text}", fix=fix)
     raise refusal(text, response.status, response.headers)
 
 

@@ -11,7 +11,8 @@ _OF_OPEN_MODELS = _EVERYWHERE | {
     "<thought>": "</thought>",
     "<|channel|>analysis<|message|>": "<|end|><|start|>assistant<|channel|>final<|message|>",
 }
-_OPEN_APIS = ("openai_chat", "ollama")
+# The APIs through which open models are mostly served.
+OPEN_APIS = ("openai_chat", "ollama")
 
 
 def split_thinking(text: str, api: str) -> tuple[str, str]:
@@ -24,7 +25,7 @@ def split_thinking(text: str, api: str) -> tuple[str, str]:
     # Some templates write the opening tag themselves, so that the text has only the other.
     before, closed, rest = text.partition("</think>")
     is_mentioned = "<think>" in before or before.count("`") % 2 or re.search("[ \"']$", before)
-    if closed and api in _OPEN_APIS and not (thoughts or is_mentioned):
+    if closed and api in OPEN_APIS and not (thoughts or is_mentioned):
         return before.strip(), rest.lstrip()
     return "\n\n".join(filter(None, thoughts)), text
 
@@ -62,7 +63,7 @@ class WithoutThinking:
 
 
 def _tags(api: str) -> dict[str, str]:
-    return _OF_OPEN_MODELS if api in _OPEN_APIS else _EVERYWHERE
+    return _OF_OPEN_MODELS if api in OPEN_APIS else _EVERYWHERE
 
 
 def _opening(text: str, tags: dict[str, str]) -> str:
