@@ -15,6 +15,8 @@ MASK = "[redacted]"
 MIN_SECRET_LENGTH = 4
 # A value this short, or a number, is masked only where it stands alone: "2000" is not in "12000".
 _SHORT = 8
+# No setting is longer, and the patterns below would be slow on a value that is.
+_LONGEST_ORDINARY = 300
 _SECRET_NAME = re.compile(
     r"(?<!SORT_)(?<!PRIMARY_)KEYS?(?![A-Z])|TOKEN(?!S|I[SZ])|PASS(CODE|(?![A-Z]))|CREDENTIAL|COOKIE"
     r"|AUTH(?!OR(?!I[SZ]))|(?<![A-Z])(PIN|PAT|PWD?)(?![A-Z])",
@@ -72,7 +74,7 @@ def is_secret(name: str, value: str) -> bool:
     value = value.strip()
     if name.endswith("_BASE_URL") or _PLACEHOLDER.fullmatch(value):
         return False
-    if _RANDOM.search(value) or _HOLDS_SECRET.search(value):
+    if len(value) > _LONGEST_ORDINARY or _RANDOM.search(value) or _HOLDS_SECRET.search(value):
         return True
     is_sure = _SURE_NAME.search(name)
     if _SETTING_NAME.search(name) and not is_sure:

@@ -8,17 +8,15 @@ from functools import partial
 
 import structlog
 
-from cortex.v1.event_pb2 import Event, Fallback, Thinking, ToolCall, Turn
+from cortex.v1.event_pb2 import Event, Fallback, Thinking, Turn
 from cortex.v1.runner_pb2 import Assignment, Target
 from cortex_common.events import add_usage
-from cortex_common.text import scrub
 from cortex_runner import spans
 from cortex_runner.cleaning import Cleaner
 from cortex_runner.history import omissions
 from cortex_runner.history.sendable import Sendable, sendable
 from cortex_runner.history.steps import prompt_index
 from cortex_runner.history.transcript import Transcript
-from cortex_runner.json_text import dump
 from cortex_runner.limits import Limits
 from cortex_runner.link import Link
 from cortex_runner.model import answers
@@ -28,6 +26,7 @@ from cortex_runner.model.prompting import build_prompt, plain_prompt, reader_for
 from cortex_runner.model.reaching import as_served, provider_for, with_traits
 from cortex_runner.model.retreat import Retreat, fault_in
 from cortex_runner.model.retries import with_retries
+from cortex_runner.model.turns import as_turn
 from cortex_runner.wire import prices
 from cortex_runner.wire.errors import SEEING_MODEL, ProviderError
 from cortex_runner.wire.messages import Answer, Prompt
@@ -142,7 +141,7 @@ class Model:
         else:
             if fault := fault_in(answer):
                 answer = await self._ask_with_less(fault, transcript, live) or answer
-        turn = self._turn(answer, target, transcript)
+        turn = as_turn(answer, target, self._cleaner, transcript)
         live.settle(turn.text)
         if summary := self._cleaner.text(answer.thinking).strip():
             self._link.emit(Event(thinking=Thinking(summary=summary, model=target.model)))
@@ -261,29 +260,3 @@ class Model:
 
     def _say(self, message: str, code: str) -> None:
         self._link.say(self._cleaner.text(message), code)
-
-    def _turn(self, answer: Answer, target: Target, transcript: Transcript) -> Turn:
-        calling = answer.calls and answer.finish_reason == "stop"
-        turn = Turn(
-            role="assistant",
-            text=self._cleaner.text(answer.text),
-            usage=answer.usage,
-            provider=target.provider,
-            model=target.model,
-            finish_reason="tool_calls" if calling else answer.finish_reason,
-            finish_detail=self._cleaner.text(answer.finish_detail),
-        )
-        turn.tool_calls.extend(
-            ToolCall(
-                call_id=transcript.claim_id(call.id),
-                tool=self._cleaner.text(call.name),
-                args_json=self._cleaner.arguments(call.args_json),
-            )
-            for call in answer.calls
-        )
-        blocks_json = scrub(dump(answer.blocks)) if answer.blocks else ""
-        said = (blocks_json, answer.text, answer.thinking, *(c.args_json for c in answer.calls))
-        # Redacting a block would void its signature, so such a turn is replayed from its text.
-        if not any(map(self._cleaner.has_secret, said)):
-            turn.blocks_json = blocks_json
-        return turn

@@ -14,6 +14,8 @@ from cortex_runner.wire import wordings
 
 LONGEST_CAUSE = 600
 _DEEPEST_WRAPPING = 5
+# Searching more of a message would hold up every other run.
+_LONGEST_MESSAGE = 4000
 RETRYABLE = frozenset({"rate_limit", "overloaded", "connection", "silence", "bad_response"})
 # Faults of the provider or the account. A fault of the request would only follow it to the backup.
 FOR_BACKUP = RETRYABLE | {"auth", "quota", "model_not_found"}
@@ -179,7 +181,8 @@ def _parsed(value: Any) -> Any:
 def _message(error: dict[str, Any]) -> str:
     said = error.get("message") or error.get("detail") or error.get("msg") or error.get("code")
     # llama-server quotes a stretch of the template before it gives the cause.
-    message = re.sub(r"(?s).+(?=Jinja Exception)", "", str(said or ""))
+    message = str(said or "")
+    message = message[max(0, message.rfind("Jinja Exception")) :][:_LONGEST_MESSAGE]
     where = error.get("param") or error.get("loc")
     where = ".".join(map(str, where)) if isinstance(where, list) else str(where or "")
     return f"{message} (parameter {where})" if message and where not in message else message
