@@ -48,7 +48,9 @@ class Link:
         return Blob(sha256=digest, size=len(data), media_type=media_type)
 
     def with_images_stored(self, event: Event) -> Event:
-        """A copy for the log, which refers to each image rather than holding it."""
+        """The event for the log, which refers to each image rather than holding it."""
+        if not images_of(event):
+            return event
         stored = Event()
         stored.CopyFrom(event)
         for image in images_of(stored):

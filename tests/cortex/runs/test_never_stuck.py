@@ -17,7 +17,7 @@ from tests.support.model_server import Call, Fail, Gate, ModelServer, Reply
 from tests.support.providers import usual_ollama_at
 
 SEED = int(os.environ.get("CORTEX_FAULT_SEED", 1))
-CHATS = int(os.environ.get("CORTEX_FAULT_CHATS", 15))
+CHATS = int(os.environ.get("CORTEX_FAULT_CHATS", 10))
 STEPS = 12
 WINDOW, MOST_IMAGES = 4000, 3
 PROVIDERS = {

@@ -42,10 +42,9 @@ def plan_events(
     def plan_at(now: datetime) -> Plan:
         return as_logged(Event(plan=planner.plan(job, request, tools, now)), job.redactor).plan
 
-    plan, old = plan_at(datetime.now(zone)), base.plan
-    if old is None:
-        return [Event(plan=plan)]
-    old = as_logged(Event(plan=old), job.redactor).plan
+    if base.plan is None:
+        return [Event(plan=planner.plan(job, request, tools, datetime.now(zone)))]
+    plan, old = plan_at(datetime.now(zone)), as_logged(Event(plan=base.plan), job.redactor).plan
     if plan.instructions != old.instructions:
         # The time in a talent's text is no change to it. A minute may have turned before the write.
         written = datetime.fromtimestamp(base.planned_ts / 1000, zone)

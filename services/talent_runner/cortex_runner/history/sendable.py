@@ -8,6 +8,7 @@ has to be left out. That is what lets a provider's cache hit, across a restart t
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from cortex.v1.event_pb2 import Error, Event, Turn
 from cortex.v1.request_pb2 import Attachment
@@ -44,9 +45,13 @@ class Reader:
 @dataclass(frozen=True)
 class Sendable:
     steps: list[Step]
-    messages: list[Message]
     # What the user should know was left out. The same omission always has the same words.
     notes: list[str]
+    max_json_depth: int
+
+    @cached_property
+    def messages(self) -> list[Message]:
+        return as_messages(self.steps, self.max_json_depth)
 
 
 def sendable(history: Iterable[Event], reader: Reader) -> Sendable:
@@ -56,8 +61,7 @@ def sendable(history: Iterable[Event], reader: Reader) -> Sendable:
     for step in kept.steps:
         step.signed &= (step.turn.provider, step.turn.model) == (reader.provider, reader.model)
         step.in_words |= not reader.takes_tools
-    messages = as_messages(kept.steps, reader.max_json_depth)
-    return Sendable(kept.steps, messages, list(kept.notes.values()))
+    return Sendable(kept.steps, list(kept.notes.values()), reader.max_json_depth)
 
 
 @dataclass

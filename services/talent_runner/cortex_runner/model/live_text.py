@@ -41,10 +41,10 @@ class LiveText:
         self._heard_at = self._loop.time()
 
     def write(self, text: str) -> None:
-        if not isinstance(text, str | None):
-            # A reader passes on what the server sent, and reports this as a malformed event.
-            raise TypeError(f"its text is of the type {type(text).__name__}")
         if text:
+            if not isinstance(text, str):
+                # A reader passes on what the server sent, and reports this as a malformed event.
+                raise TypeError(f"its text is of the type {type(text).__name__}")
             self._unsent.append(text)
             if self._flush_timer is None:
                 wait = self._until_tick() if self._sent else 0
