@@ -201,3 +201,16 @@ def test_without_sign_in_the_console_opens_at_once(browser, mesh):
         page.goto(f"http://{mesh.address_of('gateway')}/#/settings")
         expect(page.get_by_role("region", name="compat")).to_contain_text("key from environment")
         expect(page.get_by_role("button", name="Sign out")).to_have_count(0)
+
+
+def test_saving_a_hosted_key_says_where_new_chats_will_go(console, site):
+    before = json.loads((site.journal / "config" / "journal.json").read_bytes())
+    site.configure({"providers": {"endpoints": before["providers"]["endpoints"]}})
+    try:
+        page = console.open("settings")
+        card = page.get_by_role("region", name="openai")
+        card.get_by_label("Key for openai").fill("dummy-hosted-key")
+        page.keyboard.press("Enter")
+        expect(card.get_by_role("alert")).to_contain_text("will go to the hosted provider openai")
+    finally:
+        site.configure(before)
