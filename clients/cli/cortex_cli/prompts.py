@@ -3,7 +3,6 @@
 import contextlib
 import fcntl
 import os
-import re
 import stat
 import sys
 import termios
@@ -15,7 +14,6 @@ from cortex_cli import inputs, output
 from cortex_cli.failures import UsageError
 
 STDIN = "-"
-_IMAGE = re.compile(rb"\x89PNG\r\n\x1a\n|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP", re.DOTALL)
 _UNREAD = (
     "warning: stdin was not read, so the model does not get it. "
     "Send it with --attach -, or silence this with < /dev/null."
@@ -31,6 +29,8 @@ class Message:
 
 def read_message(prompt: str | None, attached: Sequence[str]) -> Message:
     """With no `prompt`, a stdin that is neither a terminal nor attached holds it."""
+    from cortex_common.images import media_type_of
+
     attached = [STDIN if given == "/dev/stdin" else given for given in attached]
     if [prompt, *attached].count(STDIN) > 1:
         raise UsageError("Stdin can be read only once. Give - as the prompt or to one --attach.")
@@ -38,7 +38,7 @@ def read_message(prompt: str | None, attached: Sequence[str]) -> Message:
     for given in attached:
         path = None if given == STDIN else Path(given)
         name = path.name.encode(errors="replace").decode() if path else "stdin"
-        if _IMAGE.match(data := inputs.read_bytes(path)):
+        if media_type_of(data := inputs.read_bytes(path)):
             images.append({"name": name, "data": data})
         else:
             text = _text_of(data, str(path or name))

@@ -1,7 +1,7 @@
 """What a caller did wrong or must wait for, as plain exceptions that name the cause and the fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class CortexError(Exception):
@@ -56,6 +56,12 @@ def status_of(error: CortexError) -> str:
 def quoted(value: str, limit: int = 80) -> str:
     """`value` for a message. Status messages travel in headers, so they must stay short."""
     return repr(value if len(value) <= limit else value[:limit] + "…")
+
+
+def some_of(items: Sequence[object], most: int) -> str:
+    """The first few for a message, and how many more there are."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

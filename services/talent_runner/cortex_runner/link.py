@@ -34,7 +34,8 @@ class Link:
     def say(self, message: str, code: str = "") -> None:
         """A note that has a code is given once, however often it comes up."""
         if message not in self._said:
-            self._said.update([message] if code else [])
+            if code:
+                self._said.add(message)
             self.emit(Event(info=Info(message=message, code=code)))
 
     def set_clock_stopped(self, stopped: bool) -> None:

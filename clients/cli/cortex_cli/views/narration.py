@@ -1,7 +1,7 @@
 """The words for what happens in a run, the same on a terminal and in a pipe."""
 
 from cortex import Event, ToolCall, Usage
-from cortex._notes import truncation_note
+from cortex._notes import note_of, truncation_note
 from cortex_cli.output import one_line
 
 
@@ -66,11 +66,7 @@ def _remarks(event: Event) -> list[str]:
         case "info":
             return [event.info.message]
         case "fallback":
-            change = event.fallback
-            return [
-                f"fallback: {change.original_provider} failed, so {change.backup_provider} "
-                f"takes over: {change.error}"
-            ]
+            return [f"fallback: {note_of(event)}"]
         case "talent_updated":
             return [f"{event.talent_updated.talent} takes over"]
         case "finish":

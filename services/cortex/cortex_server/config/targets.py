@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from urllib.parse import urlsplit
@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from cortex.v1.runner_pb2 import Target
 from cortex_common import catalog
 from cortex_common.errors import InvalidInput, NotReady, quoted, suggest
+from cortex_common.redaction import secrets_in
 from cortex_common.urls import is_http_url
 
 from .model import Config
@@ -100,6 +101,19 @@ def key_variables(config: Config) -> set[str]:
     """Every variable that may hold a provider's key."""
     entries = [*catalog.providers().values(), *_entries(config).values()]
     return {variable for entry in entries for variable in entry.key_variables}
+
+
+def key_secrets(config: Config, layers: Iterable[Mapping[str, str]]) -> Iterator[str]:
+    """Whatever its variable is called, a provider's key is a secret."""
+    names = key_variables(config)
+    for layer in layers:
+        for name in names & layer.keys():
+            yield from secrets_in({"KEY": layer[name]})
+
+
+def set_values(variables: Mapping[str, str]) -> dict[str, str]:
+    """An empty value, as in a config template, must not hide a real one further down."""
+    return {name: value for name, value in variables.items() if value.strip()}
 
 
 def provider_names(config: Config) -> list[str]:

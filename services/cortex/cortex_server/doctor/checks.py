@@ -17,7 +17,7 @@ from cortex_common.users import on_behalf_of
 
 from ..config.file import ConfigFile
 from ..config.model import Config
-from ..config.targets import key_variables, provider_entry
+from ..config.targets import key_secrets, provider_entry
 from ..planning.installed import installed_on, may_lack, stand_in
 from ..planning.toolset import mcp_servers, tool_secrets
 from ..settings import CortexSettings
@@ -157,6 +157,4 @@ def _secrets(config: Config, talents: Sequence[Talent]) -> Iterator[str]:
     for layer in (config.env, *(talent.env for talent in talents)):
         yield from secrets_in(layer)
     yield from tool_secrets(config)
-    for name in key_variables(config):
-        for layer in (config.env, dict(os.environ)):
-            yield from secrets_in({"KEY": layer.get(name, "")})
+    yield from key_secrets(config, (config.env, os.environ))

@@ -4,15 +4,13 @@ from collections import ChainMap
 from collections.abc import Mapping
 
 from ..config.model import Config
-from ..config.targets import provider_with_key
+from ..config.targets import provider_with_key, set_values
 
 
 def leaving_warning(config: Config, process: Mapping[str, str]) -> str:
     """Empty unless a key alone decides that."""
     providers = config.providers
-    env = ChainMap(
-        {name: value for name, value in config.env.items() if value.strip()}, dict(process)
-    )
+    env = ChainMap(set_values(config.env), dict(process))
     first = provider_with_key(config, env)
     is_named = providers.default.provider or (
         providers.cogitate.provider and providers.generate.provider

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from cortex.v1.request_pb2 import Request
 from cortex.v1.runner_pb2 import CheckResponse, Target
 from cortex.v1.settings_pb2 import Finding
-from cortex_common.errors import CortexError, InvalidInput, quoted, suggest
+from cortex_common.errors import CortexError, InvalidInput, quoted, some_of, suggest
 
 from ..config.model import Config
-from ..config.targets import is_set_up, model_for, provider_names, target
+from ..config.targets import is_set_up, model_for, provider_names, set_values, target
 from ..planning.routing import DEFAULT_TIER, OFFLINE, route
 from ..talents.talent import Talent
 from .files import CONFIG
@@ -39,9 +39,9 @@ class Trial:
             [*(checked.warnings or ["It answers."]), *checked.facts]
         )
         if self.talents:
-            message += f" Used by {_some(self.talents)}."
+            message += f" Used by {some_of(self.talents, 3)}."
         if self.backup_of:
-            message += f" The backup for {_some(self.backup_of)}."
+            message += f" The backup for {some_of(self.backup_of, 3)}."
         subject = f"{self.provider} {self.model}".strip()
         return Finding(area="provider", subject=subject, status=status, message=message)
 
@@ -56,7 +56,7 @@ class Survey:
         self, config: Config, talents: Sequence[Talent], process: Mapping[str, str], only: str = ""
     ):
         self._config = config
-        self._trusted = ChainMap(_set_values(config.env), _set_values(process))
+        self._trusted = ChainMap(set_values(config.env), set_values(process))
         self._trials: dict[tuple[str, str, str, str], Trial] = {}
         # Talents that get no model, by the status and message of the finding about them.
         self._unserved: dict[tuple[str, str], list[str]] = {}
@@ -83,7 +83,7 @@ class Survey:
     def findings(self) -> Iterator[Finding]:
         """What is wrong with the routing itself."""
         for (status, message), names in self._unserved.items():
-            message += f" This affects {_some(names)}."
+            message += f" This affects {some_of(names, 3)}."
             yield Finding(area="provider", subject="routing", status=status, message=message)
         if warning := leaving_warning(self._config, self._trusted):
             yield Finding(area="provider", subject="routing", status="warning", message=warning)
@@ -96,7 +96,7 @@ class Survey:
             yield Finding(area="provider", subject="routing", status="error", message=message)
 
     def _follow(self, talent: Talent) -> None:
-        env = self._trusted.new_child(_set_values(talent.env))
+        env = self._trusted.new_child(set_values(talent.env))
         try:
             chosen = route(Request(), talent, self._config, env)
             if chosen.disabled:
@@ -135,11 +135,3 @@ _NO_MODEL = (
     '"env": {"ANTHROPIC_API_KEY": "..."}, to config/journal.json, or set providers.default there.'
     ' For a local model, that is {"provider": "ollama"}.'
 )
-
-
-def _set_values(variables: Mapping[str, str]) -> dict[str, str]:
-    return {name: value for name, value in variables.items() if value.strip()}
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

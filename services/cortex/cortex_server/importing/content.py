@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import Any, Literal
 
+from cortex_common.errors import some_of
+
 Format = Literal["text", "markdown", "vtt", "srt", "jsonl"]
 _LINES_NAMED = 5
 
@@ -43,7 +45,6 @@ class Content:
         """One for each kind of fault, so that a ruined file does not give thousands."""
         sentences = []
         for fault, lines in self._faults.items():
-            named = ", ".join(map(str, lines[:_LINES_NAMED]))
-            more = f" and {len(lines) - _LINES_NAMED} more" if len(lines) > _LINES_NAMED else ""
-            sentences.append(f"line{'s' if len(lines) > 1 else ''} {named}{more}: {fault}.")
+            named = some_of(lines, _LINES_NAMED)
+            sentences.append(f"line{'s' if len(lines) > 1 else ''} {named}: {fault}.")
         return sentences

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-from cortex_common.errors import InvalidInput
+from cortex_common.errors import InvalidInput, some_of
 from cortex_common.text import scrub
 
 from .days import Segment, entries, read_content
@@ -117,9 +117,7 @@ class _Faults(dict[str, list[int]]):
 
     def sentences(self) -> Iterable[str]:
         for fault, numbers in self.items():
-            more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
-            shown = ", ".join(map(str, numbers[:5]))
-            yield f"line{'s' if len(numbers) > 1 else ''} {shown}{more}: {fault}."
+            yield f"line{'s' if len(numbers) > 1 else ''} {some_of(numbers, 5)}: {fault}."
 
 
 def _records(text: str, faults: _Faults) -> dict[int, dict[str, Any]]:

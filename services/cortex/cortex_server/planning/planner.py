@@ -2,7 +2,7 @@
 
 import os
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -14,7 +14,7 @@ from cortex_common.redaction import MASK, Redactor, secrets_in
 
 from ..config.file import ConfigFile
 from ..config.model import Config
-from ..config.targets import key_variables, provider_names
+from ..config.targets import key_secrets, provider_names, set_values
 from ..journal.facets import list_facets
 from ..journal.paths import Journal
 from ..talents.instructions import instructions, run_context
@@ -31,7 +31,7 @@ from .toolset import tool_secrets
 class Planner:
     def __init__(self, library: TalentLibrary, config: ConfigFile) -> None:
         self._library, self._config = library, config
-        self._process_env = _set_values(os.environ)
+        self._process_env = set_values(os.environ)
 
     @property
     def config_problems(self) -> Sequence[Problem]:
@@ -54,7 +54,7 @@ class Planner:
         if request.HasField("handoff"):
             self._check_handoff(request.handoff, config)
         talent_env = ChainMap(talent.env, *map(self._env_of, chain))
-        layers = map(_set_values, (request.env, talent_env, config.env))
+        layers = map(set_values, (request.env, talent_env, config.env))
         env = ChainMap(*layers, self._process_env)
         request.env.update(dict.fromkeys(request.env, MASK))
         chosen = route_after(earlier, request, talent, config, env)
@@ -169,16 +169,8 @@ def _prompt_context(request: Request, config: Config) -> PromptContext:
     )
 
 
-def _set_values(variables: Mapping[str, str]) -> dict[str, str]:
-    """An empty value, as in a config template, must not hide a real one further down."""
-    return {name: value for name, value in variables.items() if value.strip()}
-
-
 def _secrets(env: "ChainMap[str, str]", config: Config) -> Iterable[str]:
     for layer in env.maps[:-1]:
         yield from secrets_in(layer)
     yield from tool_secrets(config)
-    # Whatever its variable is called, a provider's key is one.
-    for layer in env.maps:
-        for name in key_variables(config) & layer.keys():
-            yield from secrets_in({"KEY": layer[name]})
+    yield from key_secrets(config, env.maps)

@@ -74,16 +74,17 @@ def route(request: Request, talent: Talent, config: Config, env: Mapping[str, st
     backup = next((level.backup for level in levels if level.backup), "")
     can_fall_back = provider not in (OFFLINE, backup) and backup in provider_names(config)
     configured = config.providers.models.get(provider, {})
+    named = _named_model(levels, provider)
     other = _named_model([replace(level, tier=None) for level in levels], provider)
     return Route(
         provider=provider,
-        model=_model(levels, provider, tier, config),
+        model=named or _tier_model(provider, tier, config, other),
         tier=tier,
         disabled=next(level.disabled for level in levels if level.disabled is not None),
         backup=backup if can_fall_back else "",
         is_last_resort=not any(level.provider for level in levels),
         is_implied=not any(level.provider for level in levels[:-1]),
-        is_default_model=not (_named_model(levels, provider) or configured.get(tier)),
+        is_default_model=not (named or configured.get(tier)),
         other_model=other,
     )
 
@@ -133,13 +134,13 @@ def _provider(levels: Sequence[_Level], config: Config) -> str:
     return level.provider if level else OFFLINE
 
 
-def _model(levels: Sequence[_Level], provider: str, tier: int, config: Config) -> str:
+def _tier_model(provider: str, tier: int, config: Config, other: str) -> str:
     try:
-        return _named_model(levels, provider) or model_for(provider, tier, config)
+        return model_for(provider, tier, config)
     except InvalidInput:
         # An endpoint with no models by tier still has the one that was named for it.
-        if model := _named_model([replace(level, tier=None) for level in levels], provider):
-            return model
+        if other:
+            return other
         raise
 
 

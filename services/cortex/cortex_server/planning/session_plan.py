@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from cortex.v1.event_pb2 import Event, Info, Plan, ToolSpec
 from cortex.v1.request_pb2 import Request
+from cortex_common.errors import some_of
 
 from ..runlog.history import History
 from ..runlog.spelling import as_logged
@@ -67,16 +68,14 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
             "removed": [name for name in before if name not in now],
             "changed": [name for name in now if before.get(name, now[name]) != now[name]],
         }
-        said = "; ".join(f"{what}: {_some(names)}" for what, names in groups.items() if names)
+        said = "; ".join(
+            f"{what}: {some_of(names, _NAMES_SHOWN)}" for what, names in groups.items() if names
+        )
         yield f"the present tools ({said or 'reordered'})"
     if old.settings != new.settings:
         fields = (field.name for field in new.settings.DESCRIPTOR.fields)
         names = [
             name for name in fields if getattr(old.settings, name) != getattr(new.settings, name)
         ]
-        yield f"the talent's present settings{f' for {_some(names)}' * bool(names)}"
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+        which = f" for {some_of(names, _NAMES_SHOWN)}" if names else ""
+        yield f"the talent's present settings{which}"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cortex.v1.cortex_pb2 import RunInfo
 from cortex.v1.event_pb2 import Event
-from cortex_common.errors import NotFound, quoted, suggest
+from cortex_common.errors import NotFound, NotReady, quoted, suggest
 
 from ..journal.paths import ACTIVE_SUFFIX, Journal
 from .index import RunIndex
@@ -78,6 +78,13 @@ class RunFinder:
             return await asyncio.to_thread(
                 list, (whole(journal, file.event(*line)) for line in lines)
             )
+
+    async def events_if_any(self, user: str, use_id: str, most: int | None = None) -> list[Event]:
+        """Empty if the log has been deleted or damaged, which must not end its chat."""
+        try:
+            return await self.events(user, use_id, most)
+        except (FileNotFoundError, NotFound, NotReady):
+            return []
 
     async def _path(self, user: str, use_id: str, field: str = "use_id") -> Path:
         journal = self.journal(user)

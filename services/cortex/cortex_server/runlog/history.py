@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from cortex.lines import TERMINAL, kind_of
 from cortex.v1.event_pb2 import Error, Event, Plan, Start, ToolCall
 from cortex.v1.request_pb2 import Request
-from cortex_common.errors import NotFound, NotReady
 from cortex_common.events import open_calls
 
 from .finder import RunFinder
@@ -147,7 +146,7 @@ class Histories:
         settled, unread = True, list[Event]()
         for earlier in await self._finder.index.session_between(*key, covered, use_id):
             covered = earlier
-            if not (events := await self._events(user, earlier)):
+            if not (events := await self._finder.events_if_any(user, earlier)):
                 history = replace(history, lost=(*history.lost, earlier))
             elif events[0].request.HasField("fork_from"):
                 history, unread = await self._fork_base(user, events[0].request), []
@@ -165,7 +164,7 @@ class Histories:
         """Results for the calls that are open where a fork begins, so that none is run again."""
         if not (request.HasField("fork_from") and (calls := base.open_calls())):
             return []
-        events = await self._events(user, request.fork_from.use_id)
+        events = await self._finder.events_if_any(user, request.fork_from.use_id)
         results = {event.tool_end.call_id: event.tool_end for event in events}
         return [
             results.get(call.call_id)
@@ -173,18 +172,11 @@ class Histories:
             for call in calls
         ]
 
-    async def _events(self, user: str, use_id: str) -> list[Event]:
-        """None if the log has been deleted or damaged, which must not end its chat."""
-        try:
-            return await self._finder.events(user, use_id)
-        except (FileNotFoundError, NotFound, NotReady):
-            return []
-
     async def _fork_base(self, user: str, request: Request) -> History:
         point = request.fork_from
         if point.from_start:
             return History()
-        if not (events := await self._events(user, point.use_id)):
+        if not (events := await self._finder.events_if_any(user, point.use_id)):
             return History(lost=(point.use_id,))
         # A task of its own, so that a long line of forks does not exhaust the stack.
         base = await asyncio.create_task(self.before(user, point.use_id, events[0].request))

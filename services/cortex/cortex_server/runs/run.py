@@ -145,10 +145,8 @@ class Run:
         base = await deps.histories.before(run_log.user, run_log.use_id, self.job.request)
         if not self._has_model:
             last = base.latest_start.model if base.latest_start else ""
-            self.job, self._has_model = (
-                await with_installed_models(deps.runner, self.job, last),
-                True,
-            )
+            self.job = await with_installed_models(deps.runner, self.job, last)
+            self._has_model = True
             if self.job.is_generator:
                 self._generator = GeneratorSteps(deps.runner, self.job, run_log)
         job = self.job

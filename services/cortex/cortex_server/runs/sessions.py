@@ -93,12 +93,11 @@ async def _named(finder: RunFinder, user: str, run: RunInfo) -> ModelChoice:
     # The session's earlier runs, oldest first.
     earlier: list[str] = []
     while True:
-        try:
-            (first,) = await finder.events(user, run.use_id, most=1)
-        except (FileNotFoundError, NotFound, NotReady):
+        if not (events := await finder.events_if_any(user, run.use_id, most=1)):
             # Its provider may have been named, and a chat must not be moved on a guess.
-            return _adding(named, Request(provider=run.provider * (run.provider != OFFLINE)), run)
-        request = first.request
+            provider = "" if run.provider == OFFLINE else run.provider
+            return _adding(named, Request(provider=provider), run)
+        request = events[0].request
         if request.HasField("named"):
             known = request.named
             return _adding(
@@ -112,7 +111,7 @@ async def _named(finder: RunFinder, user: str, run: RunInfo) -> ModelChoice:
             return _adding(named, request, run)
         if request.provider != before.provider:
             return _adding(named, request, run)
-        model = request.model * (request.model != before.model)
+        model = "" if request.model == before.model else request.model
         named, run = _adding(named, Request(model=model, tier=request.tier), run), before
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from cortex_common.errors import InvalidInput, NotFound, quoted, suggest
+from cortex_common.errors import InvalidInput, NotFound, quoted, some_of, suggest
 
 from ..journal import days, outputs, transcripts
 from ..journal.paths import SEGMENT, Journal, check_day, check_folder_name, check_segment
@@ -146,9 +146,7 @@ def _require_segments(
 
 
 def _listed(names: Iterable[str]) -> str:
-    ordered = sorted(set(names))
-    more = f" and {len(ordered) - _NAMES_SHOWN} more" if len(ordered) > _NAMES_SHOWN else ""
-    return ", ".join(ordered[:_NAMES_SHOWN]) + more
+    return some_of(sorted(set(names)), _NAMES_SHOWN)
 
 
 READ_TRANSCRIPT = Tool(

@@ -177,7 +177,7 @@ class Window:
 
 
 def _is_final(error: ProviderError) -> bool:
-    return omissions.is_refusal(error) or error.code == "context_overflow"
+    return error.code in omissions.FINAL_CODES
 
 
 def _used(steps: list[Step], plan_tokens: int) -> int:

@@ -15,6 +15,10 @@ from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.wordings import ABOUT_IMAGES, ABOUT_REASONING
 
 HARMLESS = "Say yes."
+_REFUSALS = frozenset({"bad_request", "content_filter", "unsupported"})
+# After one of these, what the model had not answered would most likely fail again. After any
+# other, such as an outage, it is kept until a call without it shows that it was the cause.
+FINAL_CODES = _REFUSALS | {"context_overflow"}
 _LAST_RESORTS = ("images", "reasoning", "calls", "latest", "all")
 _FAILURES_IN_A_ROW = 2
 _AMBIGUOUS = re.compile(r"bad_response|empty_answer|overloaded HTTP 500|auth HTTP 403")
@@ -68,7 +72,7 @@ def is_ambiguous(error: ProviderError) -> bool:
 
 def is_refusal(error: ProviderError) -> bool:
     """Whether the same request would get the same error."""
-    return error.code in ("bad_request", "content_filter", "unsupported")
+    return error.code in _REFUSALS
 
 
 def may_be_content(error: ProviderError, history: Sequence[Event], target: Target) -> bool:

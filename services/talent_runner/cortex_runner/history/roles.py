@@ -43,7 +43,7 @@ def _is_final(message: Message) -> bool:
 
 
 def _joined(first: Message, second: Message) -> Message:
-    before = "\n\n".join(part for part in (first.full_text, second.context) if part.strip())
+    before = _lines(first.full_text, second.context)
     return replace(second, context=before, images=[*first.images, *second.images])
 
 

@@ -14,14 +14,12 @@ from cortex.v1.event_pb2 import Error, Event, Turn
 from cortex.v1.request_pb2 import Attachment
 from cortex_common.errors import quoted
 from cortex_common.images import ImageLimit, images_of
+from cortex_runner.history.omissions import FINAL_CODES
 from cortex_runner.history.roles import as_messages
 from cortex_runner.history.steps import OPEN, Step, prompt_index
 from cortex_runner.wire.messages import Message
 from cortex_runner.wire.wordings import NO_IMAGES
 
-# After one of these, what the model had not answered would most likely fail again. After any
-# other, such as an outage, it is kept: `omissions.py` finds out if it was the cause.
-_REFUSALS = frozenset({"bad_request", "content_filter", "context_overflow", "unsupported"})
 # These count as refusals if the model had written nothing: the second time, or if it had much to
 # read.
 _STALLS = frozenset({"silence", "timeout", "runner_lost", "internal"})
@@ -113,7 +111,7 @@ class _Kept:
             is_again, self.has_stalled = self.has_stalled, True
             return is_again or any(_is_heavy(step) for step in self.steps[-1:])
         # Version 0.1 took some refusals of an image for an outage.
-        return error.code in _REFUSALS or bool(NO_IMAGES.search(error.error))
+        return error.code in FINAL_CODES or bool(NO_IMAGES.search(error.error))
 
     def _drop_unanswered(self, end: int) -> bool:
         """Leave out the steps before `end` that no model has accepted. False if there are none."""
