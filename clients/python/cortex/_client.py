@@ -4,7 +4,7 @@ import json
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Self, Unpack
 
 import grpc
@@ -34,6 +34,8 @@ from cortex.v1.auth_pb2 import LoginRequest, LoginResponse, WhoAmIRequest, WhoAm
 from cortex.v1.event_pb2 import Event
 from cortex.v1.request_pb2 import Request
 from cortex.v1.schedule_pb2 import ThinkEvent, ThinkRequest
+
+_WAKE_SECONDS = 0.1
 
 
 class Client(JournalCalls):
@@ -219,9 +221,9 @@ class Client(JournalCalls):
             for item in _batch.items(requests, concurrency, label):
                 pending.append(pool.submit(work, item))
                 if len(pending) >= concurrency + _batch.LOOKAHEAD:
-                    yield pending.popleft().result()
+                    yield _awaited(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield _awaited(pending.popleft())
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -272,3 +274,10 @@ class Client(JournalCalls):
         except CortexError as error:
             return item.refused(error)
         return result
+
+
+def _awaited(future: Future[BatchResult]) -> BatchResult:
+    """A wait with no limit would sleep through a Ctrl-C that reached another thread."""
+    while not future.done():
+        wait([future], _WAKE_SECONDS)
+    return future.result()
