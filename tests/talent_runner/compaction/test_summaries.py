@@ -158,6 +158,14 @@ def test_a_local_models_summary_is_capped_unless_it_needs_the_tokens_to_think(co
     assert summaries(run)[0].usage.total_tokens == 220
 
 
+def test_the_cap_stays_when_a_summary_spends_it_on_short_tokens(cortex, models):
+    digits = Reply("1 " * 500, stop="length", usage=USAGE | {"output_tokens": 1000})
+    script = scripted(models, "Green.", first_summaries=[digits])
+    run = cortex.run(with_window(cortex, 4000), [*chat(script, 1, 10), full(), user(script.tag)])
+    assert ["max_tokens" in seen.body for seen in script.requests] == [True, False]
+    assert "1 1 1" in summaries(run)[0].text
+
+
 @pytest.mark.parametrize(("code", "expected"), [("cancelled", []), ("timeout", [True, False])])
 def test_a_summary_is_off_the_clock_once_a_run_has_timed_out(cortex, models, code, expected):
     script = scripted(models, "Green.")

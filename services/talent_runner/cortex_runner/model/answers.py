@@ -44,14 +44,17 @@ def remark(answer: Answer, prompt: Prompt) -> tuple[str, str] | None:
     return None
 
 
-def is_cut_short(answer: Answer, enough_bytes: int) -> bool:
+def is_cut_short(answer: Answer, prompt: Prompt, enough_bytes: int) -> bool:
+    if prompt.max_output_tokens and not (answer.thinking or answer.finish_detail):
+        # The caller's limit went on text, and a token of digits holds as little as a byte.
+        enough_bytes = prompt.max_output_tokens
     return answer.finish_reason == "max_tokens" and len(answer.text.encode()) < enough_bytes
 
 
 def require_summary(answer: Answer, prompt: Prompt, *, enough_bytes: int) -> None:
     if answer.finish_reason == "content_filter":
         raise ProviderError("content_filter", "asked for a summary, it refused")
-    if is_cut_short(answer, enough_bytes):
+    if is_cut_short(answer, prompt, enough_bytes):
         if prompt.max_output_tokens:
             # The caller's own limit may be the cause, so it asks again without that.
             return

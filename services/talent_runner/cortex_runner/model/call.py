@@ -213,7 +213,7 @@ class Model:
         most = enough_bytes // _FEWEST_BYTES_A_TOKEN if target.api in OPEN_APIS else None
         capped = replace(prompt, max_output_tokens=most)
         answer = await self._call(capped, quiet, transcript, check=check)
-        if answers.is_cut_short(answer, enough_bytes):
+        if answers.is_cut_short(answer, capped, enough_bytes):
             # It has spent the tokens on thinking.
             spent, answer = answer.usage, await self._call(prompt, quiet, transcript, check=check)
             add_usage(answer.usage, spent)
