@@ -11,6 +11,7 @@ import re
 
 import pytest
 
+from cortex_runner.history.omissions import HARMLESS
 from tests.support.events import bodies, kinds
 from tests.support.mesh import NOWHERE
 from tests.support.model_server import Call, Fail, Gate, ModelServer, Reply
@@ -28,6 +29,7 @@ PROVIDERS = {
     "google": ["gemini-4-neon", "gemini-helium"],
 }
 REFUSALS = [Fail(400, "No."), Fail(500), Fail(403), Fail(422), Reply(end="garbage"), ""]
+REFUSALS += [Fail(502), Reply(end="cut")]
 HISTORY = ("messages", "input", "contents")
 
 
@@ -50,6 +52,8 @@ class Model:
             return REFUSALS[int(poison[1])]
         if "You summarise" in seen.system:
             return "A gist."
+        if HARMLESS in seen.text:
+            return "Yes."
         self.answered = seen
         return self.next.pop(0) if self.next else Reply("Plain.", thinking="Easy.")
 

@@ -122,6 +122,94 @@ def test_a_500_that_keeps_coming_is_put_down_to_the_history_only_on_proof(
     assert ("BAD" in run.result, "latest" in omitted(run)) == (is_outage, not is_outage)
 
 
+def until_answered(cortex, history, prompt, most):
+    """The run that answers `prompt`, which is sent `most` times at most."""
+    for _ in range(most):
+        run = cortex.run("compat", [*history, prompt])
+        if run.outcome.HasField("finished"):
+            return run
+        history = [*run.history, failure(run.error.code)]
+    pytest.fail(f"The chat is stuck: {run.error.error}")
+
+
+@pytest.mark.parametrize("step", [Fail(502), Fail(503), Reply(end="cut")])
+def test_an_answer_that_always_looks_like_an_outage_is_left_out(cortex, models, monkeypatch, step):
+    monkeypatch.setattr(models, "default", lambda seen: "Yes.")
+    _, chat = refusing(models, step)
+    run = until_answered(cortex, [*chat, user("Q2"), answer("BAD")], user("Q3"), 3)
+    assert ("A1" in run.result, omitted(run)) == (True, ["unanswered", "latest"])
+
+
+@pytest.mark.parametrize("calls", [0, 6, 9, 12, 15])
+@pytest.mark.parametrize("then", ["Yes.", Fail(503)])
+def test_an_outage_that_seems_for_a_while_to_follow_the_history_costs_no_answer(
+    cortex, models, monkeypatch, calls, then
+):
+    misleading = iter(range(calls))
+
+    def model(seen):
+        if next(misleading, None) is None:
+            return then
+        return Fail(503) if "A2" in seen.text else "Yes."
+
+    monkeypatch.setattr(models, "default", model)
+    chat = [user("Q1"), answer("A1"), user("Q2"), answer("A2")]
+    run = cortex.run("compat", [*chat, *[user("Well?"), failure("overloaded")] * 2, user("Q3")])
+    assert (omitted(run), [turn.purpose for turn in run.of("turn") if turn.purpose]) == ([], [])
+
+
+def test_in_what_looks_like_an_outage_the_backup_gets_the_whole_chat(cortex, models, monkeypatch):
+    def model(seen):
+        return Fail(502) if "BAD" in seen.text and seen.model != "spare" else seen.text
+
+    monkeypatch.setattr(models, "default", model)
+    chat = [user("Q1"), answer("BAD", "old"), user("Q2")]
+    run = cortex.run("compat", chat, backup=cortex.target("openai", "spare"))
+    assert ("BAD" in run.result, omitted(run)) == (True, [])
+
+
+@pytest.mark.parametrize("failures", [15, 20])
+def test_a_part_is_not_left_out_of_a_summary_for_a_passing_outage(
+    cortex, models, monkeypatch, failures
+):
+    steps = iter([Fail(502)] * failures)
+    monkeypatch.setattr(
+        models, "default", lambda seen: next(steps, "GIST") if "summarise" in seen.system else "Ok."
+    )
+    target = cortex.target("compat", traits_json=json.dumps({"context_window": 5000}))
+    run = cortex.run(target, [user("tea " * 4500), answer("A1", "old"), user("Q2")])
+    assert (run.result, len(run.notes("not_summarised"))) == ("Ok.", failures == 20)
+
+
+@pytest.mark.parametrize("recalled", [200, 500], ids=["fits less one exchange", "does not"])
+@pytest.mark.parametrize(("step", "most"), [(Fail(400), 2), (Fail(500), 3), (Fail(502), 3)])
+def test_a_chat_too_long_for_a_server_that_does_not_say_so_is_summarised(
+    cortex, models, monkeypatch, step, most, recalled
+):
+    def model(seen):
+        if seen.tokens > 3000:
+            return step
+        return "GIST" if "You summarise" in seen.system else f"Gist: {'GIST' in seen.text}"
+
+    monkeypatch.setattr(models, "default", model)
+    chat = [user("tea " * 450), answer("Noted.")] * 6
+    prompt = user("Well?")
+    prompt.turn.context = "recalled " * recalled
+    run = until_answered(cortex, chat, prompt, most)
+    assert (run.result, set(omitted(run)) - {"unanswered"}) == ("Gist: True", set())
+
+
+def test_such_a_server_with_no_room_for_the_summary_still_answers(cortex, models, monkeypatch):
+    def model(seen):
+        if "You summarise" in seen.system:
+            return "GIST " * 200
+        return Fail(400) if seen.tokens > 200 else "Fine."
+
+    monkeypatch.setattr(models, "default", model)
+    run = until_answered(cortex, [user("tea " * 450), answer("A1", "old")], user("Well?"), 2)
+    assert (run.result, len(run.notes("left_out")) > 0) == ("Fine.", True)
+
+
 def test_a_window_with_no_room_for_a_summary_still_answers(cortex, models, monkeypatch):
     monkeypatch.setattr(models, "default", lambda seen: "Yes.")
 

@@ -106,24 +106,20 @@ class Window:
             question = summary_text.question(
                 shortened(summary, size * 2), part, size // BYTES_A_WORD
             )
-            await self._clearance()
-            try:
-                call = await self._model.aside(
-                    summary_text.INSTRUCTIONS, question, size, transcript
-                )
-            except ProviderError as error:
-                half = min(room // 2, len(part.encode()))
-                if error.code == "context_overflow" and half // 2 >= SMALLEST_PART_BYTES:
-                    room = half
-                    continue
-                if await self._drop_unanswered(error, transcript):
-                    return
-                await self._give_up_part(error, transcript)
-                summary = f"{summary.removesuffix(GAP)}\n{GAP}".strip()
-            else:
-                calls.append(call)
+            outcome = await self._ask_for_summary(question, size, transcript)
+            half = min(room // 2, len(part.encode()))
+            if isinstance(outcome, Turn):
+                calls.append(outcome)
                 # Twice what was asked for is let pass, as a cut summary loses its newest facts.
-                summary = shortened(call.text, size * 2)
+                summary = shortened(outcome.text, size * 2)
+            elif outcome.code == "context_overflow" and half // 2 >= SMALLEST_PART_BYTES:
+                room = half
+                continue
+            elif await self._drop_unanswered(outcome, transcript):
+                return
+            else:
+                await self._give_up_part(outcome, transcript)
+                summary = f"{summary.removesuffix(GAP)}\n{GAP}".strip()
             left = left[len(part.encode()) :]
         # Made last, since steering may have come with any clearance.
         turn = summary_text.summary_turn(summary, await self._steps(transcript), room // 4)
@@ -132,6 +128,24 @@ class Window:
         for call in calls:
             add_usage(turn.usage, call.usage)
         self._record(turn, transcript)
+
+    async def _ask_for_summary(
+        self, question: str, size: int, transcript: Transcript
+    ) -> Turn | ProviderError:
+        """Raises an outage. One that keeps sparing a harmless prompt is none, and is returned."""
+        for _ in range(omissions.ROUNDS_AGAINST_AN_OUTAGE):
+            await self._clearance()
+            try:
+                return await self._model.aside(
+                    summary_text.INSTRUCTIONS, question, size, transcript
+                )
+            except ProviderError as error:
+                failure = error
+            if not omissions.looks_like_outage(failure):
+                break
+            if not await self._model.answers_at_all(transcript):
+                raise failure
+        return failure
 
     async def _drop_unanswered(self, error: ProviderError, transcript: Transcript) -> bool:
         """What no model has accepted is the likeliest cause. False if there is nothing such."""
@@ -198,9 +212,5 @@ def _request_tokens(steps: list[Step]) -> int:
 
 
 def _estimate(steps: Sequence[Step]) -> int:
-    texts = [text for step in steps for text in (step.turn.context, step.turn.text)]
-    for step in steps:
-        for call in step.turn.tool_calls:
-            texts += [call.args_json, step.result_of(call).result_json]
     images = sum(len(step.images) for step in steps)
-    return sum(len(text.encode()) for text in texts) // BYTES_A_TOKEN + images * IMAGE_TOKENS
+    return sum(step.size for step in steps) // BYTES_A_TOKEN + images * IMAGE_TOKENS

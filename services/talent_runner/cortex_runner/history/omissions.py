@@ -15,13 +15,19 @@ from cortex_runner.wire.errors import ProviderError
 from cortex_runner.wire.wordings import ABOUT_IMAGES, ABOUT_REASONING
 
 HARMLESS = "Say yes."
+_FILLER = "Skip this. "
+# One filler stands for this many bytes. It has more, as what it replaces may be denser in tokens.
+_FILLED_BYTES = 9
 _REFUSALS = frozenset({"bad_request", "content_filter", "unsupported"})
 # After one of these, what the model had not answered would most likely fail again. After any
 # other, such as an outage, it is kept until a call without it shows that it was the cause.
 FINAL_CODES = _REFUSALS | {"context_overflow"}
 _LAST_RESORTS = ("images", "reasoning", "calls", "latest", "all")
 _FAILURES_IN_A_ROW = 2
-_AMBIGUOUS = re.compile(r"bad_response|empty_answer|overloaded HTTP 500|auth HTTP 403")
+# In a round, the suspect request must fail and a harmless one be answered. An outage that comes and
+# goes at random does that once in four times at most.
+ROUNDS_AGAINST_AN_OUTAGE = 4
+_OFTEN_CONTENT = re.compile(r"bad_response|empty_answer|overloaded HTTP 500|auth HTTP 403")
 _WORDS = {
     "images": "earlier images",
     "reasoning": "its earlier reasoning",
@@ -54,11 +60,17 @@ def last_resorts(error: ProviderError, history: Sequence[Event], target: Target)
     return _LAST_RESORTS if is_doubted or may_be_content(error, history, target) else ()
 
 
-def with_harmless_prompt(history: Sequence[Event]) -> list[Event]:
-    """If a model takes this, then what it refused is in the latest run, and not before it."""
+def with_harmless_prompt(history: Sequence[Event], more_bytes: int = 0) -> list[Event]:
+    """If a model takes this, then what it refused is in the latest run, and not before it.
+
+    It is as long as the real prompt and `more_bytes`, since the length may be what is refused.
+    """
     at = prompt_index([Step(event.turn) for event in history])
-    summary = history[at].turn.text.partition(OPEN)[0] * (history[at].turn.purpose == "summary")
-    return [*history[:at], Event(turn=Turn(role="user", context=summary, text=HARMLESS))]
+    prompt = history[at].turn
+    summary = prompt.text.partition(OPEN)[0] * (prompt.purpose == "summary")
+    size = Step(prompt).size - len(summary.encode()) + more_bytes
+    context = summary + _FILLER * (size // _FILLED_BYTES)
+    return [*history[:at], Event(turn=Turn(role="user", context=context, text=HARMLESS))]
 
 
 def _is_about_images(error: ProviderError) -> bool:
@@ -66,8 +78,13 @@ def _is_about_images(error: ProviderError) -> bool:
 
 
 def is_ambiguous(error: ProviderError) -> bool:
-    """Whether some servers give it for what a request holds. A busy or absent one gives others."""
-    return bool(_AMBIGUOUS.match(f"{error.code} {error.cause}"))
+    """Whether it may pass by itself, although some servers give it for what a request holds."""
+    return looks_like_outage(error) or bool(_OFTEN_CONTENT.match(f"{error.code} {error.cause}"))
+
+
+def looks_like_outage(error: ProviderError) -> bool:
+    """So does a request that crashes the server, or that a proxy before it gives up on."""
+    return error.code in ("overloaded", "connection") and not error.cause.startswith("HTTP 500")
 
 
 def is_refusal(error: ProviderError) -> bool:

@@ -41,6 +41,14 @@ class Step:
         says = bool(turn.text.strip() or turn.tool_calls or turn.finish_reason == "pause")
         return turn.role == "assistant" and says and turn.finish_reason != "content_filter"
 
+    @property
+    def size(self) -> int:
+        """The bytes of its text, its calls and their results."""
+        texts = [self.turn.context, self.turn.text]
+        for call in self.turn.tool_calls:
+            texts += [call.args_json, self.result_of(call).result_json]
+        return sum(len(text.encode()) for text in texts)
+
     def result_of(self, call: ToolCall) -> ToolCall:
         return self.results.get(call.call_id, INTERRUPTED)
 

@@ -195,7 +195,8 @@ class Model:
             return await self._ask(events, transcript, listener, once=True)
 
         target = await self.target(transcript)
-        retreat = Retreat([*transcript.events], target, reader_for(target, self._limits), ask)
+        reader, has_backup = reader_for(target, self._limits), self._has_backup(transcript)
+        retreat = Retreat([*transcript.events], target, reader, has_backup, ask)
         if (found := await retreat.after(error)) is None:
             return None
         for record in found[1]:
