@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import Any, Literal
 
-from cortex_common.errors import some_of
+from ..journal.transcripts import LineFaults
 
 Format = Literal["text", "markdown", "vtt", "srt", "jsonl"]
-_LINES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,11 @@ class Content:
     dates: list[str] = field(default_factory=list)
     # When the first utterance was, if they are timed by the clock.
     began: datetime | time | None = None
-    _faults: dict[str, list[int]] = field(default_factory=dict)
+    _faults: LineFaults = field(default_factory=LineFaults)
 
     def warn(self, line: int, fault: str) -> None:
-        self._faults.setdefault(fault, []).append(line)
+        self._faults.add(line, fault)
 
     @property
     def warnings(self) -> list[str]:
-        """One for each kind of fault, so that a ruined file does not give thousands."""
-        sentences = []
-        for fault, lines in self._faults.items():
-            named = some_of(lines, _LINES_NAMED)
-            sentences.append(f"line{'s' if len(lines) > 1 else ''} {named}: {fault}.")
-        return sentences
+        return list(self._faults.sentences())

@@ -76,7 +76,7 @@ def read_files(journal: Journal, segment: Segment, names: Iterable[str]) -> Sour
         except InvalidInput as error:
             warnings.append(str(error))
             continue
-        faults = _Faults()
+        faults = LineFaults()
         if form_of(name) == "prose":
             prose.append(text.strip("\n").rstrip())
         elif form_of(name) == "screen":
@@ -109,7 +109,7 @@ def one_line(value: object) -> str:
     return " ".join(_CONTROL.sub(" ", scrub(str(value))).split())
 
 
-class _Faults(dict[str, list[int]]):
+class LineFaults(dict[str, list[int]]):
     """Line numbers by fault, so that a ruined file gives one warning and not thousands."""
 
     def add(self, number: int, fault: str) -> None:
@@ -120,7 +120,7 @@ class _Faults(dict[str, list[int]]):
             yield f"line{'s' if len(numbers) > 1 else ''} {some_of(numbers, 5)}: {fault}."
 
 
-def _records(text: str, faults: _Faults) -> dict[int, dict[str, Any]]:
+def _records(text: str, faults: LineFaults) -> dict[int, dict[str, Any]]:
     """Objects by line number or, in a file that was saved as one array, by position."""
     values = _parse(text) if text.lstrip().startswith("[") else None
     if not isinstance(values, list):
@@ -147,7 +147,7 @@ def _parse(text: str) -> object:
 
 
 def _speech_lines(
-    records: dict[int, dict[str, Any]], segment: Segment, faults: _Faults
+    records: dict[int, dict[str, Any]], segment: Segment, faults: LineFaults
 ) -> list[_Line]:
     said: list[tuple[_Readings | None, str]] = []
     for position, (number, record) in enumerate(records.items()):
@@ -215,7 +215,7 @@ def _seconds(value: object) -> float | None:
     return seconds if 0 <= seconds < 10**6 else None
 
 
-def _screen_lines(records: dict[int, dict[str, Any]], faults: _Faults) -> list[_Line]:
+def _screen_lines(records: dict[int, dict[str, Any]], faults: LineFaults) -> list[_Line]:
     lines, latest = [], 0.0
     for number, record in records.items():
         if record.get("error") or not (text := _frame_text(record)):
