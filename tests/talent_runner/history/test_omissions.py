@@ -196,7 +196,9 @@ def test_a_chat_too_long_for_a_server_that_does_not_say_so_is_summarised(
     prompt = user("Well?")
     prompt.turn.context = "recalled " * recalled
     run = until_answered(cortex, chat, prompt, most)
-    assert (run.result, set(omitted(run)) - {"unanswered"}) == ("Gist: True", set())
+    # After a 5xx the failed messages are kept, and two long ones overfill a part of the summary.
+    dropped = ["unanswered"] if (most, recalled) == (3, 500) else []
+    assert (run.result, omitted(run)) == ("Gist: True", dropped)
 
 
 def test_such_a_server_with_no_room_for_the_summary_still_answers(cortex, models, monkeypatch):
@@ -207,7 +209,7 @@ def test_such_a_server_with_no_room_for_the_summary_still_answers(cortex, models
 
     monkeypatch.setattr(models, "default", model)
     run = until_answered(cortex, [user("tea " * 450), answer("A1", "old")], user("Well?"), 2)
-    assert (run.result, len(run.notes("left_out")) > 0) == ("Fine.", True)
+    assert (run.result, omitted(run)) == ("Fine.", ["latest"])
 
 
 def test_a_window_with_no_room_for_a_summary_still_answers(cortex, models, monkeypatch):
