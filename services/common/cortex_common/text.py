@@ -2,8 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from .errors import InvalidInput
 
@@ -20,6 +21,8 @@ _MARKS = (
 _NOT_WESTERN = re.compile(
     "\ufffd|[a-z][ŽŠŒŸ‚ƒˆ˜]|[A-Za-z][„†‡‰¡¢£¤¥¦¨¬¯±³¶¸¹¼¾¿][a-z]|(?<!\\w)[³¾][a-z]{2}"
 )
+_NOT_UTF_8 = "The file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8."
+_CHUNK_BYTES = 2**20
 
 
 class Decoded(NamedTuple):
@@ -31,9 +34,12 @@ def read_text(path: Path) -> Decoded:
     return decode(path.read_bytes())
 
 
-def decode(data: bytes) -> Decoded:
-    """Text with "\\n" line ends and no byte-order mark. Binary data is `InvalidInput`."""
-    text, warning = _decode(data)
+def decode(data: bytes, *, whole: bool = True) -> Decoded:
+    """Text with "\\n" line ends and no byte-order mark. Binary data is `InvalidInput`.
+
+    Unless the data is `whole`, it may end in the middle of a character.
+    """
+    text, warning = _decode(data, whole)
     # A crash can leave a run of NULs at the end of a file that is otherwise fine.
     text = text.rstrip("\0")
     if "\0" in text[:4096]:
@@ -52,6 +58,23 @@ def decode_to_keep(data: bytes) -> Decoded:
             "Save it as UTF-8, or convert it: iconv -f ITS_ENCODING -t UTF-8."
         )
     return decoded
+
+
+def text_stream(stream: IO[bytes], head: bytes, warn: Callable[[str], None]) -> Iterator[str]:
+    """`decode_to_keep` in chunks, given the first bytes. Line ends stay as they are."""
+    decoder = codecs.getincrementaldecoder(_wide_encoding(head) or "utf-8-sig")()
+    is_first = True
+    while chunk := stream.read(_CHUNK_BYTES):
+        state = decoder.getstate()
+        try:
+            text = decoder.decode(chunk)
+        except UnicodeError:
+            warn(decode_to_keep(chunk).warning)
+            decoder.setstate(state)
+            decoder.errors = "cortex-windows-1252"
+            text = decoder.decode(chunk)
+        yield text.lstrip("\ufeff") if is_first else text
+        is_first = False
 
 
 def _garbled_line(data: bytes) -> int:
@@ -78,18 +101,18 @@ def scrub(text: str) -> str:
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def _decode(data: bytes) -> Decoded:
-    wide = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
-    if wide:
+def _decode(data: bytes, whole: bool) -> Decoded:
+    if wide := _wide_encoding(data):
         return Decoded(data.decode(wide, "replace"))
     try:
-        return Decoded(data.decode())
+        return Decoded(codecs.utf_8_decode(data, "strict", whole)[0])
     except UnicodeDecodeError:
         # Byte by byte, so that one pasted line does not garble the UTF-8 around it.
-        text = data.decode(errors="cortex-windows-1252")
-        return Decoded(
-            text, "The file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8."
-        )
+        return Decoded(data.decode(errors="cortex-windows-1252"), _NOT_UTF_8)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if head.startswith(mark)), _unmarked_utf16(head))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

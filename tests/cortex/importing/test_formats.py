@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from cortex_common.errors import InvalidInput
-from cortex_server.importing import formats
+from cortex_server.importing import text_formats as formats
 from cortex_server.importing.moments import Moment, choose_start
 
 

@@ -10,7 +10,8 @@ from cortex_common.errors import InvalidInput, quoted
 from ..config.model import find_zone
 from ..journal.facets import require_facet
 from ..journal.paths import NOT_STREAMS, SEGMENT, Journal, check_day, check_folder_name
-from . import formats, store
+from . import store
+from . import text_formats as formats
 from .moments import Moment, check_time, choose_start
 from .pieces import cut
 

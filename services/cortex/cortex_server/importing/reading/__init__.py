@@ -1,0 +1,1 @@
+"""What every format's reader is given, and what it gives back."""

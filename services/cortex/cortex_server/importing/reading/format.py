@@ -1,0 +1,29 @@
+"""What a format's module provides."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from .file import File
+from .threads import Thread
+
+
+@dataclass(frozen=True)
+class Format:
+    """`read` raises `InvalidInput`, with the cause and the fix, for what it cannot read rightly."""
+
+    # As `ImportResponse.format` gives it.
+    name: str
+    # Asked of every file, so it looks at `head`, `opening` or `keys` before it reads any more.
+    recognises: Callable[[File], bool]
+    read: Callable[[File], Iterable[Thread]]
+    # For a document such as a Word file: its text, which `read` is then given as a file.
+    to_text: Callable[[File], str] | None = None
+    # It may also be the text of such a document.
+    in_documents: bool = False
+    # For an export: what else it holds, as globs in lower case from the export's root. Those files
+    # are passed over, as are media and JSON of an unknown shape below the root.
+    side_files: tuple[str, ...] = ()
+    # How many folders lie between the export's root and this file.
+    depth: int = 0
+    # The files of one folder are listed as one source.
+    source_is_folder: bool = False
