@@ -53,10 +53,18 @@ class Endpoint(Section):
         return name
 
 
+class Transcriber(Section):
+    """What turns speech into text: `openai`, or an endpoint."""
+
+    provider: Word = ""
+    model: str = ""
+
+
 class Providers(Section):
     generate: Choice = Choice()
     cogitate: Choice = Choice()
     default: Choice = Choice()
+    transcribe: Transcriber = Transcriber()
     contexts: Annotated[dict[Word, Choice], _Sparse] = Field(default={})
     models: Annotated[dict[Word, Annotated[dict[Tier, str], _Sparse]], _Sparse] = Field(default={})
     endpoints: Annotated[dict[Word, Endpoint], _Sparse] = Field(default={})
