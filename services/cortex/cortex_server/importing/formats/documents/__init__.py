@@ -1,5 +1,6 @@
 """Word, PDF and HTML, mail and calendars."""
 
 from ...reading.format import Format
+from . import word
 
-FORMATS: tuple[Format, ...] = ()
+FORMATS: tuple[Format, ...] = (word.FORMAT,)
