@@ -48,7 +48,7 @@ def start_of(thread: Thread, file: File, *, insist: bool) -> Start:
     timed = _moment(began) if isinstance(began, datetime) else Moment(None, began)
     texts = [*(("content", value) for value in thread.dates), ("name", file.path.name)]
     texts += [("folder", name) for name in _dated_folder(file.path)]
-    found = [("content", timed), *((source, read_moment(text)) for source, text in texts)]
+    found = [("content", timed), *((source, read_moment(text, file)) for source, text in texts)]
     found = asked + found if insist else found + asked
     if not any(moment.day for _, moment in found):
         found = [(source, _settled(text, file)) for source, text in texts] + found
@@ -110,7 +110,7 @@ def _settled(text: str, file: File) -> Moment:
         return Moment()
     written, rest = found
     day: date = settle([written], file.options)[written]
-    return read_moment(f"{day}{rest}")
+    return read_moment(f"{day}{rest}", file)
 
 
 def _in_zone(moment: Moment, zone: ZoneInfo) -> Moment:

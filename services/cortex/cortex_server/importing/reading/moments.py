@@ -1,41 +1,62 @@
-"""When an import begins: dates and times as they appear in headers and file names."""
+"""Dates and times as they appear in headers and file names."""
 
 import contextlib
 import re
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time
 from typing import NamedTuple
 
 from cortex_common.errors import InvalidInput, quoted
 
+from .calendar_words import MONTHS, WEEKDAY
+from .file import File
+from .headers import header_fields
+from .zones import zone_at
+
 DATE_KEYS = re.compile(
-    r"date|day|time|date_?time|timestamp|start(_?(time|date))?|(started|recorded|created)(_?at)?",
+    r"date|day|time|date[-_ ]?time|timestamp|start([-_ ]?(time|date))?"
+    r"|(started|recorded|created)([-_ ]?(at|on|time|date))?"
+    r"|date[-_ ]?created|creation[-_ ]?(date|time)|datum|fecha|日期|日付",
     re.IGNORECASE,
 )
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = (
-    r"(?<![a-z])(?P<m>jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
-    r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
-)
+_MONTH = r"(?<![^\W\d_])(?P<m>[^\W\d_]{3,12})\.?"
 _YEAR = r"(?P<y>(19|20)[0-9]{2})"
-_ORDINAL = r"(?<![0-9])(?P<d>[0-9]{1,2})(st|nd|rd|th|\.)?"
+_DAY = r"(?<![0-9])(?P<d>[0-9]{1,2})(st|nd|rd|th|er|\.?[º°]|\.)?"
 _DATES = [
-    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    re.compile(rf"(?<![0-9]){pattern}", re.IGNORECASE)
     for pattern in (
-        rf"(?<![0-9]){_YEAR}[-_./](?P<m>[0-9]{{1,2}})[-_./](?P<d>[0-9]{{1,2}})(?![0-9])",
-        rf"(?<![0-9]){_YEAR}(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?=([0-9]{{6}})?(?![0-9]))",
-        rf"{_ORDINAL}[ _-]{_MONTH},?[ _-]{_YEAR}(?![0-9])",
-        rf"{_MONTH}[ _-]{_ORDINAL},?[ _-]{_YEAR}(?![0-9])",
+        rf"{_YEAR}([-_/]|\. ?)(?P<m>[0-9]{{1,2}})([-_/]|\. ?)(?P<d>[0-9]{{1,2}})(?![0-9])",
+        rf"{_YEAR}(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?=([0-9]{{4}}|[0-9]{{6}})?(?![0-9]))",
+        rf"{_YEAR} ?[年년] ?(?P<m>[0-9]{{1,2}}) ?[月월] ?(?P<d>[0-9]{{1,2}}) ?[日일号]",
+        rf"{_DAY}[\s_-]((de|of)\s)?{_MONTH},?[\s_-](del?\s)?{_YEAR}(?![0-9])",
+        rf"{_MONTH}[\s_-]{_DAY},?[\s_-]{_YEAR}(?![0-9])",
+        rf"{_YEAR}\.?[\s_-]{_MONTH}[\s_-]{_DAY}(?![0-9])",
     )
 ]
-_EITHER_WAY = re.compile(rf"(?<![0-9])([0-9]{{1,2}})[-./]([0-9]{{1,2}})[-./]{_YEAR}(?![0-9])")
-_TIME = re.compile(
-    r"(?P<h>[0-9]{1,2}(?=[-:._h]|\s?[ap]m)|[0-9]{2}(?=[0-9]{2}))"
-    r"((?P<mark>[-:._h]?)(?P<m>[0-9]{2})((?P=mark)(?P<s>[0-9]{2})([.,][0-9]+)?)?)?(?![0-9])"
-    r"\s?((?P<half>[ap])\.?m\b\.?)?"
-    r"\s?((?P<utc>(Z|UTC|GMT)(?![a-z]))?(?P<zone>[-+][0-9]{2}:?[0-9]{2}(?![0-9:]))?)",
+# A year of two digits only after slashes, since 1.2.10 is more often a version.
+_EITHER_WAY = re.compile(
+    r"(?<![0-9])([0-9]{1,2})([-/]|\. ?)([0-9]{1,2})([-/]|\. ?)"
+    r"(?P<y>(19|20)[0-9]{2}|(?<=/)[0-9]{2}(?!/))(?![0-9])"
+)
+_BEFORE_DATE = re.compile(rf"[#\s]*(\*\*|\[\[)?({WEEKDAY}\.?,?\s+(den\s|the\s)?)?", re.IGNORECASE)
+_GAP = r"[-\s,._()\[\]@|\u2013\u2014\uff08\uff09]*"
+_BEFORE_TIME = re.compile(
+    rf"{_GAP}({WEEKDAY}{_GAP})?([\u0433\u0440r]\.,?\s)?"
+    r"(T|(at|um|à|a\slas?|às|alle(\sore)?|om|kl\.?|klo|o|v|\u0432|\u043e)\s)?",
     re.IGNORECASE,
 )
-_HEADER_LINES = 20
+_TIME = re.compile(
+    r"((?P<early>上午|午前|오전|凌晨|早上)|(?P<late>下午|午後|오후|晚上))?\s?"
+    r"(?P<h>[0-9]{1,2}(?=[-:._h時时点시]|\s?[ap]\.?m)|[0-9]{2}(?=[0-9]{2}))"
+    r"(((?P<mark>[-:._h]?)|[時时点시]\s?)(?P<m>[0-9]{2})"
+    r"(((?P=mark)|[分분]\s?)(?P<s>[0-9]{2})([.,][0-9]+)?)?[分분秒초]?)?(?![0-9])"
+    r"(\s?(?P<half>[ap])(\.\s?)?m(?![^\W_])\.?|\sUhr\b)?",
+    re.IGNORECASE,
+)
+_ID = re.compile(r"[0-9a-f]{32}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_TEMPLATE = re.compile(r"\{\{|<%|\$\{")
+# No date with its time is as long as this.
+_MOST_CHARACTERS = 1000
 
 
 class Moment(NamedTuple):
@@ -45,80 +66,87 @@ class Moment(NamedTuple):
 
 def check_time(text: str) -> time:
     found = _TIME.fullmatch(text.strip())
-    if not found or found["utc"] or found["zone"] or not (at := _time_of(found)):
+    if not found or not (at := _time_of(found)):
         raise InvalidInput(f"time: {quoted(text)} is not a time. Write it like 09:30 or 21:30:15.")
     return at
 
 
 def header_dates(text: str) -> list[str]:
-    """The values of keys such as `Date:` near the top, and a first line that is a dated title."""
-    lines = [line.strip() for line in text.lstrip()[:4000].split("\n") if line.strip()]
-    values = []
-    for line in lines[:_HEADER_LINES]:
-        key, colon, value = line.partition(":")
-        if colon and DATE_KEYS.fullmatch(key.strip("*_ ")):
-            values.append(value.strip("*_\"' "))
+    """The values of keys such as `Date:` in the header, and a first line that is a dated title."""
+    fields, first_line = header_fields(text)
+    # The day that a note is about comes before the day that its file was made.
+    fields.sort(key=lambda field: "creat" in field[0])
+    values = [v for key, v in fields if DATE_KEYS.fullmatch(key) and not _TEMPLATE.search(v)]
     # A sentence that mentions a date does not say when it was written.
-    if lines and opens_with_date(lines[0]):
-        values.append(lines[0])
-    return values
+    return [*values, first_line] if opens_with_date(first_line) else values
 
 
-def _untitled(line: str) -> str:
-    return re.sub(r"(?i)^[#\s]*((mon|tues|wednes|thurs|fri|satur|sun)day,?\s+)?", "", line)
+def read_moment(text: str, file: File | None = None) -> Moment:
+    """A date with the time that follows it, a time alone, or a Unix time.
 
-
-def read_moment(text: str) -> Moment:
-    """A date with the time that follows it, a time alone, or a Unix time."""
+    Give the `file` to have a zone such as IST, which has several meanings, settled by the owner's
+    zone or else warned of. Without it, such a time has no zone.
+    """
+    text = _ID.sub("", text[:_MOST_CHARACTERS])
     if re.fullmatch(r"1[0-9]{9}([0-9]{3})?(\.[0-9]+)?", text):
         at = datetime.fromtimestamp(int(text[:10]), UTC)
         return Moment(at.date(), at.timetz())
     for day, begin, end in _days_in(text):
-        rest = re.sub(r"(?i)^[T\s,_(-]*(at\s)?", "", text[end:])
-        clock = _time_of(found) if (found := _TIME.match(rest)) else None
+        clock = _clock(_after(_BEFORE_TIME, text[end:]), day, file)
         # Zoom names its recordings GMT20260304-093000.
         if clock and text[:begin].upper().endswith(("GMT", "UTC")):
             clock = clock.replace(tzinfo=UTC)
         return Moment(day, clock)
-    return Moment(None, _time_of(found) if ":" in text and (found := _TIME.match(text)) else None)
+    if re.match(r"\D{0,3}[0-9]{1,2}(:|(\.[0-9]{2})?\s?[ap]\.?m\b)", text, re.IGNORECASE):
+        return Moment(None, _clock(text, datetime.now(UTC).date(), file))
+    return Moment()
 
 
 def opens_with_date(text: str) -> bool:
-    return any(pattern.match(_untitled(text)) for pattern in (*_DATES, _EITHER_WAY))
+    text = _after(_BEFORE_DATE, text[:_MOST_CHARACTERS])
+    return bool(_EITHER_WAY.match(text)) or any(begin == 0 for _, begin, _ in _days_in(text))
 
 
 def either_way_in(text: str) -> tuple[tuple[str, str, str], str] | None:
     """The numbers of a date like 03/04/2026, and the text after it."""
-    found = _EITHER_WAY.search(text)
-    return ((found[1], found[2], found["y"]), text[found.end() :]) if found else None
-
-
-def _days_in(text: str) -> list[tuple[date, int, int]]:
-    days = []
-    for found in (found for pattern in _DATES for found in pattern.finditer(text)):
-        word = found["m"].casefold()
-        month = int(word) if word.isdigit() else _MONTHS.index(word[:3]) + 1
-        with contextlib.suppress(ValueError):
-            days.append((date(int(found["y"]), month, int(found["d"])), *found.span()))
     for found in _EITHER_WAY.finditer(text):
-        month, day = sorted((int(found[1]), int(found[2])))
-        if day > 12 or day == month:
+        low, high = sorted((int(found[1]), int(found[3])))
+        if 1 <= low <= 12 and high <= 31:
+            return (found[1], found[3], found["y"]), text[found.end() :]
+    return None
+
+
+def _after(opening: re.Pattern[str], text: str) -> str:
+    return text[found.end() :] if (found := opening.match(text)) else text
+
+
+def _days_in(text: str) -> Iterator[tuple[date, int, int]]:
+    for found in (found for pattern in _DATES for found in pattern.finditer(text)):
+        word = found["m"].lower()
+        with contextlib.suppress(ValueError):
+            month = MONTHS.get(word) or int(word)
+            yield date(int(found["y"]), month, int(found["d"])), *found.span()
+    for found in _EITHER_WAY.finditer(text):
+        month, day = sorted((int(found[1]), int(found[3])))
+        if (day > 12 or day == month) and len(found["y"]) == 4:
             with contextlib.suppress(ValueError):
-                days.append((date(int(found["y"]), month, day), *found.span()))
-    return days
+                yield date(int(found["y"]), month, day), *found.span()
+
+
+def _clock(text: str, day: date, file: File | None) -> time | None:
+    if not ((found := _TIME.match(text)) and (clock := _time_of(found))):
+        return None
+    wall, rest = datetime.combine(day, clock), text[found.end() :]
+    return clock.replace(tzinfo=zone_at(rest, wall, file, has_seconds=bool(found["s"])))
 
 
 def _time_of(found: re.Match[str]) -> time | None:
     hour, half = int(found["h"]), (found["half"] or "").lower()
     if (half and not 1 <= hour <= 12) or not (half or found["m"]):
         return None
-    zone = UTC if found["utc"] else None
+    if half or (hour <= 12 and (found["early"] or found["late"])):
+        hour = hour % 12 + 12 * (half == "p" or bool(found["late"]))
     try:
-        # Without seconds, "09:00-10:00" is a range and not a time in another zone.
-        if (offset := found["zone"]) and (found["s"] or found["utc"] or offset[0] == "+"):
-            size = timedelta(hours=int(offset[1:3]), minutes=int(offset[-2:]))
-            zone = timezone(-size if offset[0] == "-" else size)
-        hour = hour % 12 + 12 * (half == "p") if half else hour
-        return time(hour, int(found["m"] or 0), int(found["s"] or 0), tzinfo=zone)
+        return time(hour, int(found["m"] or 0), int(found["s"] or 0))
     except ValueError:
         return None
