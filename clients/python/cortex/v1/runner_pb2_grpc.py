@@ -50,6 +50,11 @@ class TalentRunnerServiceStub:
                 request_serializer=cortex_dot_v1_dot_runner__pb2.CheckRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_runner__pb2.CheckResponse.FromString,
                 _registered_method=True)
+        self.Transcribe = channel.stream_unary(
+                '/cortex.v1.TalentRunnerService/Transcribe',
+                request_serializer=cortex_dot_v1_dot_runner__pb2.TranscribeRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_runner__pb2.TranscribeResponse.FromString,
+                _registered_method=True)
 
 
 class TalentRunnerServiceServicer:
@@ -78,6 +83,14 @@ class TalentRunnerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Transcribe(self, request_iterator, context):
+        """Turns a recording into text, in parts if it is long. It fails with `INVALID_ARGUMENT` if the
+        recording is at fault, `FAILED_PRECONDITION` if the settings are, and otherwise `UNAVAILABLE`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_TalentRunnerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -95,6 +108,11 @@ def add_TalentRunnerServiceServicer_to_server(servicer, server):
                     servicer.Check,
                     request_deserializer=cortex_dot_v1_dot_runner__pb2.CheckRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_runner__pb2.CheckResponse.SerializeToString,
+            ),
+            'Transcribe': grpc.stream_unary_rpc_method_handler(
+                    servicer.Transcribe,
+                    request_deserializer=cortex_dot_v1_dot_runner__pb2.TranscribeRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_runner__pb2.TranscribeResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -179,6 +197,33 @@ class TalentRunnerService:
             '/cortex.v1.TalentRunnerService/Check',
             cortex_dot_v1_dot_runner__pb2.CheckRequest.SerializeToString,
             cortex_dot_v1_dot_runner__pb2.CheckResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Transcribe(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/cortex.v1.TalentRunnerService/Transcribe',
+            cortex_dot_v1_dot_runner__pb2.TranscribeRequest.SerializeToString,
+            cortex_dot_v1_dot_runner__pb2.TranscribeResponse.FromString,
             options,
             channel_credentials,
             insecure,

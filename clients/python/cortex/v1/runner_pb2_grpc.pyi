@@ -41,6 +41,10 @@ class TalentRunnerServiceStub:
     """Reports what is known of models, and the tools of MCP servers."""
     Check: _grpc.UnaryUnaryMultiCallable[_runner_pb2.CheckRequest, _runner_pb2.CheckResponse]
     """Tries a key or an MCP server, without calling a model or a tool."""
+    Transcribe: _grpc.StreamUnaryMultiCallable[_runner_pb2.TranscribeRequest, _runner_pb2.TranscribeResponse]
+    """Turns a recording into text, in parts if it is long. It fails with `INVALID_ARGUMENT` if the
+    recording is at fault, `FAILED_PRECONDITION` if the settings are, and otherwise `UNAVAILABLE`.
+    """
 
 @_typing.type_check_only
 class TalentRunnerServiceAsyncStub(TalentRunnerServiceStub):
@@ -55,6 +59,10 @@ class TalentRunnerServiceAsyncStub(TalentRunnerServiceStub):
     """Reports what is known of models, and the tools of MCP servers."""
     Check: _aio.UnaryUnaryMultiCallable[_runner_pb2.CheckRequest, _runner_pb2.CheckResponse]  # type: ignore[assignment]
     """Tries a key or an MCP server, without calling a model or a tool."""
+    Transcribe: _aio.StreamUnaryMultiCallable[_runner_pb2.TranscribeRequest, _runner_pb2.TranscribeResponse]  # type: ignore[assignment]
+    """Turns a recording into text, in parts if it is long. It fails with `INVALID_ARGUMENT` if the
+    recording is at fault, `FAILED_PRECONDITION` if the settings are, and otherwise `UNAVAILABLE`.
+    """
 
 class TalentRunnerServiceServicer(metaclass=_abc_1.ABCMeta):
     """The model and tool loop. It keeps no state, and only Cortex calls it."""
@@ -84,5 +92,15 @@ class TalentRunnerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_runner_pb2.CheckResponse, _abc.Awaitable[_runner_pb2.CheckResponse]]:
         """Tries a key or an MCP server, without calling a model or a tool."""
+
+    @_abc_1.abstractmethod
+    def Transcribe(
+        self,
+        request_iterator: _MaybeAsyncIterator[_runner_pb2.TranscribeRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_runner_pb2.TranscribeResponse, _abc.Awaitable[_runner_pb2.TranscribeResponse]]:
+        """Turns a recording into text, in parts if it is long. It fails with `INVALID_ARGUMENT` if the
+        recording is at fault, `FAILED_PRECONDITION` if the settings are, and otherwise `UNAVAILABLE`.
+        """
 
 def add_TalentRunnerServiceServicer_to_server(servicer: TalentRunnerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

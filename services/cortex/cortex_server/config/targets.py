@@ -17,6 +17,8 @@ from .model import Config
 
 # solstone puts this before the names of local models. Ollama itself does not know it.
 OLLAMA_PREFIX = "ollama-local/"
+# It gives times, which OpenAI's newer models do not. Many local servers answer to it too.
+DEFAULT_TRANSCRIBER = "whisper-1"
 
 
 class MissingKey(NotReady):
@@ -60,6 +62,37 @@ def target(
         key_variable=key_variable,
         traits_json=json.dumps(traits),
         concurrency=config.providers.concurrency.get(provider, _concurrency(entry, trusted_env)),
+    )
+
+
+def transcriber_target(config: Config, process: Mapping[str, str]) -> Target:
+    """Raises `NotReady` unless `providers.transcribe` can be used."""
+    chosen = config.providers.transcribe
+    able = [name for name, entry in _entries(config).items() if entry.api.startswith("openai_")]
+    if chosen.provider not in able:
+        cause = f"{quoted(chosen.provider)} cannot transcribe" if chosen.provider else "is not set"
+        raise NotReady(
+            f"providers.transcribe.provider {cause}. In config/journal.json, name openai or one of "
+            f"providers.endpoints.{suggest(chosen.provider, able)}"
+        )
+    env = set_values(process) | set_values(config.env)
+    try:
+        return target(chosen.provider, chosen.model or DEFAULT_TRANSCRIBER, config, env, env)
+    except NotReady as error:
+        raise NotReady(f"providers.transcribe: {str(error).removeprefix('provider: ')}") from None
+
+
+def only_transcribes(provider: str, config: Config) -> bool:
+    """It is the transcriber's endpoint, and nothing says that it has a model to chat with."""
+    providers = config.providers
+    choices = providers.default, providers.generate, providers.cogitate
+    # A model that is set without a provider is the sole endpoint's.
+    owners = (provider, "") if len(providers.endpoints) == 1 else (provider,)
+    return (
+        provider == providers.transcribe.provider
+        and provider in providers.endpoints
+        and not any(providers.models.get(provider, {}).values())
+        and not any(choice.model and choice.provider in owners for choice in choices)
     )
 
 
@@ -122,8 +155,9 @@ def provider_names(config: Config) -> list[str]:
 
 def provider_with_key(config: Config, env: Mapping[str, str]) -> str:
     """The first provider that has a key, else the first endpoint, else ""."""
-    keyed = (name for name, entry in _entries(config).items() if _key_variable(entry, env))
-    return next(keyed, "") or next(iter(config.providers.endpoints), "")
+    keyed = [name for name, entry in _entries(config).items() if _key_variable(entry, env)]
+    names = (*keyed, *config.providers.endpoints)
+    return next((name for name in names if not only_transcribes(name, config)), "")
 
 
 def _entries(config: Config) -> Mapping[str, catalog.Provider]:

@@ -6,9 +6,11 @@ from ..reading.file import File
 from ..reading.format import Format
 from ..reading.threads import Thread
 from . import chats, documents, notes, recordings
+from .audio import AUDIO
 
 # The generic formats come last, since they would also take what the others know better.
 FORMATS = (
+    AUDIO,
     *documents.FORMATS,
     *chats.FORMATS,
     *notes.FORMATS,
