@@ -15,6 +15,7 @@ FORMATS = (
     *chats.FORMATS,
     *notes.FORMATS,
     *recordings.FORMATS,
+    *documents.GENERIC,
     *recordings.GENERIC,
     *notes.GENERIC,
 )

@@ -30,8 +30,6 @@ _MOST_INDENTS = 8
 class Page(NamedTuple):
     text: str
     title: str
-    # The content of each <meta>, by its name or property in lower case.
-    meta: dict[str, str]
 
 
 def html_text(markup: str) -> str:
@@ -45,7 +43,7 @@ def html_page(markup: str) -> Page:
     parser.feed(_LONG_REFERENCE.sub("\ufffd", markup) + "<br>")
     parser.end_line()
     text = "\n".join(parser.lines).strip("\n")
-    return Page(text, " ".join("".join(parser.title).split()), parser.meta)
+    return Page(text, " ".join("".join(parser.title).split()))
 
 
 class _Parser(HTMLParser):
@@ -53,7 +51,6 @@ class _Parser(HTMLParser):
         super().__init__()
         self.lines: list[str] = []
         self.title: list[str] = []
-        self.meta: dict[str, str] = {}
         self._words: list[str] = []
         # A bullet or a box, which waits for its words.
         self._mark = ""
@@ -74,9 +71,6 @@ class _Parser(HTMLParser):
         given = {key: value or "" for key, value in attrs}
         if tag in _OPEN_ENDED and self._open[-1:] == [tag]:
             self.handle_endtag(tag)
-        if tag == "meta":
-            name = given.get("property") or given.get("name", "")
-            self.meta.setdefault(name.lower(), given.get("content", ""))
         if not _EMPTY.fullmatch(tag):
             if self._hidden_at is None and _is_hidden(tag, given):
                 self._hidden_at = len(self._open)
