@@ -48,10 +48,15 @@ def start_of(thread: Thread, file: File, *, insist: bool) -> Start:
     timed = _moment(began) if isinstance(began, datetime) else Moment(None, began)
     texts = [*(("content", value) for value in thread.dates), ("name", file.path.name)]
     texts += [("folder", name) for name in _dated_folder(file.path)]
-    found = [("content", timed), *((source, read_moment(text, file)) for source, text in texts)]
+    read = [read_moment(text, file) for _, text in texts]
+    known = [moment.day for moment in (timed, *read, asked[0][1]) if moment.day]
+    found = [("content", timed)]
+    for (source, text), moment in zip(texts, read, strict=True):
+        moment = moment if moment.day else _settled(text, known, file) or moment
+        known += [moment.day] if moment.day else []
+        found.append((source, moment))
+    found = _with_zoned_days(found)
     found = asked + found if insist else found + asked
-    if not any(moment.day for _, moment in found):
-        found = [(source, _settled(text, file)) for source, text in texts] + found
     age = ("modified", file.modified) if file.modified else ("now", datetime.now(UTC))
     moments = [(source, _in_zone(m, zone)) for source, m in [*found, (age[0], _moment(age[1]))]]
     day_source, day = next((source, m.day) for source, m in moments if m.day)
@@ -105,12 +110,28 @@ def _dated_folder(path: PurePosixPath) -> list[str]:
     return [path.parent.name] if opens_with_date(path.parent.name) else []
 
 
-def _settled(text: str, file: File) -> Moment:
+def _settled(text: str, known: list[date], file: File) -> Moment | None:
+    """A date like 03/04/2026. It is asked about only if no other day is `known`."""
     if not (found := either_way_in(text)):
-        return Moment()
+        return None
     written, rest = found
-    day: date = settle([written], file.options)[written]
+    if known and not file.options.date_order:
+        numbers = {int(written[0]), int(written[1])}
+        day = next((one for one in known if {one.day, one.month} == numbers), None)
+        if not day or day.year % 100 != int(written[2]) % 100:
+            return None
+    else:
+        day = settle([written], file.options)[written]
     return read_moment(f"{day}{rest}", file)
+
+
+def _with_zoned_days(found: list[tuple[str, Moment]]) -> list[tuple[str, Moment]]:
+    """A bare date is in the zone of the time that goes with it, and so may not be the owner's."""
+    zoned = {m.day for _, m in found if m.clock and m.clock.tzinfo}
+    day, clock = next((m for _, m in found if m.day), Moment())
+    if clock or day not in zoned or any(m.clock and not m.day for _, m in found):
+        return found
+    return [(source, m) for source, m in found if m.day == day and m.clock]
 
 
 def _in_zone(moment: Moment, zone: ZoneInfo) -> Moment:

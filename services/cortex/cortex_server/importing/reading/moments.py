@@ -16,7 +16,9 @@ from .zones import zone_at
 DATE_KEYS = re.compile(
     r"date|day|time|date[-_ ]?time|timestamp|start([-_ ]?(time|date))?"
     r"|(started|recorded|created)([-_ ]?(at|on|time|date))?"
-    r"|date[-_ ]?created|creation[-_ ]?(date|time)|datum|fecha|日期|日付",
+    r"|date[-_ ]?created|creation[-_ ]?(date|time)"
+    r"|datum|erstellt( am)?|date de création|créée? le|fecha( de creación)?|creado|criado( em)?"
+    r"|дата|日期|创建时间|日付|作成日時?|날짜|생성 ?일시?",
     re.IGNORECASE,
 )
 _MONTH = r"(?<![^\W\d_])(?P<m>[^\W\d_]{3,12})\.?"
@@ -39,9 +41,9 @@ _EITHER_WAY = re.compile(
     r"(?P<y>(19|20)[0-9]{2}|(?<=/)[0-9]{2}(?!/))(?![0-9])"
 )
 _BEFORE_DATE = re.compile(rf"[#\s]*(\*\*|\[\[)?({WEEKDAY}\.?,?\s+(den\s|the\s)?)?", re.IGNORECASE)
-_GAP = r"[-\s,._()\[\]@|\u2013\u2014\uff08\uff09]*"
+_GAP = r"[-\s,._()\[\]@|\u2013\u2014\uff08\uff09]*+"
 _BEFORE_TIME = re.compile(
-    rf"{_GAP}({WEEKDAY}{_GAP})?([\u0433\u0440r]\.,?\s)?"
+    rf"{_GAP}({WEEKDAY}(?![a-z]){_GAP})?([\u0433\u0440r]\.,?\s)?"
     r"(T|(at|um|à|a\slas?|às|alle(\sore)?|om|kl\.?|klo|o|v|\u0432|\u043e)\s)?",
     re.IGNORECASE,
 )
@@ -53,8 +55,16 @@ _TIME = re.compile(
     r"(\s?(?P<half>[ap])(\.\s?)?m(?![^\W_])\.?|\sUhr\b)?",
     re.IGNORECASE,
 )
+# As `date` prints it, with the year last.
+_YEAR_LAST = re.compile(
+    r"(?<=[0-9]) ([0-9]{2}:[0-9]{2}:[0-9]{2}( [AP]M)?( [A-Z]{3,4})?) ([0-9]{4})$"
+)
+# Chinese has the zone before the time.
+_ZONE_FIRST = re.compile(r"((GMT|UTC)([-+][0-9:]+)?|[A-Z]{3,4}) (.+)")
+# As in "10/10/10 rule".
+_PROPORTIONS = re.compile(r"\W*[0-9]+/[0-9]+/[0-9]{2} [^\W\d]")
 _ID = re.compile(r"[0-9a-f]{32}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
-_TEMPLATE = re.compile(r"\{\{|<%|\$\{")
+TEMPLATE = re.compile(r"\{\{|<%|\$\{")
 # No date with its time is as long as this.
 _MOST_CHARACTERS = 1000
 
@@ -76,9 +86,10 @@ def header_dates(text: str) -> list[str]:
     fields, first_line = header_fields(text)
     # The day that a note is about comes before the day that its file was made.
     fields.sort(key=lambda field: "creat" in field[0])
-    values = [v for key, v in fields if DATE_KEYS.fullmatch(key) and not _TEMPLATE.search(v)]
+    values = [v for key, v in fields if DATE_KEYS.fullmatch(key) and not TEMPLATE.search(v)]
     # A sentence that mentions a date does not say when it was written.
-    return [*values, first_line] if opens_with_date(first_line) else values
+    is_dated = opens_with_date(first_line) and not _PROPORTIONS.match(first_line)
+    return [*values, first_line] if is_dated else values
 
 
 def read_moment(text: str, file: File | None = None) -> Moment:
@@ -87,12 +98,16 @@ def read_moment(text: str, file: File | None = None) -> Moment:
     Give the `file` to have a zone such as IST, which has several meanings, settled by the owner's
     zone or else warned of. Without it, such a time has no zone.
     """
-    text = _ID.sub("", text[:_MOST_CHARACTERS])
+    text = _YEAR_LAST.sub(r" \4 \1", _ID.sub("", text[:_MOST_CHARACTERS]))
     if re.fullmatch(r"1[0-9]{9}([0-9]{3})?(\.[0-9]+)?", text):
         at = datetime.fromtimestamp(int(text[:10]), UTC)
         return Moment(at.date(), at.timetz())
     for day, begin, end in _days_in(text):
-        clock = _clock(_after(_BEFORE_TIME, text[end:]), day, file)
+        rest = _after(_BEFORE_TIME, text[end:])
+        if text[end - 1] == "日" and (zoned := _ZONE_FIRST.match(rest)):
+            rest = f"{zoned[4]} {zoned[1]}"
+        # The end of a range of days is no time.
+        clock = None if opens_with_date(rest) else _clock(rest, day, file)
         # Zoom names its recordings GMT20260304-093000.
         if clock and text[:begin].upper().endswith(("GMT", "UTC")):
             clock = clock.replace(tzinfo=UTC)
@@ -111,7 +126,8 @@ def either_way_in(text: str) -> tuple[tuple[str, str, str], str] | None:
     """The numbers of a date like 03/04/2026, and the text after it."""
     for found in _EITHER_WAY.finditer(text):
         low, high = sorted((int(found[1]), int(found[3])))
-        if 1 <= low <= 12 and high <= 31:
+        with contextlib.suppress(ValueError):
+            date(2000 + int(found["y"]) % 400, low, high)
             return (found[1], found[3], found["y"]), text[found.end() :]
     return None
 

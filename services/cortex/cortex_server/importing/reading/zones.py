@@ -48,10 +48,11 @@ _AMBIGUOUS = {"IST": "India", "CST": "North American Central", "AST": "Atlantic"
 # These are zones only at the end of a phrase, unlike in "09.30 CT scan".
 _ALSO_WORDS = {*_REGIONS, "ART", "CAT", "COT", "EAT", "GST", "ICT", "WAT", "WEST", "WET"}
 _OFFSET = re.compile(
-    r"\s?\(?(?P<utc>(?i:Z|UTC|GMT)(?![A-Za-z]))?"
-    r"((?P<sign>[-+\u2212])(?P<h>[0-9]{1,2})([:_.]?(?P<m>[0-9]{2}))?(?![0-9]|:[0-9]))?"
+    r"\s?\(?(?P<utc>(?i:Z|UTC|GMT)(?![^\W\d_]) ?)?"
+    r"((?P<sign>[-+\u2212])(?P<h>[0-9]{1,2})([:_.]?(?P<m>00|30|45))?(?![0-9]|:[0-9]))?"
 )
 _NAME = re.compile(r"[\s_]?\(?([A-Z]{2,4})(?![^\W_])( \w)?")
+_SPELLED = re.compile(r" \(?(Eastern|Central|Mountain|Pacific)( Standard| Daylight)? Time")
 
 
 def zone_at(text: str, wall: datetime, file: File | None, *, has_seconds: bool) -> tzinfo | None:
@@ -66,8 +67,10 @@ def zone_at(text: str, wall: datetime, file: File | None, *, has_seconds: bool) 
             return timezone(size if found["sign"] == "+" else -size)
     if found and found["utc"]:
         return UTC
+    if spelled := _SPELLED.match(text):
+        return ZoneInfo(_REGIONS[f"{spelled[1][0]}T"])
     named = _NAME.match(text)
-    if not named or (named[1] in _ALSO_WORDS and named[2]):
+    if not named or (named[2] and (named[1] in _ALSO_WORDS or named[1] not in _HOURS)):
         return None
     return _abbreviated(named[1], wall, file)
 
@@ -92,4 +95,8 @@ def _abbreviated(name: str, wall: datetime, file: File | None) -> tzinfo | None:
             f"{name} stands for several time zones, and was read as {_AMBIGUOUS[name]} Standard "
             "Time. If that is wrong, write an offset such as GMT+2 in its place."
         )
-    return timezone(timedelta(hours=_HOURS[name])) if name in _HOURS else None
+    if name in _HOURS:
+        return timezone(timedelta(hours=_HOURS[name]))
+    if file and re.fullmatch(r"[A-Z]{2}T|[A-Z]{2}DT", name):
+        file.warn(f"The time zone {name} is not known, so the time was read as your own.")
+    return None

@@ -1,38 +1,65 @@
-"""Markdown and plain text: one note, stored as it is."""
+"""Markdown and plain text: one note, stored as it is but for pictures and drawings."""
 
 import re
 from collections.abc import Iterator
+from urllib.parse import unquote
 
 from cortex_common.errors import InvalidInput
 
 from ...reading.file import File
 from ...reading.format import Format
-from ...reading.headers import front_matter
-from ...reading.moments import header_dates
+from ...reading.headers import front_matter, header_fields
+from ...reading.moments import TEMPLATE, header_dates, read_moment
 from ...reading.threads import Entry, Thread
+from .drawings import without_drawings
 from .not_prose import is_json, is_markup
 
 # A note is one segment, and all of it must fit in the search index.
 MAX_CHARACTERS = 4_000_000
 _MARKDOWN = (".md", ".markdown", ".mdown", ".mkd", ".mdx")
+_LOGSEQ_TITLE = re.compile(r"(?:[\w-]+:: .*\n)*?title:: (.+)")
+# Joplin's raw export ends a note with its properties.
+_JOPLIN_CREATED = re.compile(r"\nuser_created_time: (\S+)\n")
 
 
-def whole_text(file: File) -> str:
-    if len(file.text) > MAX_CHARACTERS:
-        raise InvalidInput(f"The text is over {MAX_CHARACTERS:,} characters. Split it.")
-    return file.text.strip("\n").rstrip()
-
-
-def _is_prose(file: File) -> bool:
+def is_prose(file: File) -> bool:
     return bool(file.opening) and not is_json(file) and not is_markup(file)
 
 
+def whole_text(file: File) -> str:
+    text = without_drawings(file.text)
+    if len(text) > MAX_CHARACTERS:
+        raise InvalidInput(f"The text is over {MAX_CHARACTERS:,} characters. Split it.")
+    return text.strip("\n").rstrip()
+
+
 def _read(file: File) -> Iterator[Thread]:
-    text = whole_text(file)
-    title = dict(front_matter(text)[0]).get("title", "")
-    is_title = title and not re.match(r"[|>]|.*(\{\{|<%)", title)
-    yield Thread("note", [Entry(text)], title if is_title else None, dates=header_dates(text))
+    yield Thread("note", [Entry(whole_text(file))], _title(file), dates=_dates(file))
 
 
-MARKDOWN = Format("markdown", lambda file: file.suffix in _MARKDOWN and _is_prose(file), _read)
-TEXT = Format("text", _is_prose, _read)
+def _title(file: File) -> str | None:
+    title = dict(front_matter(file.text)[0]).get("title", "")
+    if found := _LOGSEQ_TITLE.match(file.opening):
+        title = found[1].strip()
+    # "|" and ">" open a block of YAML.
+    if title.strip("|>+-") and not TEMPLATE.search(title):
+        return title
+    # Logseq writes a slash in a page's name as "___", and other marks as in a URL.
+    page = unquote(re.sub(r"(?<=[^_])___(?=[^_])", "/", file.path.stem))
+    return page if file.suffix == ".md" and page != file.path.stem else None
+
+
+def _dates(file: File) -> list[str]:
+    if file.text.rstrip().endswith("\ntype_: 1"):
+        return _JOPLIN_CREATED.findall(file.text)[-1:]
+    dates = header_dates(file.text)
+    named = read_moment(file.path.name).day
+    starts = {value for key, value in header_fields(file.text)[0] if key.startswith("start")}
+    # A note that is named for one day may open with something that starts on another.
+    if named and any(read_moment(value).day not in (None, named) for value in starts):
+        return [value for value in dates if value not in starts and read_moment(value).day]
+    return dates
+
+
+MARKDOWN = Format("markdown", lambda file: file.suffix in _MARKDOWN and is_prose(file), _read)
+TEXT = Format("text", is_prose, _read)
