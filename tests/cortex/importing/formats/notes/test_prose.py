@@ -34,6 +34,12 @@ def test_something_that_starts_on_another_day_does_not_move_a_daily_note(opening
     assert found.said[0][0] == "2026-03-04 12:00:00"
 
 
+def test_a_section_does_not_date_a_daily_note_but_may_date_another():
+    text = "# Plans\n\n## Vet\nDate: 9 October 2026\nTime: 19:00"
+    assert read(text, "2026-03-04.md").said[0][0] == "2026-03-04 12:00:00"
+    assert read(text, "Plans.md").said[0][0] == "2026-10-09 19:00:00"
+
+
 def test_a_raw_joplin_note_is_dated_by_its_last_lines():
     text = "Ferns\n\nMist them.\n\nid: 1\nuser_created_time: 2026-03-04T14:30:00.000Z\ntype_: 1"
     assert read(text, "a.md").said[0][0] == "2026-03-04 09:30:00"

@@ -18,6 +18,7 @@ from .not_prose import is_json, is_markup
 MAX_CHARACTERS = 4_000_000
 _MARKDOWN = (".md", ".markdown", ".mdown", ".mkd", ".mdx")
 _LOGSEQ_TITLE = re.compile(r"(?:[\w-]+:: .*\n)*?title:: (.+)")
+_SECTION = re.compile(r"\n#{2,6} (?![0-9])")
 # Joplin's raw export ends a note with its properties.
 _JOPLIN_CREATED = re.compile(r"\nuser_created_time: (\S+)\n")
 
@@ -52,9 +53,12 @@ def _title(file: File) -> str | None:
 def _dates(file: File) -> list[str]:
     if file.text.rstrip().endswith("\ntype_: 1"):
         return _JOPLIN_CREATED.findall(file.text)[-1:]
-    dates = header_dates(file.text)
-    named = read_moment(file.path.name).day
-    starts = {value for key, value in header_fields(file.text)[0] if key.startswith("start")}
+    text, named = file.text, read_moment(file.path.name).day
+    # A note whose whole name is a day has sections, which may be about other days.
+    if named and not re.search(r"[^\W\d_]", file.path.stem):
+        text = _SECTION.split(text.lstrip(), maxsplit=1)[0]
+    dates = header_dates(text)
+    starts = {value for key, value in header_fields(text)[0] if key.startswith("start")}
     # A note that is named for one day may open with something that starts on another.
     if named and any(read_moment(value).day not in (None, named) for value in starts):
         return [value for value in dates if value not in starts and read_moment(value).day]
