@@ -1,5 +1,16 @@
 """Chats with assistants and with people."""
 
 from ...reading.format import Format
+from . import chatgpt, claude, claude_code, discord, messenger, pages, slack, telegram, whatsapp
 
-FORMATS: tuple[Format, ...] = ()
+FORMATS: tuple[Format, ...] = (
+    chatgpt.FORMAT,
+    claude.FORMAT,
+    claude_code.FORMAT,
+    telegram.FORMAT,
+    discord.FORMAT,
+    *messenger.FORMATS,
+    slack.FORMAT,
+    whatsapp.FORMAT,
+    *pages.FORMATS,
+)
