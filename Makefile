@@ -4,7 +4,8 @@ INSTALLED := .venv/installed
 DEV := .venv/installed-dev
 PROGRAMS := .venv/programs/installed
 TEST_NEEDS := tests/node/node_modules clients/typescript/node_modules .venv/model $(PROGRAMS)
-REAL_NEEDS := .venv/real/ollama/installed .venv/real/llama.cpp/installed .venv/real/chat-model
+REAL_NEEDS := .venv/real/ollama/installed .venv/real/llama.cpp/installed .venv/real/chat-model \
+	.venv/real/whisper.cpp/installed .venv/real/speech-model.bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -q
 QUESTION ?= When is the launch, and why was it moved?
@@ -99,6 +100,12 @@ $(PROGRAMS): scripts/install_programs.sh | $(DEV)
 	-@$(BIN)/hf download --quiet --local-dir $@.part HuggingFaceTB/SmolLM2-135M-Instruct \
 		model.safetensors config.json tokenizer.json tokenizer_config.json \
 		special_tokens_map.json >/dev/null && mv $@.part $@
+
+# Likewise for the Whisper server.
+.venv/real/speech-model.bin: scripts/convert_whisper.py | $(DEV)
+	-@$(BIN)/hf download --quiet --local-dir $@.hub openai/whisper-tiny \
+		model.safetensors config.json vocab.json >/dev/null && \
+		$(BIN)/python $< $@.hub $@.part && mv $@.part $@ && rm -r $@.hub
 
 # Servers written by others to test against, and the TypeScript client's tools.
 # Without Node, their tests skip.

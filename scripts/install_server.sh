@@ -7,6 +7,7 @@ folder=$PWD/$1
 case ${folder##*/} in
   ollama) set -- 'ollama=0.24=cpu*' ;;
   llama.cpp) set -- 'llama.cpp=9222=cpu*' ;;
+  whisper.cpp) set -- 'whisper.cpp=1.8.3' ;;
   *) echo "$0 has no packages for $1." >&2; exit 2 ;;
 esac
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.real.routes import ROUTES
-from tests.real.servers import LlamaServer, Ollama, quantize
+from tests.real.servers import LlamaServer, Ollama, WhisperServer, installed, quantize
 from tests.support.marks import Marks
 from tests.support.mesh import Mesh
 
@@ -28,12 +28,18 @@ def ollama(scratch):
 @pytest.fixture(scope="session")
 def gguf(ollama, scratch):
     """The model as llama.cpp reads it. Ollama converts it, which saves installing PyTorch."""
-    return quantize(ollama.gguf(), scratch / "smol.gguf")
+    return quantize(installed("llama.cpp", "llama-quantize"), ollama.gguf(), scratch / "smol.gguf")
 
 
 @pytest.fixture(scope="session")
 def llama_server(scratch, gguf):
     with LlamaServer(scratch, gguf) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def whisper_server(scratch):
+    with WhisperServer(scratch) as server:
         yield server
 
 

@@ -1,7 +1,7 @@
-"""Ollama and llama-server on loopback, with a model of 135 million parameters.
+"""Ollama and llama-server on loopback, with a model of 135 million parameters, and whisper.cpp.
 
-Both take the likeliest token whatever a request says, and use one thread, since more of them stall
-on a busy machine. What they print is in the captured output of a test that fails.
+The two take the likeliest token whatever a request says. All use one thread, since more of them
+stall on a busy machine. What they print is in the captured output of a test that fails.
 """
 
 import re
@@ -128,9 +128,28 @@ class LlamaServer(HttpServer):
         return subprocess.Popen(command, env=self.env)
 
 
-def quantize(source, target):
+class WhisperServer(HttpServer):
+    """Serves whisper-tiny, and hears only the first ten seconds of a recording."""
+
+    health = "/health"
+
+    def launch(self):
+        weights = INSTALLED / "speech-model.bin"
+        if not weights.exists():
+            pytest.skip(f"{weights} is missing: `make test-real` makes it")
+        quantizer = installed("whisper.cpp", "whisper-quantize")
+        command = [installed("whisper.cpp", "whisper-server")]
+        command += ["--model", quantize(quantizer, weights, self.folder / "whisper.bin")]
+        command += ["--host", "127.0.0.1", "--port", str(self.port)]
+        command += ["--inference-path", "/v1/audio/transcriptions"]
+        # Together with the 8 bits, these make an answer take two seconds in place of forty.
+        command += ["--audio-ctx", "512", "--no-flash-attn", "--no-language-probabilities"]
+        return subprocess.Popen([*command, "--threads", "1"], env=self.env)
+
+
+def quantize(quantizer, source, target):
     """To 8 bits, at which llama-server writes five times as fast as at Ollama's 16."""
-    command = [installed("llama.cpp", "llama-quantize"), source, target, "Q8_0"]
+    command = [quantizer, source, target, "q8_0"]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stderr[-1000:]
     return target

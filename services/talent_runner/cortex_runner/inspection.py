@@ -1,6 +1,7 @@
 """What can be learnt about a model or an MCP server without calling it."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from cortex.v1.runner_pb2 import (
@@ -40,12 +41,17 @@ async def installed(target: Target) -> InstalledModels | None:
     return None
 
 
-async def check(target: Target) -> CheckResponse:
+async def check_model(target: Target) -> Report:
+    model, _ = split_suffix(target.model, parse_traits(target.traits_json))
+    return await (await provider_for(target)).check(target, model) or Report()
+
+
+async def check(target: Target, trial: Callable[[Target], Awaitable[Report]]) -> CheckResponse:
     try:
-        provider = await provider_for(target)
-        model, _ = split_suffix(target.model, parse_traits(target.traits_json))
+        # Its SDK is loaded before the clock starts.
+        await provider_for(target)
         async with asyncio.timeout(CHECK_SECONDS):
-            report = await provider.check(target, model) or Report()
+            report = await trial(target)
     except TimeoutError:
         problem = ProviderError("connection", f"it did not answer in {CHECK_SECONDS} s")
     except ProviderError as error:

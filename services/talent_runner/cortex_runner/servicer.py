@@ -14,6 +14,7 @@ from cortex_runner import inspection
 from cortex_runner.drain import drain
 from cortex_runner.link import Link
 from cortex_runner.loop import execute
+from cortex_runner.transcription import recording
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
@@ -48,6 +49,17 @@ class TalentRunnerServicer(TalentRunnerServiceServicer):
         if request.HasField("mcp_server"):
             listing = await inspection.list_tools(request.mcp_server)
             return pb.CheckResponse(problem=listing.problem)
+        if request.HasField("transcriber"):
+            return await inspection.check(request.transcriber, recording.check)
         if not request.HasField("target"):
-            raise InvalidInput("Check needs a target or an mcp_server.")
-        return await inspection.check(request.target)
+            raise InvalidInput("Check needs a target, an mcp_server or a transcriber.")
+        return await inspection.check(request.target, inspection.check_model)
+
+    async def Transcribe(
+        self, requests: AsyncIterator[pb.TranscribeRequest], context: Context
+    ) -> pb.TranscribeResponse:
+        first = await anext(requests, None)
+        if first is None or not first.HasField("target"):
+            raise InvalidInput("The first message of Transcribe must have the target.")
+        chunks = (request.audio async for request in requests)
+        return await recording.transcribe(first.target, first.suffix, chunks)

@@ -28,6 +28,7 @@ from .script import RECALLED, TAG, Script
 from .seen import Seen
 from .steps import Fail, Raw, Reply
 from .streaming import events_in, stream_reply
+from .transcriptions import Transcriptions
 
 DIALECTS = {
     "/v1/responses": openai_responses,
@@ -53,6 +54,7 @@ class ModelServer:
         self.rejections = []
         self.ollama_models = catalog.default_ollama_models()
         self.raw_signatures = set()
+        self.transcriptions = Transcriptions()
         self._scripts = {}
 
     def __enter__(self):
@@ -98,6 +100,7 @@ class ModelServer:
         app = web.Application(client_max_size=128 * 2**20)
         for path, dialect in DIALECTS.items():
             app.router.add_post(path, functools.partial(self._generate, dialect))
+        app.router.add_post("/v1/audio/transcriptions", self._transcribe)
         app.router.add_get("/v1/models", self._v1_models)
         app.router.add_get("/v1/models/{model}", self._v1_models)
         app.router.add_get("/v1beta/models", self._gemini_models)
@@ -163,6 +166,12 @@ class ModelServer:
         for event in events_in(payload):
             self.raw_signatures.update(dialect.signatures(event))
         return web.Response(body=payload, content_type=dialect.CONTENT_TYPE)
+
+    async def _transcribe(self, request):
+        step = await self.transcriptions.step(request, _key(request))
+        if isinstance(step, Fail):
+            return _failure(openai_chat, step)
+        return web.Response(text=step) if isinstance(step, str) else web.json_response(step)
 
     async def _v1_models(self, request):
         if "anthropic-version" in request.headers or "x-api-key" in request.headers:

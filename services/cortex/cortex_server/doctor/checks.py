@@ -16,8 +16,8 @@ from cortex_common.redaction import Redactor, secrets_in
 from cortex_common.users import on_behalf_of
 
 from ..config.file import ConfigFile
-from ..config.model import Config
-from ..config.targets import key_secrets, provider_entry
+from ..config.model import Config, Transcriber
+from ..config.targets import key_secrets, only_transcribes, provider_entry, transcriber_target
 from ..planning.installed import installed_on, may_lack, stand_in
 from ..planning.toolset import mcp_servers, tool_secrets
 from ..settings import CortexSettings
@@ -25,6 +25,7 @@ from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
 from .files import config_findings, entry_findings, talent_findings
 from .providers import Survey, Trial
+from .transcriber import transcriber_finding
 
 if TYPE_CHECKING:
     from cortex.v1.runner_pb2_grpc import TalentRunnerServiceAsyncStub
@@ -69,6 +70,8 @@ class Doctor:
                 await self._with_installed_models(survey, config)
                 findings += [*survey.findings(), *entry_findings(config)]
                 checks += [self._provider(trial, user) for trial in survey.trials]
+                if config.providers.transcribe != Transcriber():
+                    checks.append(self._transcriber(config, user))
                 checks += [self._mcp(server, user) for server in mcp_servers(config)]
             running = [tasks.create_task(check) for check in checks]
             findings += await self._servers()
@@ -81,9 +84,12 @@ class Doctor:
     async def check_provider(self, name: str, user: str) -> Finding:
         config = self._config.current()
         provider_entry(name, config)
-        survey = Survey(config, [], os.environ, only=name)
-        await self._with_installed_models(survey, config)
-        finding = await self._provider(survey.trials[0], user)
+        if only_transcribes(name, config):
+            finding = await self._transcriber(config, user)
+        else:
+            survey = Survey(config, [], os.environ, only=name)
+            await self._with_installed_models(survey, config)
+            finding = await self._provider(survey.trials[0], user)
         finding.message = Redactor(_secrets(config, [])).text(finding.message)
         return finding
 
@@ -105,6 +111,14 @@ class Doctor:
         return trial.finding(
             CheckResponse() if not trial.model and _NOT_LISTED in checked.problem else checked
         )
+
+    async def _transcriber(self, config: Config, user: str) -> Finding:
+        try:
+            target = transcriber_target(config, os.environ)
+        except NotReady as error:
+            return transcriber_finding(None, CheckResponse(problem=str(error)))
+        checked = await self._ask_runner(CheckRequest(transcriber=target), user)
+        return transcriber_finding(target, checked)
 
     async def _mcp(self, server: McpServer, user: str) -> Finding:
         problem = (await self._ask_runner(CheckRequest(mcp_server=server), user)).problem

@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 
 from ..config.model import Config
-from ..config.targets import provider_with_key, set_values
+from ..config.targets import only_transcribes, provider_with_key, set_values
 
 
 def leaving_warning(config: Config, process: Mapping[str, str]) -> str:
@@ -20,6 +20,7 @@ def leaving_warning(config: Config, process: Mapping[str, str]) -> str:
         name
         for name, endpoint in providers.endpoints.items()
         if not (endpoint.env_key and endpoint.base_url.startswith("https:"))
+        and not only_transcribes(name, config)
     ]
     if is_named or not own or first in own:
         return ""

@@ -10,7 +10,14 @@ from cortex.v1.settings_pb2 import Finding
 from cortex_common.errors import CortexError, InvalidInput, quoted, some_of, suggest
 
 from ..config.model import Config
-from ..config.targets import is_set_up, model_for, provider_names, set_values, target
+from ..config.targets import (
+    is_set_up,
+    model_for,
+    only_transcribes,
+    provider_names,
+    set_values,
+    target,
+)
 from ..planning.routing import DEFAULT_TIER, OFFLINE, route
 from ..talents.talent import Talent
 from .files import CONFIG
@@ -64,6 +71,7 @@ class Survey:
             if not talent.refusal:
                 self._follow(talent)
         tried = {trial.provider for trial in self._trials.values()}
+        tried |= {name for name in config.providers.endpoints if only_transcribes(name, config)}
         others = (n for n in provider_names(config) if is_set_up(n, config, self._trusted))
         for name in [only] if only else [name for name in others if name not in tried]:
             self._trial(name, self._usual_model(name), self._trusted)

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
     _Call = grpc.aio.StreamUnaryCall[TranscribeRequest, TranscribeResponse]
 
-MAX_BYTES = 4 * 2**30
+# The runner keeps it in its temporary folder, which on Kubernetes holds 1 GiB.
+MAX_BYTES = 1000 * 2**20
 CHUNK_BYTES = 2**20
 # For a runner that is starting.
 CONNECT_SECONDS = 30
@@ -47,11 +48,10 @@ async def transcribe(
     target = transcriber_target(config, os.environ)
     if file.size > MAX_BYTES:
         raise InvalidInput(
-            f"The recording is over {MAX_BYTES // 2**30} GiB. Split it, or save only its sound."
+            f"The recording is over {MAX_BYTES // 2**20} MiB. Split it, or save only its sound."
         )
     first = TranscribeRequest(target=target, suffix=await asyncio.to_thread(suffix_of, file))
-    # gRPC's type stubs do not know that a call without an iterator is written to.
-    call: _Call = runner.Transcribe(  # type: ignore[call-arg]
+    call = runner.Transcribe(
         timeout=RECORDING_SECONDS, metadata=on_behalf_of(user), wait_for_ready=True
     )
     try:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext
 from functools import lru_cache
 
 from cortex.v1.runner_pb2 import Target
@@ -64,6 +64,11 @@ class RunTime:
         with self.stopped():
             async with drain.interrupting(patient=False):
                 await places.acquire()
+
+
+def place_at(target: Target) -> AbstractAsyncContextManager[object]:
+    """A turn in the same line, for a call that belongs to no run."""
+    return _places(target.base_url, target.concurrency) if target.concurrency else nullcontext()
 
 
 @lru_cache(maxsize=MAX_SERVERS)

@@ -4,7 +4,9 @@ import asyncio
 import random
 from collections import Counter
 from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
+from cortex.v1.runner_pb2 import Target
 from cortex_runner.drain import drain
 from cortex_runner.model import refused_parameters
 from cortex_runner.model.throttle import throttle_for
@@ -14,6 +16,8 @@ from cortex_runner.wire.messages import Answer, Prompt
 
 # Kept back from every wait, so that the run ends with the provider's error and not a bare timeout.
 RESERVE_SECONDS = 0.5
+
+T = TypeVar("T")
 
 
 async def with_retries(
@@ -29,11 +33,44 @@ async def with_retries(
 
     `announce` is told of each wait and repeat, with a code. `once` allows no wait after a failure.
     """
-    settings, throttle = runner_settings(), throttle_for(asked.target)
     prompt = refused_parameters.without_known(asked)
-    failures: Counter[str] = Counter()
     for name in refused_parameters.unannounced(asked):
         announce(f"{asked.target.model} has refused this {name}, so it is left out.", "left_out")
+
+    def mend(error: ProviderError) -> bool:
+        nonlocal prompt
+        if parameter := refused_parameters.culprit(error, prompt):
+            prompt = parameter.dropped_from(prompt)
+            announce(f"{error.headline(asked.target)} Trying again without {parameter.name}.", "")
+        return bool(parameter)
+
+    answer = await until_answered(
+        lambda: call(prompt),
+        asked.target,
+        mend,
+        announce,
+        seconds_left,
+        has_backup=has_backup,
+        once=once,
+    )
+    if prompt.rejected:
+        refused_parameters.remember(asked, prompt)
+    return answer
+
+
+async def until_answered(
+    call: Callable[[], Awaitable[T]],
+    target: Target,
+    mend: Callable[[ProviderError], bool],
+    announce: Callable[[str, str], None],
+    seconds_left: Callable[[], float],
+    *,
+    has_backup: bool = False,
+    once: bool = False,
+) -> T:
+    """`mend` says whether it has changed what `call` sends, which is then tried at once."""
+    settings, throttle = runner_settings(), throttle_for(target)
+    failures: Counter[str] = Counter()
 
     def patience() -> float:
         left = max(0, seconds_left() - RESERVE_SECONDS)
@@ -41,19 +78,16 @@ async def with_retries(
 
     while True:
         if not failures and 0 < throttle.shut_for <= patience():
-            announce(f"Waiting: this key for {asked.target.provider} has hit its rate limit.", "")
+            announce(f"Waiting: this key for {target.provider} has hit its rate limit.", "")
         async with drain.interrupting(patient=False):
             admitted = await throttle.admit(patience())
         if not admitted:
             cause = "its key has hit a rate limit, and this run cannot wait for its turn"
             raise ProviderError("rate_limit", cause, round(throttle.shut_for))
         try:
-            answer = await call(prompt)
+            answer = await call()
         except ProviderError as error:
-            headline = error.headline(asked.target)
-            if parameter := refused_parameters.culprit(error, prompt):
-                prompt = parameter.dropped_from(prompt)
-                announce(f"{headline} Trying again without {parameter.name}.", "")
+            if mend(error):
                 continue
             failures[error.code] += 1
             wait = max(error.retry_after or 0, backoff(failures.total(), settings))
@@ -62,13 +96,12 @@ async def with_retries(
                 throttle.limited(error.retry_after or backoff(1, settings))
             if once or wait > patience() or not may_retry(error, failures, settings, has_backup):
                 raise
+            headline = error.headline(target)
             announce(f"{headline} Retrying in {wait:.1f} s (attempt {failures.total() + 1}).", "")
             async with drain.interrupting(patient=False):
                 await asyncio.sleep(wait)
         else:
             throttle.answered()
-            if prompt.rejected:
-                refused_parameters.remember(asked, prompt)
             return answer
 
 

@@ -54,3 +54,14 @@ NO_TOOLS = _any_of(
 BAD_TEMPLATE = _any_of(r"jinja exception|roles must alternate|JSON schema (conversion|in format)")
 ABOUT_IMAGES = _any_of(r"image|vision|multimodal|content.? must be a string")
 ABOUT_REASONING = _any_of(r"signature|thinking.{0,20}block|reasoning|encrypted.content")
+ABOUT_RESPONSE_FORMAT = _any_of(r"response.format|verbose_json|diarized_json|chunking_strategy")
+AUDIO_TOO_LONG = _any_of(
+    r"HTTP 413|duration.{0,40}(longer than|exceed)|(file|content) size.{0,40}exceed|too large"
+)
+AUDIO_UNREADABLE = _any_of(
+    # whisper.cpp
+    r"failed to read (audio|WAV)|ffmpeg",
+    # OpenAI, Groq, vLLM
+    r"(invalid|unsupported|unrecognized) (file|audio)|(not be|failed to) decode|corrupt|too short",
+    r"valid media file|file must be one of|format not recogni[sz]ed",
+)

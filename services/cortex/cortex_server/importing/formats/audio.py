@@ -1,12 +1,16 @@
 """Sound and video, whose speech a transcriber turns into text."""
 
+import contextlib
+import io
 import re
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 
 from cortex_common.errors import InvalidInput
 
 from ..reading.file import File
 from ..reading.format import Format
+from ..reading.moments import read_moment
 from ..reading.threads import Thread
 
 # Each has bytes that text has not, since a note may well begin with "ID3" or "OggS".
@@ -35,6 +39,9 @@ _ID3 = re.compile(rb"ID3[\2-\4]\0.([\0-\x7f]{4})", re.DOTALL)
 _MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x10-\xef]")
 _AAC_FRAME = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]")
 _LONGEST_FRAME = 8192
+_MOST_BOXES = 16
+_MOST_INDEX_BYTES = 16 * 2**20
+_MP4_EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
 
 
 def suffix_of(file: File) -> str:
@@ -63,7 +70,7 @@ def _read(file: File) -> Iterator[Thread]:
     if file.options.transcribe is None:
         raise InvalidInput(
             "This is audio, and no transcriber is set up. In config/journal.json, add "
-            '"transcribe": {"provider": "openai", "model": "whisper-1"} to providers, or name an '
+            '{"provider": "openai", "model": "whisper-1"} as providers.transcribe, or name an '
             "endpoint that serves /audio/transcriptions. See docs/guides/recordings.md."
         )
     if not (entries := file.options.transcribe(file)):
@@ -71,7 +78,47 @@ def _read(file: File) -> Iterator[Thread]:
             "No speech was found in this audio. If it has some, try a larger model in "
             "providers.transcribe."
         )
-    yield Thread("recording", entries)
+    yield Thread("recording", entries, began=_began(file))
+
+
+def _began(file: File) -> datetime | None:
+    """A memo's own time, unless its name has a time or another day."""
+    if not (at := _memo_time(_mp4_index(file))):
+        return None
+    named = read_moment(file.path.name)
+    agrees = not named.clock and named.day == at.astimezone(file.options.zone).date()
+    return at if agrees or not named.day else None
+
+
+def _memo_time(index: bytes) -> datetime | None:
+    """Only Apple's Voice Memos is trusted. Others write when the file was finished or converted."""
+    if not re.search(rb"com\.apple\.VoiceMemos|voice-memo-uuid", index):
+        return None
+    at = None
+    if found := re.search(rb"date([0-9-]{10}T[0-9:]{8}(Z|[+-][0-9:]{4,5}))", index):
+        with contextlib.suppress(ValueError):
+            at = datetime.fromisoformat(found[1].decode())
+    elif found := re.search(rb"mvhd\0...(....)", index, re.DOTALL):
+        at = _MP4_EPOCH + timedelta(seconds=int.from_bytes(found[1]))
+    return at if at and 2000 < at.year < 2100 else None
+
+
+def _mp4_index(file: File) -> bytes:
+    """The box "moov", which may come before the sound or after it."""
+    if file.head[4:8] != b"ftyp":
+        return b""
+    with file.open() as stream:
+        for _ in range(_MOST_BOXES):
+            header = stream.read(8)
+            size = int.from_bytes(header[:4]) - 8
+            # A size of 1 says that one of 64 bits follows.
+            size = int.from_bytes(stream.read(8)) - 16 if size == 1 - 8 else size
+            if not 0 <= size < file.size:
+                break
+            if header[4:] == b"moov":
+                return stream.read(min(size, _MOST_INDEX_BYTES))
+            stream.seek(size, io.SEEK_CUR)
+    return b""
 
 
 AUDIO = Format("audio", lambda file: bool(suffix_of(file)), _read)
