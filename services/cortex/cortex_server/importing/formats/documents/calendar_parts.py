@@ -56,7 +56,9 @@ def split(text: str) -> tuple[list[Source], dict[str, list[str]]]:
             is_over = word in (*_KINDS, "VTIMEZONE", "VCALENDAR") or not sources
             inside = "VCALENDAR" if is_over else sources[-1].kind
         elif inside in _KINDS and _WANTED.match(line):
-            sources[-1].lines.append(line[:_LONGEST_LINE].rstrip())
+            # Exchange writes "BYDAY=MO, TU".
+            line = line.replace(" ", "") if name == "RRULE" else line.rstrip()
+            sources[-1].lines.append(line[:_LONGEST_LINE])
         elif inside == "VTIMEZONE" and name == "TZID":
             zones[value.strip().replace("\\", "").strip('"')] = zone
         elif inside == "VTIMEZONE" and _OF_ZONE.match(line):

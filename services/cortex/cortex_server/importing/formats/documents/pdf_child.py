@@ -11,6 +11,7 @@ import logging
 import resource
 import signal
 import sys
+from typing import Any
 
 
 def _pages(data: bytes, step_seconds: float, most_characters: int) -> list[str | None] | str:
@@ -26,7 +27,7 @@ def _pages(data: bytes, step_seconds: float, most_characters: int) -> list[str |
     for page in reader.pages:
         signal.setitimer(signal.ITIMER_PROF, step_seconds)
         try:
-            pages.append(page.extract_text())
+            pages.append("\n".join([page.extract_text(), *_typed_on(page)]))
         except MemoryError:
             raise
         except Exception:
@@ -34,6 +35,18 @@ def _pages(data: bytes, step_seconds: float, most_characters: int) -> list[str |
         if (most_characters := most_characters - len(pages[-1] or "")) < 0:
             return "heavy"
     return pages
+
+
+def _typed_on(page: Any) -> list[str]:
+    """Comments and the answers in a form, which are not among the page's own text."""
+    typed = []
+    with contextlib.suppress(Exception):
+        for note in (reference.get_object() for reference in page.annotations or ()):
+            key = {"/Widget": "/V", "/Link": "", "/Popup": ""}.get(note["/Subtype"], "/Contents")
+            # A ticked box has a name such as /Yes.
+            if key in note and isinstance(words := note[key], str) and words[:1] not in "/":
+                typed.append(words.replace("\r", "\n"))
+    return typed
 
 
 def main() -> None:

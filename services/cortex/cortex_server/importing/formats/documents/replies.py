@@ -1,5 +1,6 @@
 """What a reply repeats of the mail that it answers."""
 
+import itertools
 import re
 
 _ANSWER = "re|aw|antw|sv|vs|odp|res|rif|r|ynt|отв|ответ|回复|回覆|答复|返信|답장"
@@ -75,6 +76,10 @@ def own_words(text: str, subject: str, has_parent: bool) -> str:
 def _opens_copy(lines: list[str], at: int) -> bool:
     if _FROM.match(lines[at]):
         return any(_SUBJECT.match(line) for line in lines[at + 1 : at + 10])
+    # Hotmail puts the sender after the subject.
+    if lines[at].startswith(("Date:", "Subject:", "To:")):
+        block = list(itertools.takewhile(bool, lines[at : at + 5]))
+        return any(map(_FROM.match, block)) and any(map(_SUBJECT.match, block))
     return bool(_ORIGINAL.fullmatch(lines[at]))
 
 
