@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
@@ -26,6 +27,8 @@ _TIME_KEY = re.compile(r"time|date|start|begin|offset|stamp|^(?:t|t0|at|when)$|_
 # As a Unix time it is in 1979. As milliseconds it is over three days.
 _UNIX_FROM = 3 * 10**8
 _UNREAD = "given the time of the line before. Write `start` as HH:MM:SS"
+# A long chat has the same date on many lines.
+_moment = lru_cache(maxsize=2048)(read_moment)
 
 
 def times_of(
@@ -128,7 +131,7 @@ def _when(value: object, key: str, unit: int) -> When:
     if text[4:5] == "-" and text[13:14] == ":" and len(text) > 18:
         with contextlib.suppress(ValueError):
             return _in_range(datetime.fromisoformat(text))
-    day, at = read_moment(text)
+    day, at = _moment(text)
     if day:
         return datetime.combine(day, at) if at else day
     return float(at.hour * stamps.HOUR + at.minute * 60 + at.second) if at else None
@@ -167,7 +170,10 @@ def _with_days(
     has_clock = any(isinstance(when, datetime) for when in whens) or "time" in keys
     has_offsets = any(isinstance(when, float) for when in whens)
     if is_one_day and not has_clock and (has_offsets or not isinstance(known[0], datetime)):
-        thread.dates.append(known[0].isoformat())
+        day, at = next((day, when) for day, when in zip(days, whens, strict=True) if day)
+        if isinstance(day, datetime) and isinstance(at, float):
+            day -= timedelta(seconds=at)
+        thread.dates.append(day.isoformat())
         return whens if has_offsets else [0.0] * len(whens)
     return [
         _on_day(day, when, record.get(key)) if day else when
@@ -179,7 +185,7 @@ def _on_day(day: date, when: When, written: object) -> When:
     if isinstance(day, datetime) or not isinstance(when, float):
         return day
     # Beside a date, 09:15 is a time of day and not minutes and seconds.
-    if isinstance(written, str) and (clock := read_moment(written.strip()).clock):
+    if isinstance(written, str) and (clock := _moment(written.strip()).clock):
         return datetime.combine(day, clock)
     return datetime.combine(day, time()) + timedelta(seconds=when)
 

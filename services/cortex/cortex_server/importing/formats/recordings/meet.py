@@ -37,7 +37,10 @@ _NOTICE = re.compile(
 
 def _beginning(lines: list[str]) -> tuple[int | None, int | None]:
     """Where the title is, and where the transcript starts."""
-    for title in (index for index, line in enumerate(lines) if _TITLE.fullmatch(line)):
+    titles = [index for index, line in enumerate(lines) if _TITLE.fullmatch(line)]
+    # The notes may name the transcript too, but only its own title has a stamp under it.
+    stamped = [i for i in titles if any(map(_STAMP.fullmatch, lines[i + 1 : i + 2]))]
+    for title in stamped or titles:
         for index, line in enumerate(lines[title + 1 : title + 12], title + 1):
             if _STAMP.fullmatch(line) or looks_like_name(split_label(line)[0]):
                 return title, index
@@ -96,7 +99,7 @@ def _read(file: File) -> list[Thread]:
 def _entries(lines: list[str]) -> list[Entry]:
     """Each turn has the time of the stamp above it, which comes every one to five minutes."""
     labels = Counter(split_label(line)[0] for line in lines)
-    names = {name for name in labels if name and (labels[name] > 1 or looks_like_name(name))}
+    names = {n for n in labels if n and (labels[n] > 1 or n.count(" ") < 3 or looks_like_name(n))}
     turns: list[tuple[float, str, list[str]]] = []
     at, has_ended, is_open = 0.0, False, False
     for line in lines:

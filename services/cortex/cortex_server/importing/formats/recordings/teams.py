@@ -4,6 +4,8 @@ import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
+from cortex_common.errors import quoted
+
 from ....journal.transcripts import folded, one_line
 from ...reading.file import File
 from ...reading.format import Format
@@ -19,11 +21,12 @@ _TITLE = re.compile(r"(.{1,300})-([0-9]{8}_[0-9]{6}(?:UTC)?)-\D.{0,60}")
 _CLOCK = re.compile(r"\b([0-9]{1,2}):([0-9]{2})\s?(?:([ap])\.? ?m\.?)?$", re.IGNORECASE)
 _LENGTH = re.compile(r"(?:[0-9]{1,2} ?(?:h|m|min|s|Std|Min|Sek)\.? ?){1,3}")
 _NOTICE = re.compile(
-    r"(.{0,100}?) ?(?:(?:started|stopped) transcription|(?:joined|left) the meeting"
+    r"(.{0,100}?) ?(?:(?:started|stopped) transcription"
     r"|(?:inició|detuvo) la transcripción|a (?:commencé|démarré|arrêté) la transcription"
     r"|(?:hat die )?Transkription (?:gestartet|beendet|angehalten)"
     r"|(?:começou|iniciou|parou|interrompeu) a transcrição|文字起こしを(?:開始|停止)しました)"
 )
+_COMING_OR_GOING = re.compile(r"(\S{1,40} .{1,60}) (?:joined|left) the meeting")
 # Old transcripts pad nothing, not even milliseconds, and may start below zero.
 _STAMP = r"(-?[0-9]{1,2}):(-?[0-9]{1,2}):(-?[0-9]{1,2})\.(-?[0-9]{1,3})"
 _TIMING = re.compile(rf"{_STAMP} --> {_STAMP}")
@@ -57,6 +60,11 @@ def _is_notice(line: str) -> bool:
     return found is not None and (not found[1] or looks_like_name(found[1]))
 
 
+def _is_coming_or_going(line: str) -> bool:
+    found = _COMING_OR_GOING.fullmatch(line)
+    return found is not None and not any(word[0].islower() for word in found[1].split())
+
+
 def _is_signed(lines: list[str]) -> bool:
     return any(_TITLE.fullmatch(line) for line in lines[:2]) or any(map(_is_notice, lines[:5]))
 
@@ -74,7 +82,7 @@ def _has_turns(file: File) -> bool:
 
 def _read_turns(file: File) -> list[Thread]:
     every = plain_lines(file.text)
-    lines = [line for line in every if not _is_notice(line)]
+    lines = [line for line in every if not (_is_notice(line) or _is_coming_or_going(line))]
     headings = [
         heading
         for heading in headings_in(lines, is_certain=_is_signed(every))
@@ -145,6 +153,11 @@ def _read_header(lines: list[str], thread: Thread, file: File) -> None:
     rest = [line for line in lines if line not in known]
     if not thread.began:
         thread.dates = [written] if written else header_dates("\n".join(rest))
+        if _CLOCK.search(written) and not file.options.clock:
+            file.warn(
+                f"The start, {quoted(written)}, was read in your time zone, but Teams often writes "
+                "it in UTC. If it is wrong, give --time."
+            )
     if known:
         thread.about["header"] = "\n".join(known)
     thread.entries = with_summary(rest, thread.entries)

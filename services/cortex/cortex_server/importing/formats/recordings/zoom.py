@@ -39,7 +39,7 @@ _TO = {
 _FROM = "|".join(filter(None, _TO))
 _SAVED_CHAT = re.compile(
     rf"{_WHEN}[\t ]{{1,4}}(?:(?P<from>{_FROM}) {{1,3}})?(?P<who>\S.{{0,300}}?)"
-    r"(?(from)(?: :(?: |$)|:\s*$|(?:(?<=Everyone)|(?<=\))): )|:\s*$)"
+    r"(?(from)(?: :(?: |$)|:\s*$|(?:(?<=Everyone)|(?<=\))): )|(?: : |:\s*$))"
 )
 _QUOTE = r'["“„«].{0,80}?["”“»]'
 _REACTION = re.compile(
@@ -85,15 +85,16 @@ def _pattern(file: File) -> re.Pattern[str] | None:
     first, second, *_ = [*file.opening.lstrip().split("\n", 2), ""]
     if _CAPTION.match(first):
         return _CAPTION
+    if _CLOUD_CHAT.match(first):
+        return _CLOUD_CHAT
     if found := _SAVED_CHAT.match(first):
         recipient = _parties(found)[1]
         if found["from"] and (recipient or " :" in found[0]):
             return _SAVED_CHAT
         # In a language that is not listed, the whole heading stands for the sender.
-        if second.startswith("\t") and (recipient or "chat" in file.path.name.lower()):
+        is_laid_out = second.startswith("\t") or " : " in found[0]
+        if is_laid_out and "chat" in file.path.name.lower():
             return _SAVED_CHAT
-    if _CLOUD_CHAT.match(first):
-        return _CLOUD_CHAT
     is_named = "closed_caption" in file.path.name and "-->" not in first
     return _BARE_CAPTION if is_named and _BARE_CAPTION.match(first) else None
 
