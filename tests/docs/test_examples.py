@@ -31,6 +31,7 @@ from .manual import PAGES, README, blocks, commands, name_of, shows
 # Commands that are not run, by how they start. A `cortex` command among them must still parse.
 LEFT_OUT = {
     "installs or builds": r"make |git clone |(\S*/)?pip |apt-get |npm |go ",
+    "sets up a Whisper server": r"micromamba |\S*/hf |.*convert_whisper|\S*/whisper-",
     "needs a cluster or a container engine": r"kubectl |docker |cortex migrate ",
     "is a test or a benchmark": r"(\S*/)?(pytest |python -m benchmarks|py-spy )",
     "only prepares the shell": r"cd |\. |export |openssl ",
