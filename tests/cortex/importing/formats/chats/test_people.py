@@ -60,6 +60,23 @@ def test_telegram_reads_polls_and_marks_forwards_and_edits():
     assert reading.threads[0].revised.timestamp() == NINE + 500
 
 
+def test_telegrams_rich_messages_give_a_line_for_each_block():
+    heading = {"type": "heading", "text": [{"type": "bold", "text": "Race"}, " day"]}
+    items = {
+        "type": "list",
+        "items": [{"text": {"type": "plain", "text": "Oars"}}, {"text": "Caps"}],
+    }
+    message = telegram_message(1, None, rich_message={"blocks": [heading, items]})
+    assert texts(read_json(telegram(message))) == ["Race day\nOars\nCaps"]
+
+
+def test_a_telegram_page_beside_its_json_is_no_export_of_its_own():
+    page = '<html><link href="css/style.css"><div class="page_wrap"><div class="page_header">'
+    assert formats.recognise(file_of(page, "x/messages.html")).side_files
+    twin = file_of(page, "x/chats/chat_01/messages.html", {"x/result.json": "{}"})
+    assert not formats.recognise(twin).side_files
+
+
 def test_a_full_telegram_export_is_known_before_its_first_chat():
     saved = telegram(telegram_message(1, "Buy tape"), name=None, type="saved_messages", id=5)
     export = {

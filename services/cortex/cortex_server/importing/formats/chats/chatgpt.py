@@ -24,6 +24,7 @@ _CITATION = re.compile(
     r" ?(【[^【】†]{1,40}†[^【】]{0,200}】|:?contentReference\[oaicite:\d+\]\{index=\d+\}"
     r"|(file)?cite(turn\d{1,4}[a-z]{1,12}\d{1,4})+)|[\ue200-\ue206]"
 )
+_MARKS = ("†", "oaicite", "citeturn", *map(chr, range(0xE200, 0xE207)))
 _ENTITY_NAME = re.compile(r'\[\s*"[^"]*",\s*"((?:[^"\\]|\\.)*)"')
 
 
@@ -56,7 +57,7 @@ def _turn(node: dict[str, Any], file: File) -> Turn:
         as_id(node.get("parent")),
         as_instant(message.get("create_time")),
         file.options.owner if role == "user" else "ChatGPT",
-        text if role == "user" else _CITATION.sub("", _WIDGET.sub(_label, text)),
+        text if role == "user" else _without_citations(text),
     )
 
 
@@ -76,6 +77,13 @@ def _part(part: object) -> str:
     if isinstance(part, dict) and part.get("content_type") == "audio_transcription":
         return as_text(part.get("text"))
     return as_text(part)
+
+
+def _without_citations(text: str) -> str:
+    # The patterns are slow on long answers, and few answers need them.
+    if any(mark in text for mark in _MARKS):
+        return _CITATION.sub("", _WIDGET.sub(_label, text))
+    return text
 
 
 def _label(widget: re.Match[str]) -> str:

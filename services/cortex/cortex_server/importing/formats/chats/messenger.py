@@ -82,7 +82,12 @@ def _in_export(folders: str, depth: int) -> Format:
     )
 
 
-_ALONE = Format("messenger", _recognises, _read)
+_ALONE = Format(
+    "messenger",
+    _recognises,
+    _read,
+    side_files=("audio/audioclip*", "media/????????-????-????-????-????????????.*"),
+)
 FORMATS = (
     _in_export(r"(^|/)your_\w+/messages/[^/]+/[^/]+/[^/]+$", 4),
     _in_export(r"(^|/)messages/[^/]+/[^/]+/[^/]+$", 3),

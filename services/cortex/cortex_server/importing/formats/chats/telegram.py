@@ -17,6 +17,8 @@ _CHAT_TYPE = re.compile(
 )
 # In a full export, the contacts may fill the head before any chat comes.
 _ACCOUNT = re.compile(r'\s*\{\s*"about":\s*"[^"]{0,600}Telegram')
+_WORD_KEYS = ("text", "title", "question", "caption")
+_MAX_DEPTH = 40
 
 
 class _Message(NamedTuple):
@@ -55,12 +57,9 @@ def _id(about: dict[str, Any]) -> str:
 
 def _message(message: dict[str, Any], file: File) -> _Message | None:
     runs = message.get("text") or message.get("text_entities")
-    text = as_text(runs) or "".join(
-        as_text(run) or as_text(as_object(run).get("text")) for run in as_list(runs)
-    )
-    if poll := as_object(message.get("poll")):
-        answers = (answer.get("text") for answer in as_objects(poll.get("answers")))
-        text = joined(text, poll.get("question"), *answers)
+    text = _words(runs, is_inline=True) or _words(message.get("rich_message"))
+    if choices := message.get("poll") or message.get("todo_list"):
+        text = joined(text, _words(choices))
     if message.get("type") == "service" or not text.strip():
         return None
     # `date` is by the clock of the computer that exported it. Older exports have nothing else.
@@ -75,6 +74,17 @@ def _message(message: dict[str, Any], file: File) -> _Message | None:
     extra = {"links": links} if links else None
     entry = Entry(text, at, speaker, as_id(message.get("id")), extra=extra)
     return _Message(entry, as_instant(message.get("edited_unixtime")) or sent)
+
+
+def _words(value: object, depth: int = 0, *, is_inline: bool = False) -> str:
+    """Out of a tree of any shape, whose runs are listed under `text` and its lines elsewhere."""
+    if isinstance(value, str) or depth > _MAX_DEPTH:
+        return as_text(value)
+    parts = [_words(item, depth + 1, is_inline=is_inline) for item in as_list(value)]
+    for key, member in as_object(value).items():
+        if key in _WORD_KEYS or isinstance(member, dict | list):
+            parts.append(_words(member, depth + 1, is_inline=is_inline or key in _WORD_KEYS))
+    return ("" if is_inline else "\n").join(filter(None, parts))
 
 
 # The same folders lie beside an export in HTML.

@@ -1,6 +1,7 @@
 """The line that opens a WhatsApp message, in the forms that phones and languages give it."""
 
 import re
+from sys import intern
 from typing import NamedTuple
 
 from ...reading.date_order import Written
@@ -53,14 +54,14 @@ def header_of(line: str) -> Header | None:
         speaker = " ".join(unmarked(named[1]).lstrip("~").split())
         rest = rest[named.end() :]
     return Header(
-        (found["a"], found["b"], found["c"]),
+        (intern(found["a"]), intern(found["b"]), intern(found["c"])),
         int(found["h"]),
         int(found["m"]),
         int(found["s"]) if found["s"] else None,
         period,
         style + "t" * (found.re is _TIME_FIRST),
         len(found["a"]) == 4 and line[found.end("a")] == "-" and "," not in found["before"],
-        speaker,
+        intern(speaker),
         rest,
     )
 
