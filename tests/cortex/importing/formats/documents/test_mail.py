@@ -142,6 +142,11 @@ def test_text_in_an_unknown_character_set_has_a_warning():
     assert "garbled" in read(letter("Обжиг готов".encode("cp1251"))).warnings[0]
 
 
+def test_quoted_printable_lines_are_joined_even_if_padded():
+    body = "Gr=C3=A8s is stone=\nwa= \nre."
+    assert words(letter(body, Content_Transfer_Encoding="quoted-printable")) == "Grès is stoneware."
+
+
 def test_flowed_lines_are_joined():
     kind = "text/plain; format=flowed; delsp=yes"
     assert (

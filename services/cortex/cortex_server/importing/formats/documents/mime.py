@@ -109,7 +109,10 @@ class Part:
         if "base64" in encoding:
             # A mailing list may add its footer without encoding it.
             return _from_base64(re.split(rb"\n(?:--|__)", data, maxsplit=1)[0])
-        return binascii.a2b_qp(data) if "quoted-printable" in encoding else data
+        if "quoted-printable" in encoding:
+            # A server may pad lines with spaces, even after the "=" that joins two.
+            return binascii.a2b_qp(re.sub(rb"=[ \t]+\n", b"=\n", data))
+        return data
 
 
 @dataclass

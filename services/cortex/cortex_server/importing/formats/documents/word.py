@@ -11,7 +11,7 @@ from ...reading.format import Format
 from .containers import ZIP_FAULTS, member_names, opened
 from .document import one_note
 
-MAX_XML_BYTES = 128 * 2**20
+MAX_XML_BYTES = 64 * 2**20
 _MOST_DEPTH = 500
 # Word for the web saves document2.xml.
 _BODY = re.compile(r"word/document[0-9]*\.xml")
