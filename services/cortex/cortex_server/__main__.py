@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
 from datetime import tzinfo
+from functools import partial
 
 from cortex.discovery import journal_dir
 from cortex.v1.cognition_pb2_grpc import CognitionServiceStub
@@ -21,6 +22,10 @@ from .deployment.one_machine import OneMachine
 from .discovery_files import advertised
 from .doctor.checks import Doctor
 from .doctor.servicer import SettingsServicer
+from .importing.calls import ImportCalls
+from .importing.importer import Importer
+from .importing.transcriber import transcribe
+from .importing.watching import FolderWatcher
 from .indexing.search import JournalSearch
 from .journal.lock import among_replicas, exclusive
 from .journal.paths import Journal
@@ -41,6 +46,7 @@ from .runs.remembering import RunMemory
 from .runs.runs import Runs
 from .runs.servicer import CortexServicer
 from .runs.slots import Slots
+from .schedule.forecast import forecast
 from .schedule.scheduler import Scheduler
 from .schedule.servicer import ScheduleServicer
 from .schedule.thinking import ThinkDependencies
@@ -93,11 +99,18 @@ async def main(settings: CortexSettings) -> None:
         )
         scheduler = Scheduler(think_deps, root, library, ownership.leads, settings)
         doctor = Doctor(settings, config, library, runner, deployment.troubles)
+        importer = Importer(
+            settings,
+            config,
+            ownership.lock_imports,
+            partial(transcribe, runner),
+            partial(forecast, settings, library),
+        )
         servicers = (
             CortexServicer(runs, finder),
             AuthServicer(settings),
             TalentServicer(library, root, config),
-            JournalServicer(root, config),
+            JournalServicer(root, config, ImportCalls(root, config, importer)),
             ScheduleServicer(think_deps, root, library, scheduler),
             ToolServicer(tool_context),
             *relays(settings, Forgetting(memory, root).Forget),
@@ -118,6 +131,8 @@ async def main(settings: CortexSettings) -> None:
             upkeep = [tasks.create_task(memory_client.deliver(root))]
             if not settings.private:
                 upkeep.append(tasks.create_task(search.keep_up(root, timezone)))
+                watcher = FolderWatcher(root, config, importer, ownership.leads)
+                upkeep.append(tasks.create_task(watcher.run()))
             await service.until_stopped()
             for task in upkeep:
                 task.cancel()

@@ -1,10 +1,10 @@
 """`JournalService`: imports, facets and days."""
 
 import asyncio
-import errno
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import aclosing
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -16,44 +16,60 @@ import grpc
 from cortex.v1 import journal_pb2 as pb
 from cortex.v1 import journal_pb2_grpc
 from cortex_common import paging
-from cortex_common.errors import InvalidInput, NotFound, NotReady, OverLimit
-from cortex_common.users import user_of
+from cortex_common.errors import InvalidInput, NotFound
+from cortex_common.users import require_admin, user_of
 
 from .config.file import ConfigFile
-from .importing.importer import import_file
+from .importing.calls import ImportCalls
 from .journal import days, facets, outputs, transcripts
 from .journal.paths import Journal, check_day
+from .journal.writing import write_failures
 
 _PAGE, _LARGEST_PAGE = 50, 500
 _FACET_FIELDS = ("title", "description", "color", "emoji", "muted")
 _LONGEST_FACET_TEXT = 4000
 
 T = TypeVar("T")
+Context = grpc.aio.ServicerContext[Any, Any]
 
 
 class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
-    def __init__(self, root: Journal, config: ConfigFile) -> None:
-        self._root = root
-        self._config = config
+    def __init__(self, root: Journal, config: ConfigFile, imports: ImportCalls) -> None:
+        self._root, self._config, self._imports = root, config, imports
         # Held by the thread, which carries on when its caller hangs up.
         self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
-    async def Import(
-        self, request: pb.ImportRequest, context: "grpc.aio.ServicerContext[Any, Any]"
-    ) -> pb.ImportResponse:
-        journal = self._root.for_user(user_of(context))
-        zone = self._config.of(journal).timezone
-        return await self._write(journal, lambda: import_file(journal, zone, request))
+    async def Import(self, request: pb.ImportRequest, context: Context) -> pb.ImportResponse:
+        return await self._imports.one(self._journal(context), request)
+
+    async def ImportFiles(
+        self, requests: AsyncIterator[pb.ImportFilesRequest], context: Context
+    ) -> AsyncIterator[pb.ImportEvent]:
+        async with aclosing(self._imports.many(self._journal(context), requests)) as events:
+            async for event in events:
+                yield event
+
+    async def AddNote(self, request: pb.AddNoteRequest, context: Context) -> pb.ImportResponse:
+        return await self._imports.note(self._journal(context), request)
+
+    async def ListSources(
+        self, request: pb.ListSourcesRequest, context: Context
+    ) -> pb.ListSourcesResponse:
+        return await self._imports.sources(self._journal(context), request)
+
+    async def WatchFolder(
+        self, request: pb.WatchFolderRequest, context: Context
+    ) -> pb.WatchedFolder:
+        require_admin(context)
+        return await self._imports.watch(self._journal(context), request)
 
     async def ListFacets(
-        self, request: pb.ListFacetsRequest, context: "grpc.aio.ServicerContext[Any, Any]"
+        self, request: pb.ListFacetsRequest, context: Context
     ) -> pb.ListFacetsResponse:
-        return await asyncio.to_thread(_list_facets, self._root.for_user(user_of(context)))
+        return await asyncio.to_thread(_list_facets, self._journal(context))
 
-    async def PutFacet(
-        self, request: pb.PutFacetRequest, context: "grpc.aio.ServicerContext[Any, Any]"
-    ) -> pb.PutFacetResponse:
-        journal = self._root.for_user(user_of(context))
+    async def PutFacet(self, request: pb.PutFacetRequest, context: Context) -> pb.PutFacetResponse:
+        journal = self._journal(context)
         changes = {f.name: value for f, value in request.ListFields() if f.name in _FACET_FIELDS}
         for key, value in changes.items():
             if len(str(value)) > _LONGEST_FACET_TEXT:
@@ -64,15 +80,11 @@ class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
         )
         return pb.PutFacetResponse(facet=pb.FacetInfo(**asdict(facet)), created=created)
 
-    async def ListDays(
-        self, request: pb.ListDaysRequest, context: "grpc.aio.ServicerContext[Any, Any]"
-    ) -> pb.ListDaysResponse:
-        return await asyncio.to_thread(_list_days, self._root.for_user(user_of(context)), request)
+    async def ListDays(self, request: pb.ListDaysRequest, context: Context) -> pb.ListDaysResponse:
+        return await asyncio.to_thread(_list_days, self._journal(context), request)
 
-    async def GetDay(
-        self, request: pb.GetDayRequest, context: "grpc.aio.ServicerContext[Any, Any]"
-    ) -> pb.GetDayResponse:
-        journal = self._root.for_user(user_of(context))
+    async def GetDay(self, request: pb.GetDayRequest, context: Context) -> pb.GetDayResponse:
+        journal = self._journal(context)
         zone = self._config.of(journal).timezone
         return await asyncio.to_thread(_get_day, journal, zone, request.day)
 
@@ -83,14 +95,11 @@ class JournalServicer(journal_pb2_grpc.JournalServiceServicer):
             with turn:
                 return change()
 
-        try:
+        with write_failures(journal):
             return await asyncio.to_thread(in_turn)
-        except OSError as error:
-            kind = OverLimit if error.errno in (errno.ENOSPC, errno.EDQUOT) else NotReady
-            where = journal.relative(Path(error.filename)) if error.filename else "the journal"
-            raise kind(
-                f"Cannot write {where}: {error.strerror}. Mend that and try again."
-            ) from None
+
+    def _journal(self, context: Context) -> Journal:
+        return self._root.for_user(user_of(context))
 
 
 def _list_facets(journal: Journal) -> pb.ListFacetsResponse:

@@ -42,6 +42,11 @@ class CortexSettings(Settings):
     catch_up_days: int = Field(default=7, ge=1, le=3660)
     think_concurrency: PositiveInt = 8
 
+    max_import_bytes: PositiveInt = 8192 * MIB
+    import_quiet_seconds: NonNegativeFloat = 5
+    import_daily_segments: NonNegativeInt = 24
+    import_daily_characters: NonNegativeInt = 400_000
+
     recall_max_tokens: NonNegativeInt = 2000
     recall_timeout_seconds: PositiveFloat = 2
     watch_files: bool = True

@@ -1,8 +1,8 @@
-"""`cortex import`."""
+"""`cortex import`, `cortex note` and `cortex sources`."""
 
-from datetime import UTC, datetime
+import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,24 +11,15 @@ from cortex_cli.failures import BAD_INPUT, FAILED, UsageError
 from cortex_cli.options import Address, Journal, Json, Talents, gather
 
 if TYPE_CHECKING:
-    from cortex.v1.journal_pb2 import ImportResponse
+    from cortex import Client
 
-# A refusal that starts like this is about an option, and would be the same for every file.
-_OPTION_FAULTS = ("day: ", "time: ", "facet: ", "stream: ")
-_SOURCES = {
-    "content": "the file's content",
-    "name": "the file's name",
-    "modified": "the file's modification time",
-    "now": "the clock",
-    "earlier_import": "an earlier import",
-}
+Facet = Annotated[str | None, typer.Option(metavar="NAME", help="File it under this.")]
 
 
 def import_files(
     context: typer.Context,
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Text, Markdown, WebVTT, SRT or transcript JSONL."),
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Files, folders and ZIPs.")
     ],
     day: Annotated[
         str | None, typer.Option(metavar="DATE", help="The day. Default: from the file.")
@@ -36,8 +27,20 @@ def import_files(
     time: Annotated[
         str | None, typer.Option(metavar="HH:MM", help="The start. Default: from the file.")
     ] = None,
-    facet: Annotated[str | None, typer.Option(metavar="NAME", help="File it under this.")] = None,
+    date_order: Annotated[
+        str, typer.Option(metavar="dmy|mdy|ymd", help="How to read dates like 03/04/2026.")
+    ] = "",
+    facet: Facet = None,
     stream: Annotated[str, typer.Option(metavar="NAME", help="The stream.")] = "",
+    source: Annotated[
+        str, typer.Option(metavar="NAME", help="It is a version of this. Default: its full path.")
+    ] = "",
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep the folder in step while the mesh is up.")
+    ] = False,
+    unwatch: Annotated[
+        bool, typer.Option("--unwatch", help="Stop watching the folder, and import nothing.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be added, and write nothing.")
     ] = False,
@@ -46,54 +49,116 @@ def import_files(
     as_json: Json = False,
     talents: Talents = None,
 ) -> None:
-    """Put notes and transcripts into the journal."""
-    from cortex import CortexError
+    """Put notes, chats, mail and recordings into the journal, or bring it up to date with them."""
+    from cortex_cli.connection import connect, has_lasting_mesh
+    from cortex_cli.views.importing import ImportView
+
+    options = gather(context, journal, address, as_json, talents)
+    if source and len(paths) > 1:
+        context.fail("Give --source with one path.")
+    if (watch or unwatch) and (day or time or source or dry_run or watch == unwatch):
+        context.fail("Give --watch or --unwatch without --day, --time, --source and --dry-run.")
+    if watch and (file := next((path for path in paths if path.is_file()), None)):
+        raise UsageError(f"--watch: {file} is not a folder. Watch the folder that it is in.")
+    with connect(options) as client:
+        if unwatch:
+            _unwatch(client, paths, options.as_json)
+            return
+        for path in paths if watch else ():
+            client.watch_folder(_full(path), facet=facet, stream=stream, date_order=date_order)
+        # A folder that only the server has is left to its watching.
+        here = [path for path in paths if not watch or path.is_dir()]
+        with ImportView(here, as_json=options.as_json, dry_run=dry_run) as view:
+            for event in client.import_paths(
+                *here,
+                source=source,
+                day=day,
+                time=time,
+                date_order=date_order,
+                facet=facet,
+                stream=stream,
+                dry_run=dry_run,
+            ):
+                view.show(event)
+        if watch:
+            when = (
+                "" if has_lasting_mesh(options) else " None is up now: start one with `cortex up`."
+            )
+            output.note(
+                f"The mesh keeps {', '.join(map(str, paths))} in step while it is up.{when}"
+            )
+    if view.codes - {""}:
+        raise typer.Exit(BAD_INPUT if view.codes == {"INVALID_ARGUMENT"} else FAILED)
+
+
+def _unwatch(client: "Client", paths: list[Path], as_json: bool) -> None:
+    for path in paths:
+        client.unwatch_folder(_full(path))
+        output.note(f"{path} is no longer watched. What was imported stays.")
+    if as_json:
+        output.print_json([])
+
+
+def _full(path: Path) -> str:
+    return os.path.realpath(path)
+
+
+def note(
+    context: typer.Context,
+    text: Annotated[list[str], typer.Argument(metavar="TEXT", help="The note, or - for stdin.")],
+    facet: Facet = None,
+    journal: Journal = None,
+    address: Address = None,
+    as_json: Json = False,
+    talents: Talents = None,
+) -> None:
+    """Add a note on today, now."""
     from cortex_cli.connection import connect
-    from cortex_cli.inputs import read_bytes
+    from cortex_cli.inputs import read_text
     from cortex_cli.records import to_record
 
     options = gather(context, journal, address, as_json, talents)
-    records: list[dict[str, Any]] = []
+    words = read_text(None) if text == ["-"] else " ".join(text)
     with connect(options) as client:
-        for path in files:
-            try:
-                answer = client.import_file(
-                    path.name,
-                    read_bytes(path),
-                    modified=datetime.fromtimestamp(path.stat().st_mtime, UTC),
-                    day=day,
-                    time=time,
-                    facet=facet,
-                    stream=stream,
-                    dry_run=dry_run,
-                )
-            except (UsageError, CortexError) as error:
-                is_ours = isinstance(error, UsageError)
-                code = error.code.name if isinstance(error, CortexError) else "INVALID_ARGUMENT"
-                if code == "UNAVAILABLE" or str(error).startswith(_OPTION_FAULTS):
-                    raise
-                output.note(f"error: {error}" if is_ours else f"error: {path}: {error}")
-                records.append({"file": str(path), "error": str(error), "code": code})
-                continue
-            for warning in answer.warnings:
-                output.note(f"warning: {path}: {warning}")
-            records.append({"file": str(path), "error": "", "code": "", **to_record(answer)})
-            if not options.as_json:
-                _report(path, answer, dry_run)
+        answer = client.note(words, facet=facet)
     if options.as_json:
-        output.print_json(records)
-    if any(record["error"] for record in records):
-        all_bad = all(record["code"] == "INVALID_ARGUMENT" for record in records)
-        raise typer.Exit(BAD_INPUT if all_bad else FAILED)
-
-
-def _report(path: Path, answer: "ImportResponse", dry_run: bool) -> None:
-    added = [segment.path for segment in answer.segments if segment.added]
-    if not added:
-        output.say(f"{path}: already imported, in {answer.segments[0].path}. Nothing added.")
+        output.print_json(to_record(answer))
         return
-    count = f"{len(added)} segment{'s' if len(added) > 1 else ''}"
-    output.say(f"{path}: {'would add' if dry_run else 'added'} {count} ({answer.format})")
-    output.say(f"  day {answer.day}, from {_SOURCES.get(answer.day_source, '--day')}")
-    output.say(f"  start {answer.time}, from {_SOURCES.get(answer.time_source, '--time')}")
-    output.say(f"  {added[0]}" + (f" to {added[-1]}" if len(added) > 1 else ""))
+    output.say(f"Noted, in {answer.segments[0].path}.")
+    for notice in answer.summary.notices:
+        output.say(notice)
+
+
+def sources(
+    context: typer.Context,
+    journal: Journal = None,
+    address: Address = None,
+    as_json: Json = False,
+    talents: Talents = None,
+) -> None:
+    """List what has been imported, and the folders that are watched."""
+    from cortex_cli.connection import connect
+    from cortex_cli.records import to_record
+
+    options = gather(context, journal, address, as_json, talents)
+    with connect(options) as client:
+        found, watched = list(client.sources()), client.watched_folders()
+    if options.as_json:
+        output.print_json([to_record(info) for info in found])
+    elif found:
+        rows = [
+            (
+                i.first_day,
+                i.last_day,
+                f"{i.entries:,}",
+                i.format,
+                output.one_line(i.title, 40),
+                i.source,
+            )
+            for i in found
+        ]
+        output.print_table(("FIRST", "LAST", "ENTRIES", "FORMAT", "TITLE", "SOURCE"), rows)
+    else:
+        output.note("Nothing has been imported. Begin with `cortex import PATH`.")
+    for folder in watched:
+        output.note(f"warning: {folder.problem}" if folder.problem else f"Watching {folder.path}")

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63ortex/v1/journal.proto\x12\tcortex.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa4\x01\n\rImportRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\x0c\n\x04time\x18\x04 \x01(\t\x12,\n\x08modified\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x66\x61\x63\x65t\x18\x06 \x01(\t\x12\x0e\n\x06stream\x18\x07 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x08 \x01(\x08\"\xa4\x01\n\x0eImportResponse\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0c\n\x04time\x18\x03 \x01(\t\x12\x12\n\nday_source\x18\x04 \x01(\t\x12\x13\n\x0btime_source\x18\x05 \x01(\t\x12,\n\x08segments\x18\x06 \x03(\x0b\x32\x1a.cortex.v1.ImportedSegment\x12\x10\n\x08warnings\x18\x07 \x03(\t\"\\\n\x0fImportedSegment\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x0f\n\x07segment\x18\x02 \x01(\t\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x0c\n\x04path\x18\x04 \x01(\t\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x05 \x01(\x08\"\x13\n\x11ListFacetsRequest\"L\n\x12ListFacetsResponse\x12$\n\x06\x66\x61\x63\x65ts\x18\x01 \x03(\x0b\x32\x14.cortex.v1.FacetInfo\x12\x10\n\x08warnings\x18\x02 \x03(\t\"j\n\tFacetInfo\x12\x0c\n\x04slug\x18\x01 \x01(\t\x12\r\n\x05title\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\r\n\x05\x63olor\x18\x04 \x01(\t\x12\r\n\x05\x65moji\x18\x05 \x01(\t\x12\r\n\x05muted\x18\x06 \x01(\x08\"\xd5\x01\n\x0fPutFacetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\x05title\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x0b\x64\x65scription\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x12\n\x05\x63olor\x18\x04 \x01(\tH\x02\x88\x01\x01\x12\x12\n\x05\x65moji\x18\x05 \x01(\tH\x03\x88\x01\x01\x12\x12\n\x05muted\x18\x06 \x01(\x08H\x04\x88\x01\x01\x12\x12\n\nmust_exist\x18\x07 \x01(\x08\x42\x08\n\x06_titleB\x0e\n\x0c_descriptionB\x08\n\x06_colorB\x08\n\x06_emojiB\x08\n\x06_muted\"H\n\x10PutFacetResponse\x12#\n\x05\x66\x61\x63\x65t\x18\x01 \x01(\x0b\x32\x14.cortex.v1.FacetInfo\x12\x0f\n\x07\x63reated\x18\x02 \x01(\x08\"8\n\x0fListDaysRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListDaysResponse\x12 \n\x04\x64\x61ys\x18\x01 \x03(\x0b\x32\x12.cortex.v1.DayInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"-\n\x07\x44\x61yInfo\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x15\n\rsegment_count\x18\x02 \x01(\x05\"\x1c\n\rGetDayRequest\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\"o\n\x0eGetDayResponse\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12(\n\x08segments\x18\x02 \x03(\x0b\x32\x16.cortex.v1.SegmentInfo\x12&\n\x07outputs\x18\x03 \x03(\x0b\x32\x15.cortex.v1.OutputInfo\"\xa5\x01\n\x0bSegmentInfo\x12\x0f\n\x07segment\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\t\x12\x0b\n\x03\x65nd\x18\x05 \x01(\t\x12\x0e\n\x06\x66\x61\x63\x65ts\x18\x06 \x03(\t\x12\x13\n\x0btranscripts\x18\x07 \x03(\t\x12&\n\x07outputs\x18\x08 \x03(\x0b\x32\x15.cortex.v1.OutputInfo\"7\n\nOutputInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x03 \x01(\t2\xe3\x02\n\x0eJournalService\x12=\n\x06Import\x12\x18.cortex.v1.ImportRequest\x1a\x19.cortex.v1.ImportResponse\x12I\n\nListFacets\x12\x1c.cortex.v1.ListFacetsRequest\x1a\x1d.cortex.v1.ListFacetsResponse\x12\x43\n\x08PutFacet\x12\x1a.cortex.v1.PutFacetRequest\x1a\x1b.cortex.v1.PutFacetResponse\x12\x43\n\x08ListDays\x12\x1a.cortex.v1.ListDaysRequest\x1a\x1b.cortex.v1.ListDaysResponse\x12=\n\x06GetDay\x12\x18.cortex.v1.GetDayRequest\x1a\x19.cortex.v1.GetDayResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63ortex/v1/journal.proto\x12\tcortex.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc8\x01\n\rImportRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x0b\n\x03\x64\x61y\x18\x03 \x01(\t\x12\x0c\n\x04time\x18\x04 \x01(\t\x12,\n\x08modified\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x66\x61\x63\x65t\x18\x06 \x01(\t\x12\x0e\n\x06stream\x18\x07 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x08 \x01(\x08\x12\x0e\n\x06source\x18\t \x01(\t\x12\x12\n\ndate_order\x18\n \x01(\t\"\xa2\x02\n\x0eImportResponse\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0c\n\x04time\x18\x03 \x01(\t\x12\x12\n\nday_source\x18\x04 \x01(\t\x12\x13\n\x0btime_source\x18\x05 \x01(\t\x12,\n\x08segments\x18\x06 \x03(\x0b\x32\x1a.cortex.v1.ImportedSegment\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\'\n\x07\x65ntries\x18\x08 \x01(\x0b\x32\x16.cortex.v1.EntryCounts\x12(\n\x07refused\x18\t \x03(\x0b\x32\x17.cortex.v1.ImportedFile\x12)\n\x07summary\x18\n \x01(\x0b\x32\x18.cortex.v1.ImportSummary\"@\n\x0b\x45ntryCounts\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x01(\x05\x12\x0f\n\x07updated\x18\x02 \x01(\x05\x12\x11\n\tunchanged\x18\x03 \x01(\x05\"c\n\x12ImportFilesRequest\x12)\n\x07options\x18\x01 \x01(\x0b\x32\x18.cortex.v1.ImportOptions\x12\"\n\x05parts\x18\x02 \x03(\x0b\x32\x13.cortex.v1.FilePart\"n\n\rImportOptions\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x03 \x01(\t\x12\x0e\n\x06stream\x18\x04 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x05 \x01(\x08\x12\x12\n\ndate_order\x18\x06 \x01(\t\"\xaa\x01\n\x08\x46ilePart\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x0e\n\x06source\x18\x03 \x01(\t\x12,\n\x08modified\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tin_folder\x18\x05 \x01(\x08\x12\x13\n\x0bpassed_over\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\r\n\x05label\x18\x08 \x01(\t\"\x9a\x01\n\x0bImportEvent\x12-\n\x08progress\x18\x01 \x01(\x0b\x32\x19.cortex.v1.ImportProgressH\x00\x12\'\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x17.cortex.v1.ImportedFileH\x00\x12+\n\x07summary\x18\x03 \x01(\x0b\x32\x18.cortex.v1.ImportSummaryH\x00\x42\x06\n\x04kind\"-\n\x0eImportProgress\x12\x0c\n\x04\x64one\x18\x01 \x01(\x03\x12\r\n\x05total\x18\x02 \x01(\x03\"u\n\x0cImportedFile\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0e\n\x06status\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0c\n\x04\x63ode\x18\x04 \x01(\t\x12)\n\x06result\x18\x05 \x01(\x0b\x32\x19.cortex.v1.ImportResponse\"\xa2\x01\n\rImportSummary\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x01(\x05\x12\x0f\n\x07updated\x18\x02 \x01(\x05\x12\x11\n\tunchanged\x18\x03 \x01(\x05\x12\x13\n\x0bpassed_over\x18\x04 \x01(\x05\x12\x0f\n\x07refused\x18\x05 \x01(\x05\x12\'\n\x07\x65ntries\x18\x06 \x01(\x0b\x32\x16.cortex.v1.EntryCounts\x12\x0f\n\x07notices\x18\x07 \x03(\t\"A\n\x0e\x41\x64\x64NoteRequest\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\";\n\x12ListSourcesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"\x81\x01\n\x13ListSourcesResponse\x12&\n\x07sources\x18\x01 \x03(\x0b\x32\x15.cortex.v1.SourceInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12)\n\x07watched\x18\x03 \x03(\x0b\x32\x18.cortex.v1.WatchedFolder\"q\n\nSourceInfo\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\r\n\x05title\x18\x02 \x01(\t\x12\x0e\n\x06\x66ormat\x18\x03 \x01(\t\x12\x0f\n\x07\x65ntries\x18\x04 \x01(\x05\x12\x11\n\tfirst_day\x18\x05 \x01(\t\x12\x10\n\x08last_day\x18\x06 \x01(\t\"c\n\x12WatchFolderRequest\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x02 \x01(\t\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x12\n\ndate_order\x18\x04 \x01(\t\x12\x0c\n\x04stop\x18\x05 \x01(\x08\".\n\rWatchedFolder\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\x0f\n\x07problem\x18\x02 \x01(\t\"\\\n\x0fImportedSegment\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x0f\n\x07segment\x18\x02 \x01(\t\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x0c\n\x04path\x18\x04 \x01(\t\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x05 \x01(\x08\"\x13\n\x11ListFacetsRequest\"L\n\x12ListFacetsResponse\x12$\n\x06\x66\x61\x63\x65ts\x18\x01 \x03(\x0b\x32\x14.cortex.v1.FacetInfo\x12\x10\n\x08warnings\x18\x02 \x03(\t\"j\n\tFacetInfo\x12\x0c\n\x04slug\x18\x01 \x01(\t\x12\r\n\x05title\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\r\n\x05\x63olor\x18\x04 \x01(\t\x12\r\n\x05\x65moji\x18\x05 \x01(\t\x12\r\n\x05muted\x18\x06 \x01(\x08\"\xd5\x01\n\x0fPutFacetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\x05title\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x0b\x64\x65scription\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x12\n\x05\x63olor\x18\x04 \x01(\tH\x02\x88\x01\x01\x12\x12\n\x05\x65moji\x18\x05 \x01(\tH\x03\x88\x01\x01\x12\x12\n\x05muted\x18\x06 \x01(\x08H\x04\x88\x01\x01\x12\x12\n\nmust_exist\x18\x07 \x01(\x08\x42\x08\n\x06_titleB\x0e\n\x0c_descriptionB\x08\n\x06_colorB\x08\n\x06_emojiB\x08\n\x06_muted\"H\n\x10PutFacetResponse\x12#\n\x05\x66\x61\x63\x65t\x18\x01 \x01(\x0b\x32\x14.cortex.v1.FacetInfo\x12\x0f\n\x07\x63reated\x18\x02 \x01(\x08\"8\n\x0fListDaysRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"M\n\x10ListDaysResponse\x12 \n\x04\x64\x61ys\x18\x01 \x03(\x0b\x32\x12.cortex.v1.DayInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"-\n\x07\x44\x61yInfo\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x15\n\rsegment_count\x18\x02 \x01(\x05\"\x1c\n\rGetDayRequest\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\"o\n\x0eGetDayResponse\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12(\n\x08segments\x18\x02 \x03(\x0b\x32\x16.cortex.v1.SegmentInfo\x12&\n\x07outputs\x18\x03 \x03(\x0b\x32\x15.cortex.v1.OutputInfo\"\xa5\x01\n\x0bSegmentInfo\x12\x0f\n\x07segment\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\t\x12\x0b\n\x03\x65nd\x18\x05 \x01(\t\x12\x0e\n\x06\x66\x61\x63\x65ts\x18\x06 \x03(\t\x12\x13\n\x0btranscripts\x18\x07 \x03(\t\x12&\n\x07outputs\x18\x08 \x03(\x0b\x32\x15.cortex.v1.OutputInfo\"7\n\nOutputInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04path\x18\x02 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x03 \x01(\t2\x84\x05\n\x0eJournalService\x12=\n\x06Import\x12\x18.cortex.v1.ImportRequest\x1a\x19.cortex.v1.ImportResponse\x12H\n\x0bImportFiles\x12\x1d.cortex.v1.ImportFilesRequest\x1a\x16.cortex.v1.ImportEvent(\x01\x30\x01\x12?\n\x07\x41\x64\x64Note\x12\x19.cortex.v1.AddNoteRequest\x1a\x19.cortex.v1.ImportResponse\x12L\n\x0bListSources\x12\x1d.cortex.v1.ListSourcesRequest\x1a\x1e.cortex.v1.ListSourcesResponse\x12\x46\n\x0bWatchFolder\x12\x1d.cortex.v1.WatchFolderRequest\x1a\x18.cortex.v1.WatchedFolder\x12I\n\nListFacets\x12\x1c.cortex.v1.ListFacetsRequest\x1a\x1d.cortex.v1.ListFacetsResponse\x12\x43\n\x08PutFacet\x12\x1a.cortex.v1.PutFacetRequest\x1a\x1b.cortex.v1.PutFacetResponse\x12\x43\n\x08ListDays\x12\x1a.cortex.v1.ListDaysRequest\x1a\x1b.cortex.v1.ListDaysResponse\x12=\n\x06GetDay\x12\x18.cortex.v1.GetDayRequest\x1a\x19.cortex.v1.GetDayResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,35 +33,63 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'cortex.v1.journal_pb2', _gl
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_IMPORTREQUEST']._serialized_start=72
-  _globals['_IMPORTREQUEST']._serialized_end=236
-  _globals['_IMPORTRESPONSE']._serialized_start=239
-  _globals['_IMPORTRESPONSE']._serialized_end=403
-  _globals['_IMPORTEDSEGMENT']._serialized_start=405
-  _globals['_IMPORTEDSEGMENT']._serialized_end=497
-  _globals['_LISTFACETSREQUEST']._serialized_start=499
-  _globals['_LISTFACETSREQUEST']._serialized_end=518
-  _globals['_LISTFACETSRESPONSE']._serialized_start=520
-  _globals['_LISTFACETSRESPONSE']._serialized_end=596
-  _globals['_FACETINFO']._serialized_start=598
-  _globals['_FACETINFO']._serialized_end=704
-  _globals['_PUTFACETREQUEST']._serialized_start=707
-  _globals['_PUTFACETREQUEST']._serialized_end=920
-  _globals['_PUTFACETRESPONSE']._serialized_start=922
-  _globals['_PUTFACETRESPONSE']._serialized_end=994
-  _globals['_LISTDAYSREQUEST']._serialized_start=996
-  _globals['_LISTDAYSREQUEST']._serialized_end=1052
-  _globals['_LISTDAYSRESPONSE']._serialized_start=1054
-  _globals['_LISTDAYSRESPONSE']._serialized_end=1131
-  _globals['_DAYINFO']._serialized_start=1133
-  _globals['_DAYINFO']._serialized_end=1178
-  _globals['_GETDAYREQUEST']._serialized_start=1180
-  _globals['_GETDAYREQUEST']._serialized_end=1208
-  _globals['_GETDAYRESPONSE']._serialized_start=1210
-  _globals['_GETDAYRESPONSE']._serialized_end=1321
-  _globals['_SEGMENTINFO']._serialized_start=1324
-  _globals['_SEGMENTINFO']._serialized_end=1489
-  _globals['_OUTPUTINFO']._serialized_start=1491
-  _globals['_OUTPUTINFO']._serialized_end=1546
-  _globals['_JOURNALSERVICE']._serialized_start=1549
-  _globals['_JOURNALSERVICE']._serialized_end=1904
+  _globals['_IMPORTREQUEST']._serialized_end=272
+  _globals['_IMPORTRESPONSE']._serialized_start=275
+  _globals['_IMPORTRESPONSE']._serialized_end=565
+  _globals['_ENTRYCOUNTS']._serialized_start=567
+  _globals['_ENTRYCOUNTS']._serialized_end=631
+  _globals['_IMPORTFILESREQUEST']._serialized_start=633
+  _globals['_IMPORTFILESREQUEST']._serialized_end=732
+  _globals['_IMPORTOPTIONS']._serialized_start=734
+  _globals['_IMPORTOPTIONS']._serialized_end=844
+  _globals['_FILEPART']._serialized_start=847
+  _globals['_FILEPART']._serialized_end=1017
+  _globals['_IMPORTEVENT']._serialized_start=1020
+  _globals['_IMPORTEVENT']._serialized_end=1174
+  _globals['_IMPORTPROGRESS']._serialized_start=1176
+  _globals['_IMPORTPROGRESS']._serialized_end=1221
+  _globals['_IMPORTEDFILE']._serialized_start=1223
+  _globals['_IMPORTEDFILE']._serialized_end=1340
+  _globals['_IMPORTSUMMARY']._serialized_start=1343
+  _globals['_IMPORTSUMMARY']._serialized_end=1505
+  _globals['_ADDNOTEREQUEST']._serialized_start=1507
+  _globals['_ADDNOTEREQUEST']._serialized_end=1572
+  _globals['_LISTSOURCESREQUEST']._serialized_start=1574
+  _globals['_LISTSOURCESREQUEST']._serialized_end=1633
+  _globals['_LISTSOURCESRESPONSE']._serialized_start=1636
+  _globals['_LISTSOURCESRESPONSE']._serialized_end=1765
+  _globals['_SOURCEINFO']._serialized_start=1767
+  _globals['_SOURCEINFO']._serialized_end=1880
+  _globals['_WATCHFOLDERREQUEST']._serialized_start=1882
+  _globals['_WATCHFOLDERREQUEST']._serialized_end=1981
+  _globals['_WATCHEDFOLDER']._serialized_start=1983
+  _globals['_WATCHEDFOLDER']._serialized_end=2029
+  _globals['_IMPORTEDSEGMENT']._serialized_start=2031
+  _globals['_IMPORTEDSEGMENT']._serialized_end=2123
+  _globals['_LISTFACETSREQUEST']._serialized_start=2125
+  _globals['_LISTFACETSREQUEST']._serialized_end=2144
+  _globals['_LISTFACETSRESPONSE']._serialized_start=2146
+  _globals['_LISTFACETSRESPONSE']._serialized_end=2222
+  _globals['_FACETINFO']._serialized_start=2224
+  _globals['_FACETINFO']._serialized_end=2330
+  _globals['_PUTFACETREQUEST']._serialized_start=2333
+  _globals['_PUTFACETREQUEST']._serialized_end=2546
+  _globals['_PUTFACETRESPONSE']._serialized_start=2548
+  _globals['_PUTFACETRESPONSE']._serialized_end=2620
+  _globals['_LISTDAYSREQUEST']._serialized_start=2622
+  _globals['_LISTDAYSREQUEST']._serialized_end=2678
+  _globals['_LISTDAYSRESPONSE']._serialized_start=2680
+  _globals['_LISTDAYSRESPONSE']._serialized_end=2757
+  _globals['_DAYINFO']._serialized_start=2759
+  _globals['_DAYINFO']._serialized_end=2804
+  _globals['_GETDAYREQUEST']._serialized_start=2806
+  _globals['_GETDAYREQUEST']._serialized_end=2834
+  _globals['_GETDAYRESPONSE']._serialized_start=2836
+  _globals['_GETDAYRESPONSE']._serialized_end=2947
+  _globals['_SEGMENTINFO']._serialized_start=2950
+  _globals['_SEGMENTINFO']._serialized_end=3115
+  _globals['_OUTPUTINFO']._serialized_start=3117
+  _globals['_OUTPUTINFO']._serialized_end=3172
+  _globals['_JOURNALSERVICE']._serialized_start=3175
+  _globals['_JOURNALSERVICE']._serialized_end=3819
 # @@protoc_insertion_point(module_scope)

@@ -33,10 +33,12 @@ class ImportRequest(_message.Message):
     FACET_FIELD_NUMBER: _builtins.int
     STREAM_FIELD_NUMBER: _builtins.int
     DRY_RUN_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    DATE_ORDER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The file's name. Its suffix hints at the format, and a date in it at the day."""
     data: _builtins.bytes
-    """The file as it was saved, up to 16 MiB: text, Markdown, WebVTT, SRT or transcript JSONL."""
+    """The file as it was saved, up to the limit on a request. `ImportFiles` takes larger ones."""
     day: _builtins.str
     """The day it starts on: YYYYMMDD, YYYY-MM-DD, "today" or "yesterday". Default: from the file."""
     time: _builtins.str
@@ -47,6 +49,12 @@ class ImportRequest(_message.Message):
     """The stream. Default: "import"."""
     dry_run: _builtins.bool
     """Answer as usual, but write nothing."""
+    source: _builtins.str
+    """Says that the file is a version of this source, such as its full path, so that edited words
+    replace the old ones. Without it, nothing is ever replaced.
+    """
+    date_order: _builtins.str
+    """"dmy", "mdy" or "ymd": how to read dates like 03/04/2026 if the file does not show it."""
     @_builtins.property
     def modified(self) -> _timestamp_pb2.Timestamp:
         """When the file last changed. Used for what nothing else gives. Default: now."""
@@ -62,10 +70,12 @@ class ImportRequest(_message.Message):
         facet: _builtins.str = ...,
         stream: _builtins.str = ...,
         dry_run: _builtins.bool = ...,
+        source: _builtins.str = ...,
+        date_order: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["modified", b"modified"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "day", b"day", "dry_run", b"dry_run", "facet", b"facet", "modified", b"modified", "name", b"name", "stream", b"stream", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "date_order", b"date_order", "day", b"day", "dry_run", b"dry_run", "facet", b"facet", "modified", b"modified", "name", b"name", "source", b"source", "stream", b"stream", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -84,23 +94,40 @@ class ImportResponse(_message.Message):
     TIME_SOURCE_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    REFUSED_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
     format: _builtins.str
-    """"text", "markdown", "vtt", "srt" or "jsonl"."""
+    """The format's name, such as "markdown", "vtt" or "whatsapp". "zip" for an archive."""
     day: _builtins.str
     """The day it starts on, as YYYYMMDD."""
     time: _builtins.str
     """When it starts, as HH:MM:SS."""
     day_source: _builtins.str
-    """What gave the day: "request", "content", "name", "modified", "now" or "earlier_import"."""
+    """What gave the day: "request", "content", "name", "folder", "modified", "now" or
+    "earlier_import".
+    """
     time_source: _builtins.str
     """What gave the time, in the same words."""
     @_builtins.property
     def segments(self) -> _containers.RepeatedCompositeFieldContainer[Global___ImportedSegment]:
-        """Its segments, in order of time."""
+        """Its segments, in order of time. Of over 10,000, the first."""
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was mended, left out or possibly misread."""
+
+    @_builtins.property
+    def entries(self) -> Global___EntryCounts:
+        """What became of its entries."""
+
+    @_builtins.property
+    def refused(self) -> _containers.RepeatedCompositeFieldContainer[Global___ImportedFile]:
+        """For a ZIP, the files in it that were refused, up to 1,000."""
+
+    @_builtins.property
+    def summary(self) -> Global___ImportSummary:
+        """The totals, and what the schedules will send. Unset within an `ImportedFile`."""
 
     def __init__(
         self,
@@ -112,14 +139,523 @@ class ImportResponse(_message.Message):
         time_source: _builtins.str = ...,
         segments: _abc.Iterable[Global___ImportedSegment] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        entries: Global___EntryCounts | None = ...,
+        refused: _abc.Iterable[Global___ImportedFile] | None = ...,
+        summary: Global___ImportSummary | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "day_source", b"day_source", "format", b"format", "segments", b"segments", "time", b"time", "time_source", b"time_source", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "day_source", b"day_source", "entries", b"entries", "format", b"format", "refused", b"refused", "segments", b"segments", "summary", b"summary", "time", b"time", "time_source", b"time_source", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ImportResponse: _TypeAlias = ImportResponse  # noqa: Y015
+
+@_typing.final
+class EntryCounts(_message.Message):
+    """Counts of messages, utterances and notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ADDED_FIELD_NUMBER: _builtins.int
+    UPDATED_FIELD_NUMBER: _builtins.int
+    UNCHANGED_FIELD_NUMBER: _builtins.int
+    added: _builtins.int
+    """New to the journal."""
+    updated: _builtins.int
+    """In place of an earlier version."""
+    unchanged: _builtins.int
+    """There already."""
+    def __init__(
+        self,
+        *,
+        added: _builtins.int = ...,
+        updated: _builtins.int = ...,
+        unchanged: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "unchanged", b"unchanged", "updated", b"updated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EntryCounts: _TypeAlias = EntryCounts  # noqa: Y015
+
+@_typing.final
+class ImportFilesRequest(_message.Message):
+    """Files to import, or more of them. Keep a message under 4 MiB."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def options(self) -> Global___ImportOptions:
+        """What holds for all the files. Read from the first message."""
+
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedCompositeFieldContainer[Global___FilePart]:
+        """The files' bytes, in order."""
+
+    def __init__(
+        self,
+        *,
+        options: Global___ImportOptions | None = ...,
+        parts: _abc.Iterable[Global___FilePart] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["options", b"options", "parts", b"parts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportFilesRequest: _TypeAlias = ImportFilesRequest  # noqa: Y015
+
+@_typing.final
+class ImportOptions(_message.Message):
+    """As in `ImportRequest`. In a folder or ZIP, `day` and `time` serve only for files that have none."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAY_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    FACET_FIELD_NUMBER: _builtins.int
+    STREAM_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    DATE_ORDER_FIELD_NUMBER: _builtins.int
+    day: _builtins.str
+    """The day that a file starts on."""
+    time: _builtins.str
+    """When it starts."""
+    facet: _builtins.str
+    """A facet to file the segments under."""
+    stream: _builtins.str
+    """The stream."""
+    dry_run: _builtins.bool
+    """Answer as usual, but write nothing and transcribe nothing."""
+    date_order: _builtins.str
+    """How to read dates like 03/04/2026."""
+    def __init__(
+        self,
+        *,
+        day: _builtins.str = ...,
+        time: _builtins.str = ...,
+        facet: _builtins.str = ...,
+        stream: _builtins.str = ...,
+        dry_run: _builtins.bool = ...,
+        date_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date_order", b"date_order", "day", b"day", "dry_run", b"dry_run", "facet", b"facet", "stream", b"stream", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportOptions: _TypeAlias = ImportOptions  # noqa: Y015
+
+@_typing.final
+class FilePart(_message.Message):
+    """The start of a file or, without a `path`, more of the one before."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_FIELD_NUMBER: _builtins.int
+    DATA_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    MODIFIED_FIELD_NUMBER: _builtins.int
+    IN_FOLDER_FIELD_NUMBER: _builtins.int
+    PASSED_OVER_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    path: _builtins.str
+    """The file's name, after the folders that it lies in, with "/" between them. Those may give it
+    a date or a title, and show which files belong to one export.
+    """
+    data: _builtins.bytes
+    """The next bytes."""
+    source: _builtins.str
+    """As in `ImportRequest`."""
+    in_folder: _builtins.bool
+    """The user chose its folder rather than the file, so it may be passed over."""
+    passed_over: _builtins.str
+    """Why its bytes are not sent, such as "media". It is counted as passed over."""
+    error: _builtins.str
+    """Why it could not be read. It is counted as refused."""
+    label: _builtins.str
+    """What to call it in the events. Default: its `path`."""
+    @_builtins.property
+    def modified(self) -> _timestamp_pb2.Timestamp:
+        """When the file last changed."""
+
+    def __init__(
+        self,
+        *,
+        path: _builtins.str = ...,
+        data: _builtins.bytes = ...,
+        source: _builtins.str = ...,
+        modified: _timestamp_pb2.Timestamp | None = ...,
+        in_folder: _builtins.bool = ...,
+        passed_over: _builtins.str = ...,
+        error: _builtins.str = ...,
+        label: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["modified", b"modified"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "error", b"error", "in_folder", b"in_folder", "label", b"label", "modified", b"modified", "passed_over", b"passed_over", "path", b"path", "source", b"source"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FilePart: _TypeAlias = FilePart  # noqa: Y015
+
+@_typing.final
+class ImportEvent(_message.Message):
+    """One step of `ImportFiles`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___ImportProgress:
+        """How far the work is."""
+
+    @_builtins.property
+    def file(self) -> Global___ImportedFile:
+        """A file is done with. An archive has an event for each file in it."""
+
+    @_builtins.property
+    def summary(self) -> Global___ImportSummary:
+        """The last event."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___ImportProgress | None = ...,
+        file: Global___ImportedFile | None = ...,
+        summary: Global___ImportSummary | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "kind", b"kind", "progress", b"progress", "summary", b"summary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "kind", b"kind", "progress", b"progress", "summary", b"summary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["progress", "file", "summary"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___ImportEvent: _TypeAlias = ImportEvent  # noqa: Y015
+
+@_typing.final
+class ImportProgress(_message.Message):
+    """How much of the files has been read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """Bytes read."""
+    total: _builtins.int
+    """Bytes in all, with archives expanded."""
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportProgress: _TypeAlias = ImportProgress  # noqa: Y015
+
+@_typing.final
+class ImportedFile(_message.Message):
+    """What became of one file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    file: _builtins.str
+    """Its label. In an archive, that is followed by "/" and the path there."""
+    status: _builtins.str
+    """"added", "updated", "unchanged", "passed_over" or "refused"."""
+    reason: _builtins.str
+    """Why it was passed over, or the cause and the fix if it was refused."""
+    code: _builtins.str
+    """For a refusal, the name of its status code, such as "INVALID_ARGUMENT"."""
+    @_builtins.property
+    def result(self) -> Global___ImportResponse:
+        """Where its content is. A file that broke off may have some although it was refused."""
+
+    def __init__(
+        self,
+        *,
+        file: _builtins.str = ...,
+        status: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        code: _builtins.str = ...,
+        result: Global___ImportResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["code", b"code", "file", b"file", "reason", b"reason", "result", b"result", "status", b"status"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportedFile: _TypeAlias = ImportedFile  # noqa: Y015
+
+@_typing.final
+class ImportSummary(_message.Message):
+    """The totals of one import."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ADDED_FIELD_NUMBER: _builtins.int
+    UPDATED_FIELD_NUMBER: _builtins.int
+    UNCHANGED_FIELD_NUMBER: _builtins.int
+    PASSED_OVER_FIELD_NUMBER: _builtins.int
+    REFUSED_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    added: _builtins.int
+    """Files that were new."""
+    updated: _builtins.int
+    """Files that changed or added to what was there."""
+    unchanged: _builtins.int
+    """Files that brought nothing new."""
+    passed_over: _builtins.int
+    """Media, side files and the like, which is no failure."""
+    refused: _builtins.int
+    """Files that could not be read rightly."""
+    @_builtins.property
+    def entries(self) -> Global___EntryCounts:
+        """What became of the entries."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the schedules will now send to which provider, and where recordings went, in sentences."""
+
+    def __init__(
+        self,
+        *,
+        added: _builtins.int = ...,
+        updated: _builtins.int = ...,
+        unchanged: _builtins.int = ...,
+        passed_over: _builtins.int = ...,
+        refused: _builtins.int = ...,
+        entries: Global___EntryCounts | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "entries", b"entries", "notices", b"notices", "passed_over", b"passed_over", "refused", b"refused", "unchanged", b"unchanged", "updated", b"updated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportSummary: _TypeAlias = ImportSummary  # noqa: Y015
+
+@_typing.final
+class AddNoteRequest(_message.Message):
+    """A note."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TEXT_FIELD_NUMBER: _builtins.int
+    FACET_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """Its words."""
+    facet: _builtins.str
+    """A facet to file it under."""
+    request_id: _builtins.str
+    """Makes the call safe to repeat: one id gives one note."""
+    def __init__(
+        self,
+        *,
+        text: _builtins.str = ...,
+        facet: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["facet", b"facet", "request_id", b"request_id", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddNoteRequest: _TypeAlias = AddNoteRequest  # noqa: Y015
+
+@_typing.final
+class ListSourcesRequest(_message.Message):
+    """Asks for a page of sources."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """The most to return. Default and at most 1,000."""
+    page_token: _builtins.str
+    """The last page's `next_page_token`."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSourcesRequest: _TypeAlias = ListSourcesRequest  # noqa: Y015
+
+@_typing.final
+class ListSourcesResponse(_message.Message):
+    """A page of sources."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    WATCHED_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def sources(self) -> _containers.RepeatedCompositeFieldContainer[Global___SourceInfo]:
+        """The sources, by name."""
+
+    @_builtins.property
+    def watched(self) -> _containers.RepeatedCompositeFieldContainer[Global___WatchedFolder]:
+        """The caller's watched folders."""
+
+    def __init__(
+        self,
+        *,
+        sources: _abc.Iterable[Global___SourceInfo] | None = ...,
+        next_page_token: _builtins.str = ...,
+        watched: _abc.Iterable[Global___WatchedFolder] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "sources", b"sources", "watched", b"watched"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSourcesResponse: _TypeAlias = ListSourcesResponse  # noqa: Y015
+
+@_typing.final
+class SourceInfo(_message.Message):
+    """One file that was imported, over all its versions."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TITLE_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    LAST_DAY_FIELD_NUMBER: _builtins.int
+    source: _builtins.str
+    """Its `source`, or its name if it had none. Notes from `AddNote` are "notes"."""
+    title: _builtins.str
+    """The title of its one chat, recording or note, or else its file's."""
+    format: _builtins.str
+    """The format's name."""
+    entries: _builtins.int
+    """How many entries it has in the journal. Those that two sources share count for both."""
+    first_day: _builtins.str
+    """The first day that has one, as YYYYMMDD."""
+    last_day: _builtins.str
+    """The last such day."""
+    def __init__(
+        self,
+        *,
+        source: _builtins.str = ...,
+        title: _builtins.str = ...,
+        format: _builtins.str = ...,
+        entries: _builtins.int = ...,
+        first_day: _builtins.str = ...,
+        last_day: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries", "first_day", b"first_day", "format", b"format", "last_day", b"last_day", "source", b"source", "title", b"title"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SourceInfo: _TypeAlias = SourceInfo  # noqa: Y015
+
+@_typing.final
+class WatchFolderRequest(_message.Message):
+    """A folder to add to `imports.watch`, or to take out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_FIELD_NUMBER: _builtins.int
+    FACET_FIELD_NUMBER: _builtins.int
+    STREAM_FIELD_NUMBER: _builtins.int
+    DATE_ORDER_FIELD_NUMBER: _builtins.int
+    STOP_FIELD_NUMBER: _builtins.int
+    path: _builtins.str
+    """Its full path on the server."""
+    facet: _builtins.str
+    """A facet to file its segments under."""
+    stream: _builtins.str
+    """The stream."""
+    date_order: _builtins.str
+    """How to read dates like 03/04/2026."""
+    stop: _builtins.bool
+    """Stop watching it. What was imported stays."""
+    def __init__(
+        self,
+        *,
+        path: _builtins.str = ...,
+        facet: _builtins.str = ...,
+        stream: _builtins.str = ...,
+        date_order: _builtins.str = ...,
+        stop: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date_order", b"date_order", "facet", b"facet", "path", b"path", "stop", b"stop", "stream", b"stream"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WatchFolderRequest: _TypeAlias = WatchFolderRequest  # noqa: Y015
+
+@_typing.final
+class WatchedFolder(_message.Message):
+    """A folder in `imports.watch`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    path: _builtins.str
+    """Its path on the server."""
+    problem: _builtins.str
+    """Why it cannot be watched, and the fix. Empty when all is well."""
+    def __init__(
+        self,
+        *,
+        path: _builtins.str = ...,
+        problem: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["path", b"path", "problem", b"problem"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WatchedFolder: _TypeAlias = WatchedFolder  # noqa: Y015
 
 @_typing.final
 class ImportedSegment(_message.Message):

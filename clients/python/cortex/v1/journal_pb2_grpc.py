@@ -41,6 +41,26 @@ class JournalServiceStub:
                 request_serializer=cortex_dot_v1_dot_journal__pb2.ImportRequest.SerializeToString,
                 response_deserializer=cortex_dot_v1_dot_journal__pb2.ImportResponse.FromString,
                 _registered_method=True)
+        self.ImportFiles = channel.stream_stream(
+                '/cortex.v1.JournalService/ImportFiles',
+                request_serializer=cortex_dot_v1_dot_journal__pb2.ImportFilesRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_journal__pb2.ImportEvent.FromString,
+                _registered_method=True)
+        self.AddNote = channel.unary_unary(
+                '/cortex.v1.JournalService/AddNote',
+                request_serializer=cortex_dot_v1_dot_journal__pb2.AddNoteRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_journal__pb2.ImportResponse.FromString,
+                _registered_method=True)
+        self.ListSources = channel.unary_unary(
+                '/cortex.v1.JournalService/ListSources',
+                request_serializer=cortex_dot_v1_dot_journal__pb2.ListSourcesRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_journal__pb2.ListSourcesResponse.FromString,
+                _registered_method=True)
+        self.WatchFolder = channel.unary_unary(
+                '/cortex.v1.JournalService/WatchFolder',
+                request_serializer=cortex_dot_v1_dot_journal__pb2.WatchFolderRequest.SerializeToString,
+                response_deserializer=cortex_dot_v1_dot_journal__pb2.WatchedFolder.FromString,
+                _registered_method=True)
         self.ListFacets = channel.unary_unary(
                 '/cortex.v1.JournalService/ListFacets',
                 request_serializer=cortex_dot_v1_dot_journal__pb2.ListFacetsRequest.SerializeToString,
@@ -69,8 +89,37 @@ class JournalServiceServicer:
     """
 
     def Import(self, request, context):
-        """Puts one file into segments. The same text again adds only segments that are missing, so a
-        broken call may be repeated. A file that cannot be used is INVALID_ARGUMENT.
+        """Puts one file or ZIP into segments. It adds only what the journal lacks, so a broken call may
+        be repeated. A file that cannot be used is INVALID_ARGUMENT, as is a ZIP with none that can.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportFiles(self, request_iterator, context):
+        """Imports files of any size and number. Send them all and close the stream, and then read the
+        events. A bad file costs only itself. A broken call goes on from where it was if repeated.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddNote(self, request, context):
+        """Adds a note on today, now.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListSources(self, request, context):
+        """Lists what has been imported, by name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchFolder(self, request, context):
+        """Starts or stops keeping a folder on the server in step with the caller's journal. Admin only.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -111,6 +160,26 @@ def add_JournalServiceServicer_to_server(servicer, server):
                     servicer.Import,
                     request_deserializer=cortex_dot_v1_dot_journal__pb2.ImportRequest.FromString,
                     response_serializer=cortex_dot_v1_dot_journal__pb2.ImportResponse.SerializeToString,
+            ),
+            'ImportFiles': grpc.stream_stream_rpc_method_handler(
+                    servicer.ImportFiles,
+                    request_deserializer=cortex_dot_v1_dot_journal__pb2.ImportFilesRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_journal__pb2.ImportEvent.SerializeToString,
+            ),
+            'AddNote': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddNote,
+                    request_deserializer=cortex_dot_v1_dot_journal__pb2.AddNoteRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_journal__pb2.ImportResponse.SerializeToString,
+            ),
+            'ListSources': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListSources,
+                    request_deserializer=cortex_dot_v1_dot_journal__pb2.ListSourcesRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_journal__pb2.ListSourcesResponse.SerializeToString,
+            ),
+            'WatchFolder': grpc.unary_unary_rpc_method_handler(
+                    servicer.WatchFolder,
+                    request_deserializer=cortex_dot_v1_dot_journal__pb2.WatchFolderRequest.FromString,
+                    response_serializer=cortex_dot_v1_dot_journal__pb2.WatchedFolder.SerializeToString,
             ),
             'ListFacets': grpc.unary_unary_rpc_method_handler(
                     servicer.ListFacets,
@@ -162,6 +231,114 @@ class JournalService:
             '/cortex.v1.JournalService/Import',
             cortex_dot_v1_dot_journal__pb2.ImportRequest.SerializeToString,
             cortex_dot_v1_dot_journal__pb2.ImportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportFiles(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/cortex.v1.JournalService/ImportFiles',
+            cortex_dot_v1_dot_journal__pb2.ImportFilesRequest.SerializeToString,
+            cortex_dot_v1_dot_journal__pb2.ImportEvent.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddNote(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.JournalService/AddNote',
+            cortex_dot_v1_dot_journal__pb2.AddNoteRequest.SerializeToString,
+            cortex_dot_v1_dot_journal__pb2.ImportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListSources(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.JournalService/ListSources',
+            cortex_dot_v1_dot_journal__pb2.ListSourcesRequest.SerializeToString,
+            cortex_dot_v1_dot_journal__pb2.ListSourcesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchFolder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/cortex.v1.JournalService/WatchFolder',
+            cortex_dot_v1_dot_journal__pb2.WatchFolderRequest.SerializeToString,
+            cortex_dot_v1_dot_journal__pb2.WatchedFolder.FromString,
             options,
             channel_credentials,
             insecure,

@@ -36,9 +36,19 @@ class JournalServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> JournalServiceAsyncStub: ...
     Import: _grpc.UnaryUnaryMultiCallable[_journal_pb2.ImportRequest, _journal_pb2.ImportResponse]
-    """Puts one file into segments. The same text again adds only segments that are missing, so a
-    broken call may be repeated. A file that cannot be used is INVALID_ARGUMENT.
+    """Puts one file or ZIP into segments. It adds only what the journal lacks, so a broken call may
+    be repeated. A file that cannot be used is INVALID_ARGUMENT, as is a ZIP with none that can.
     """
+    ImportFiles: _grpc.StreamStreamMultiCallable[_journal_pb2.ImportFilesRequest, _journal_pb2.ImportEvent]
+    """Imports files of any size and number. Send them all and close the stream, and then read the
+    events. A bad file costs only itself. A broken call goes on from where it was if repeated.
+    """
+    AddNote: _grpc.UnaryUnaryMultiCallable[_journal_pb2.AddNoteRequest, _journal_pb2.ImportResponse]
+    """Adds a note on today, now."""
+    ListSources: _grpc.UnaryUnaryMultiCallable[_journal_pb2.ListSourcesRequest, _journal_pb2.ListSourcesResponse]
+    """Lists what has been imported, by name."""
+    WatchFolder: _grpc.UnaryUnaryMultiCallable[_journal_pb2.WatchFolderRequest, _journal_pb2.WatchedFolder]
+    """Starts or stops keeping a folder on the server in step with the caller's journal. Admin only."""
     ListFacets: _grpc.UnaryUnaryMultiCallable[_journal_pb2.ListFacetsRequest, _journal_pb2.ListFacetsResponse]
     """Lists the facets, muted ones included."""
     PutFacet: _grpc.UnaryUnaryMultiCallable[_journal_pb2.PutFacetRequest, _journal_pb2.PutFacetResponse]
@@ -56,9 +66,19 @@ class JournalServiceAsyncStub(JournalServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Import: _aio.UnaryUnaryMultiCallable[_journal_pb2.ImportRequest, _journal_pb2.ImportResponse]  # type: ignore[assignment]
-    """Puts one file into segments. The same text again adds only segments that are missing, so a
-    broken call may be repeated. A file that cannot be used is INVALID_ARGUMENT.
+    """Puts one file or ZIP into segments. It adds only what the journal lacks, so a broken call may
+    be repeated. A file that cannot be used is INVALID_ARGUMENT, as is a ZIP with none that can.
     """
+    ImportFiles: _aio.StreamStreamMultiCallable[_journal_pb2.ImportFilesRequest, _journal_pb2.ImportEvent]  # type: ignore[assignment]
+    """Imports files of any size and number. Send them all and close the stream, and then read the
+    events. A bad file costs only itself. A broken call goes on from where it was if repeated.
+    """
+    AddNote: _aio.UnaryUnaryMultiCallable[_journal_pb2.AddNoteRequest, _journal_pb2.ImportResponse]  # type: ignore[assignment]
+    """Adds a note on today, now."""
+    ListSources: _aio.UnaryUnaryMultiCallable[_journal_pb2.ListSourcesRequest, _journal_pb2.ListSourcesResponse]  # type: ignore[assignment]
+    """Lists what has been imported, by name."""
+    WatchFolder: _aio.UnaryUnaryMultiCallable[_journal_pb2.WatchFolderRequest, _journal_pb2.WatchedFolder]  # type: ignore[assignment]
+    """Starts or stops keeping a folder on the server in step with the caller's journal. Admin only."""
     ListFacets: _aio.UnaryUnaryMultiCallable[_journal_pb2.ListFacetsRequest, _journal_pb2.ListFacetsResponse]  # type: ignore[assignment]
     """Lists the facets, muted ones included."""
     PutFacet: _aio.UnaryUnaryMultiCallable[_journal_pb2.PutFacetRequest, _journal_pb2.PutFacetResponse]  # type: ignore[assignment]
@@ -79,9 +99,43 @@ class JournalServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _journal_pb2.ImportRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_journal_pb2.ImportResponse, _abc.Awaitable[_journal_pb2.ImportResponse]]:
-        """Puts one file into segments. The same text again adds only segments that are missing, so a
-        broken call may be repeated. A file that cannot be used is INVALID_ARGUMENT.
+        """Puts one file or ZIP into segments. It adds only what the journal lacks, so a broken call may
+        be repeated. A file that cannot be used is INVALID_ARGUMENT, as is a ZIP with none that can.
         """
+
+    @_abc_1.abstractmethod
+    def ImportFiles(
+        self,
+        request_iterator: _MaybeAsyncIterator[_journal_pb2.ImportFilesRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_journal_pb2.ImportEvent], _abc.AsyncIterator[_journal_pb2.ImportEvent]]:
+        """Imports files of any size and number. Send them all and close the stream, and then read the
+        events. A bad file costs only itself. A broken call goes on from where it was if repeated.
+        """
+
+    @_abc_1.abstractmethod
+    def AddNote(
+        self,
+        request: _journal_pb2.AddNoteRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_journal_pb2.ImportResponse, _abc.Awaitable[_journal_pb2.ImportResponse]]:
+        """Adds a note on today, now."""
+
+    @_abc_1.abstractmethod
+    def ListSources(
+        self,
+        request: _journal_pb2.ListSourcesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_journal_pb2.ListSourcesResponse, _abc.Awaitable[_journal_pb2.ListSourcesResponse]]:
+        """Lists what has been imported, by name."""
+
+    @_abc_1.abstractmethod
+    def WatchFolder(
+        self,
+        request: _journal_pb2.WatchFolderRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_journal_pb2.WatchedFolder, _abc.Awaitable[_journal_pb2.WatchedFolder]]:
+        """Starts or stops keeping a folder on the server in step with the caller's journal. Admin only."""
 
     @_abc_1.abstractmethod
     def ListFacets(

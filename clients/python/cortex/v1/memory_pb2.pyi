@@ -1089,6 +1089,7 @@ class Document(_message.Message):
     SEGMENT_FIELD_NUMBER: _builtins.int
     FACETS_FIELD_NUMBER: _builtins.int
     TIMESTAMP_FIELD_NUMBER: _builtins.int
+    TITLE_FIELD_NUMBER: _builtins.int
     path: _builtins.str
     """Its path in the user's journal, which is its id."""
     version: _builtins.str
@@ -1101,6 +1102,8 @@ class Document(_message.Message):
     """Its day, as "YYYYMMDD"."""
     segment: _builtins.str
     """Its segment."""
+    title: _builtins.str
+    """Becomes the first line of each passage that lacks it. Listings leave it out."""
     @_builtins.property
     def facets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The facets that it belongs to."""
@@ -1120,10 +1123,11 @@ class Document(_message.Message):
         segment: _builtins.str = ...,
         facets: _abc.Iterable[_builtins.str] | None = ...,
         timestamp: _timestamp_pb2.Timestamp | None = ...,
+        title: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["timestamp", b"timestamp"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "facets", b"facets", "kind", b"kind", "path", b"path", "segment", b"segment", "text", b"text", "timestamp", b"timestamp", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "facets", b"facets", "kind", b"kind", "path", b"path", "segment", b"segment", "text", b"text", "timestamp", b"timestamp", "title", b"title", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

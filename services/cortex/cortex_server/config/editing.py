@@ -1,4 +1,4 @@
-"""Changes to the provider settings in `config/journal.json`, which leave the rest of it alone."""
+"""Changes to some settings in `config/journal.json`, which leave the rest of it alone."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from ..parsing.json_text import read_json
 from ..parsing.problems import Broken, Report, first_error
 from ..parsing.section import Tier, lowered, validate
 from ..parsing.watched import MAX_FILE_BYTES, WatchedFile
-from .model import Config
+from .model import Config, Watch
 from .overview import KINDS, TIERS
 from .targets import provider_entry
 
@@ -44,14 +44,34 @@ def update(path: Path, changes: UpdateSettingsRequest) -> None:
             _set_tier(data, config, tier)
         for choice in changes.choices:
             _set_choice(data, config, choice)
-        content = (json.dumps(data, indent=2, ensure_ascii=False) + "\n").encode()
-        if len(content) > MAX_FILE_BYTES:
-            raise NotReady(f"Nothing was saved: {path} would be over 1 MiB. Shorten it.")
-        try:
-            # Through a link, so that a file which is kept elsewhere stays the one in use.
-            _replace_privately(path.resolve(), content)
-        except OSError as error:
-            raise NotReady(f"Cannot write {path}: {error.strerror}.") from None
+        _write(path, data)
+
+
+def set_watch(path: Path, folder: str, watch: Watch | None) -> bool:
+    """Put a folder in `imports.watch`, or with None take it out. True if it was there."""
+    with _changing:
+        data, config = _read(path)
+        real, watches = os.path.realpath(folder), config.imports.watch
+        kept = [w for w in watches if os.path.realpath(os.path.expanduser(w.path)) != real]
+        if watch or len(kept) < len(watches):
+            listed = [w.model_dump(exclude_defaults=True) for w in [*kept, *filter(None, [watch])]]
+            imports = _section(data, "imports")
+            for written in [key for key in imports if fold(key) == "watch"]:
+                del imports[written]
+            imports["watch"] = [w["path"] if len(w) == 1 else w for w in listed]
+            _write(path, data)
+        return len(kept) < len(watches)
+
+
+def _write(path: Path, data: _Object) -> None:
+    content = (json.dumps(data, indent=2, ensure_ascii=False) + "\n").encode()
+    if len(content) > MAX_FILE_BYTES:
+        raise NotReady(f"Nothing was saved: {path} would be over 1 MiB. Shorten it.")
+    try:
+        # Through a link, so that a file which is kept elsewhere stays the one in use.
+        _replace_privately(path.resolve(), content)
+    except OSError as error:
+        raise NotReady(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def _read(path: Path) -> tuple[_Object, Config]:

@@ -35,14 +35,15 @@ class ConfigFile:
         return self._good
 
     def of(self, journal: Journal) -> Config:
-        """The deployment's configuration, with the identity of this journal's user."""
+        """The deployment's configuration, with the identity and imports of the journal's user."""
         shared = self.current()
         if journal.user == OWNER:
             return shared
-        identity = _own_file(journal.config_file).current().identity
+        own = _own_file(journal.config_file).current()
+        identity = own.identity
         if not identity.timezone:
             identity = identity.model_copy(update={"timezone": shared.timezone.key})
-        config = shared.model_copy(update={"identity": identity})
+        config = shared.model_copy(update={"identity": identity, "imports": own.imports})
         # The copy carries the owner's cached zone.
         vars(config).pop("timezone", None)
         return config

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import tzlocal
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cortex_common.urls import is_http_url
 
@@ -103,11 +103,38 @@ class Agent(Section):
     name: str = "Cortex"
 
 
+class Watch(Section):
+    """A folder that is kept in step. Its path alone may stand for it."""
+
+    path: str
+    facet: str = ""
+    stream: str = ""
+    date_order: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: object) -> object:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class Imports(Section):
+    watch: tuple[Watch, ...] = ()
+
+    @field_validator("watch", mode="before")
+    @classmethod
+    def _from_one(cls, value: object) -> object:
+        return [value] if isinstance(value, str | dict) else value
+
+
 class Config(Section):
     env: Variables = Field(default={}, repr=False)
     providers: Providers = Providers()
     identity: Identity = Identity()
     agent: Agent = Agent()
+    # Another program may have a setting of its own under this name.
+    imports: Annotated[Imports, BeforeValidator(lambda v: v if isinstance(v, dict) else {})] = (
+        Imports()
+    )
     # Checked entry by entry in `tools`, so that a broken one does not spoil the file.
     mcp_servers: Any = Field(default={}, repr=False)
     commands: Any = Field(default={}, repr=False)

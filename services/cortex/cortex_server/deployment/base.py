@@ -51,6 +51,9 @@ class Ownership(Protocol):
     def lock_sessions(self, user: str) -> AbstractAsyncContextManager[None]:
         """Held from looking up a session until its next run is stored, so that ids give order."""
 
+    def lock_imports(self, user: str) -> AbstractAsyncContextManager[None]:
+        """Held while a batch of a user's imports is compared with the journal and written."""
+
     async def until_turn(
         self, run_log: RunLog, request: Request, wait: Callable[[LiveLog], Awaitable[None]]
     ) -> None:

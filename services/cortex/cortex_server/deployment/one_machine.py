@@ -88,7 +88,7 @@ class SoleOwnership(Ownership):
 
     def __init__(self) -> None:
         self.last_id = 0
-        self._session_locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     def leads(self) -> bool:
         return True
@@ -99,7 +99,10 @@ class SoleOwnership(Ownership):
         return str(self.last_id)
 
     def lock_sessions(self, user: str) -> asyncio.Lock:
-        return self._session_locks[user]
+        return self._locks[f"sessions of {user}"]
+
+    def lock_imports(self, user: str) -> asyncio.Lock:
+        return self._locks[f"imports of {user}"]
 
     async def until_turn(
         self, run_log: RunLog, request: Request, wait: Callable[[LiveLog], Awaitable[None]]

@@ -9,10 +9,12 @@ from cortex_common.errors import InvalidInput
 
 from ..config.targets import MissingKey
 from ..journal.days import Segment, find_segment, read_content, segments
+from ..journal.marks import read_mark
 from ..journal.outputs import segment_outputs
 from ..journal.paths import Journal, output_stem
 from ..journal.transcripts import SourceText, heading, read_segment
 from ..planning.job import Job
+from ..runlog.request_ids import ON_TIMETABLE
 from ..talents.talent import Need
 
 MIN_CHARACTERS = 50
@@ -62,7 +64,7 @@ def _gather(job: Job) -> SourceText | None:
             found |= {"talents", f"talent {stem}"}
             size += len(text)
         if texts:
-            sections.append(f"{heading(segment)}\n" + "\n\n".join(texts))
+            sections.append(f"{heading(segment, spoken.text)}\n" + "\n\n".join(texts))
     if size < MIN_CHARACTERS or not found.issuperset(_required(job)):
         return None
     if (more := len(warnings) - _MAX_WARNINGS) > 0:
@@ -72,7 +74,16 @@ def _gather(job: Job) -> SourceText | None:
 
 def _chosen(journal: Journal, request: Request, warnings: list[str]) -> Sequence[Segment]:
     if not (names := set(request.span) or {request.segment} - {""}):
-        return segments(journal, request.day, request.stream)
+        whole_day = segments(journal, request.day, request.stream)
+        if ON_TIMETABLE not in request.metadata:
+            return whole_day
+        kept = [segment for segment in whole_day if read_mark(segment.path).held != "all"]
+        if len(kept) < len(whole_day):
+            warnings.append(
+                f"{len(whole_day) - len(kept):,} segments of a large import are left out. To "
+                f"include them, run: cortex think --day {request.day} --refresh"
+            )
+        return kept
     found = {
         name: find_segment(journal, request.day, name, request.stream) for name in sorted(names)
     }

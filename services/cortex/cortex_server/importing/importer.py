@@ -1,122 +1,154 @@
-"""One import, from the request to the segments."""
+"""Runs imports for every user, off the event loop."""
 
-from datetime import UTC, date, datetime
-from pathlib import PurePath
-from zoneinfo import ZoneInfo
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager
+from datetime import datetime
+from typing import TypeVar
 
-from cortex.v1.journal_pb2 import ImportRequest, ImportResponse
-from cortex_common.errors import InvalidInput, quoted
+from cortex.v1 import journal_pb2 as pb
+from cortex_common.errors import CortexError, InvalidInput
 
-from ..config.model import find_zone
-from ..journal.facets import require_facet
-from ..journal.paths import NOT_STREAMS, SEGMENT, Journal, check_day, check_folder_name
-from . import store
-from . import text_formats as formats
-from .moments import Moment, check_time, choose_start
-from .pieces import cut
+from ..config.file import ConfigFile
+from ..config.model import Config
+from ..journal.marks import Held
+from ..journal.paths import Journal
+from ..journal.writing import write_failures
+from ..settings import CortexSettings
+from . import options, results
+from .intake.archives import Archives
+from .intake.items import Item, Spool
+from .intake.sorting import Sorter
+from .job import Job
+from .ledger.holding import Holding
+from .ledger.ledger import Ledger
+from .options import Asked
+from .reading.file import File
+from .reading.threads import Entry
+from .transcriber import transcriber_of
 
-DEFAULT_STREAM = "import"
-_EARLIER = "earlier_import"
-_YEARS = range(1900, 2200)
+T = TypeVar("T")
+# What the schedules will do with new segments, given their days by how they are held.
+Forecast = Callable[[Config, Mapping[Held, Sequence[str]]], list[str]]
+Speech = Callable[[Config, str, File], Awaitable[list[Entry]]]
 
 
-def import_file(journal: Journal, zone: ZoneInfo, request: ImportRequest) -> ImportResponse:
-    """Callers take turns, since a segment's name is chosen before it is written."""
-    asked = _asked(request, zone)
-    stream = _check_stream(request.stream or DEFAULT_STREAM)
-    facet = request.facet and require_facet(journal, request.facet).slug
-    name = PurePath(request.name).name[:255]
-    text, warning = formats.text_of(request.data)
-    fingerprint = formats.fingerprint(text)
+class Importer:
+    """`turn` is held while a user's imports are written, by one replica at a time."""
 
-    answer = None
-    if earlier := store.read_receipt(journal, fingerprint):
-        answer = _finish(journal, text, fingerprint, earlier, request)
-    if answer is None:
-        content = formats.read(text, formats.format_of(name, text))
-        start = choose_start(asked, content, name, _fallback(request), zone)
-        receipt = store.Receipt(
-            name=name,
-            format=content.format,
-            start=start.at,
-            timezone=zone.key,
-            stream=stream,
-            facet=facet,
+    def __init__(
+        self,
+        settings: CortexSettings,
+        config: ConfigFile,
+        turn: Callable[[str], AbstractAsyncContextManager[None]],
+        speech: Speech,
+        forecast: Forecast,
+    ) -> None:
+        self.settings, self._config, self._turn = settings, config, turn
+        self._speech, self._forecast = speech, forecast
+        self._ledgers: dict[Journal, Ledger] = {}
+
+    def ledger(self, journal: Journal) -> Ledger:
+        return self._ledgers.setdefault(journal, Ledger(journal))
+
+    async def check(self, journal: Journal, request: pb.ImportOptions | pb.ImportRequest) -> Asked:
+        return await asyncio.to_thread(options.check, journal, self._config.of(journal), request)
+
+    async def one(self, journal: Journal, asked: Asked, item: Item) -> pb.ImportResponse:
+        events = [event async for event in self.run(journal, asked, [item])]
+        files = [event.file for event in events if event.HasField("file")]
+        return results.as_one(item.label, files, events[-1].summary)
+
+    async def run(
+        self, journal: Journal, asked: Asked, items: Sequence[Item]
+    ) -> AsyncGenerator[pb.ImportEvent, None]:
+        """If it is cancelled, what it has stored stays."""
+        config, zone = self._config.of(journal), asked.reading.zone
+        ledger = Ledger(journal, dry_run=True) if asked.dry_run else self.ledger(journal)
+        holding, summary = Holding(self.settings, datetime.now(zone).date()), pb.ImportSummary()
+        listener = _Listener(lambda file: self._speech(config, journal.user, file), asked.dry_run)
+        job = Job(ledger, asked, holding, listener if transcriber_of(config) else None)
+        # A thread of its own, since a recording can keep one waiting for an hour.
+        thread, held, spool = (
+            ThreadPoolExecutor(1, "import"),
+            contextlib.ExitStack(),
+            Spool(journal.state_dir),
         )
-        pieces = cut(content, start.at, name)
-        placed = store.place(journal, fingerprint, stream, pieces)
-        if not request.dry_run:
-            store.write(journal, fingerprint, receipt, pieces, placed)
-        answer = _answer(receipt, start.day_source, start.time_source)
-        answer.segments.extend(placed)
-        answer.warnings.extend(content.warnings)
-    elif earlier and _differs(earlier, asked, request.stream, facet):
-        answer.warnings.append(
-            "The text stays where it was first imported. To change its day, time, stream or "
-            "facet, delete its segments and import it again."
-        )
-    answer.warnings.extend(filter(None, [warning]))
-    return answer
+        held.callback(spool.close)
+        archives = Archives(spool, held, self.settings.max_import_bytes, zone)
+
+        def start(work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
+            return asyncio.wrap_future(thread.submit(work, *arguments))
+
+        try:
+            with write_failures(journal):
+                await start(job.begin, Sorter(asked.reading, archives, ledger.last_version), items)
+                yield pb.ImportEvent(progress=job.progress)
+                while batch := await start(job.read):
+                    async with self._turn(journal.user):
+                        files = await _to_its_end(start(job.store, batch))
+                    for file in files:
+                        results.count_in(summary, file)
+                        yield pb.ImportEvent(file=file)
+                    yield pb.ImportEvent(progress=job.progress)
+        finally:
+            listener.stop()
+            thread.submit(held.close)
+            thread.shutdown(wait=False)
+        if listener.count:
+            verb = "would be" if asked.dry_run else "were" if listener.count > 1 else "was"
+            what = f"{listener.count:,} recording{'s' * (listener.count > 1)}"
+            summary.notices.append(
+                f"{what} {verb} sent to {transcriber_of(config)} to be transcribed."
+            )
+        if summary.entries.added or summary.entries.updated:
+            summary.notices.extend(self._forecast(config, holding.segments))
+        yield pb.ImportEvent(summary=summary)
 
 
-def _finish(
-    journal: Journal, text: str, fingerprint: str, earlier: store.Receipt, request: ImportRequest
-) -> ImportResponse | None:
-    """Add what an earlier import lacks. None if nothing of it is left, so it may go anywhere."""
-    content = formats.read(text, earlier.format)
-    start = earlier.start.astimezone(find_zone(earlier.timezone) or earlier.start.tzinfo)
-    pieces = cut(content, start, earlier.name)
-    placed = store.place(journal, fingerprint, _check_stream(earlier.stream), pieces)
-    if all(segment.added for segment in placed):
-        return None
-    answer = _answer(earlier, _EARLIER, _EARLIER)
-    answer.segments.extend(placed)
-    if any(segment.added for segment in placed):
-        answer.warnings.extend(content.warnings)
-        if not request.dry_run:
-            store.write(journal, fingerprint, earlier, pieces, placed)
-    return answer
+async def _to_its_end(writing: "asyncio.Future[T]") -> T:
+    """A thread cannot be stopped, and the turn must be held for as long as it writes."""
+    try:
+        return await asyncio.shield(writing)
+    except asyncio.CancelledError:
+        await asyncio.wait([writing])
+        raise
 
 
-def _answer(receipt: store.Receipt, day_source: str, time_source: str) -> ImportResponse:
-    return ImportResponse(
-        format=receipt.format,
-        day=f"{receipt.start:%Y%m%d}",
-        time=f"{receipt.start:%H:%M:%S}",
-        day_source=day_source,
-        time_source=time_source,
-    )
+class _Listener:
+    """Lets the import's thread have recordings transcribed on the event loop."""
 
+    def __init__(self, speech: Callable[[File], Awaitable[list[Entry]]], dry_run: bool) -> None:
+        self._speech, self._dry_run, self.count = speech, dry_run, 0
+        self._loop = asyncio.get_running_loop()
+        self._task: asyncio.Task[object] | None = None
+        # What is not one file's fault would only happen again for the next.
+        self._failure: CortexError | None = None
 
-def _differs(earlier: store.Receipt, asked: Moment, stream: str, facet: str) -> bool:
-    return not (
-        asked.day in (None, earlier.start.date())
-        and asked.clock in (None, earlier.start.time())
-        and stream in ("", earlier.stream)
-        and facet in ("", earlier.facet)
-    )
+    def __call__(self, file: File) -> list[Entry]:
+        if self._dry_run:
+            self.count += 1
+            file.warn("A dry run transcribes nothing, so it counts a recording as one entry.")
+            return [Entry(str(file.path))]
+        return asyncio.run_coroutine_threadsafe(self._ask(file), self._loop).result()
 
+    def stop(self) -> None:
+        self._failure = CortexError("The import has ended.")
+        if self._task:
+            self._task.cancel()
 
-def _asked(request: ImportRequest, zone: ZoneInfo) -> Moment:
-    day = None
-    if request.day:
-        day = date.fromisoformat(check_day(request.day, datetime.now(zone).date()))
-        if day.year not in _YEARS:
-            raise InvalidInput(f"day: give a year from {_YEARS[0]} to {_YEARS[-1]}.")
-    return Moment(day, check_time(request.time) if request.time else None)
-
-
-def _fallback(request: ImportRequest) -> tuple[str, datetime]:
-    if not request.HasField("modified"):
-        return "now", datetime.now(UTC)
-    if not 0 <= request.modified.seconds < datetime(_YEARS[-1], 1, 1, tzinfo=UTC).timestamp():
-        raise InvalidInput(f"modified: give a time from 1970 to {_YEARS[-1]}, or leave it out.")
-    return "modified", datetime.fromtimestamp(request.modified.seconds, UTC)
-
-
-def _check_stream(stream: str) -> str:
-    if check_folder_name(stream, "stream").lower() in NOT_STREAMS or SEGMENT.fullmatch(stream):
-        raise InvalidInput(
-            f"stream: {quoted(stream)} means something else in a day's folder. Choose another name."
-        )
-    return stream
+    async def _ask(self, file: File) -> list[Entry]:
+        if self._failure:
+            raise self._failure
+        self._task = asyncio.current_task()
+        try:
+            entries = await self._speech(file)
+        except asyncio.CancelledError:
+            raise CortexError("The import has ended.") from None
+        except CortexError as error:
+            self._failure = None if isinstance(error, InvalidInput) else error
+            raise
+        self.count += 1
+        return entries

@@ -132,6 +132,8 @@ def _document(journal: Journal, timezone: ZoneInfo, file: File) -> Document:
         day=file.day,
         segment=file.segment.name if file.segment else "",
     )
+    if file.segment and file.kind == "transcript":
+        document.title = transcripts.title_of(file.segment)
     if file.facet:
         document.facets.append(file.facet)
     elif file.segment and file.labels:

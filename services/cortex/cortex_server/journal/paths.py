@@ -153,6 +153,10 @@ class Journal:
     def outputs_dir(self) -> Path:
         return self.root / "outputs"
 
+    @property
+    def import_catalog(self) -> Path:
+        return self.root / "imports" / "catalog.jsonl"
+
     def import_receipt(self, fingerprint: str) -> Path:
         return self.root / "imports" / f"{fingerprint}.json"
 

@@ -9,9 +9,11 @@ from cortex_common.errors import InvalidInput, some_of
 from cortex_common.text import scrub
 
 from .days import Segment, entries, read_content
+from .marks import read_mark
 from .paths import Journal
 
 Form = Literal["speech", "prose", "screen"]
+TITLE_CHARACTERS = 200
 _DAY_SECONDS = 24 * 3600
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]")
 _TIME = re.compile(r"([0-9]{1,2}):([0-9]{1,2})(?::([0-9]{1,2}))?(?:[.,][0-9]+)?\s*(?:([ap])m)?")
@@ -48,13 +50,19 @@ def read_segments(
         transcript = read_segment(journal, segment, speech=speech, screen=screen)
         warnings += transcript.warnings
         if transcript.text:
-            sections.append(f"{heading(segment)}\n{transcript.text}")
+            sections.append(f"{heading(segment, transcript.text)}\n{transcript.text}")
     return SourceText("\n\n".join(sections), tuple(warnings))
 
 
-def heading(segment: Segment) -> str:
+def heading(segment: Segment, text: str) -> str:
+    """It ends in an import's title, unless the `text` below it has that."""
     stream = f" ({segment.stream})" if segment.stream else ""
-    return f"## {clock(segment.start)} - {clock(segment.end)}{stream}"
+    title = "" if (title := title_of(segment)) in text else f" {title}"
+    return f"## {clock(segment.start)} - {clock(segment.end)}{stream}{title}"
+
+
+def title_of(segment: Segment) -> str:
+    return one_line(read_mark(segment.path).title)[:TITLE_CHARACTERS]
 
 
 def read_segment(
@@ -118,6 +126,11 @@ class LineFaults(dict[str, list[int]]):
     def sentences(self) -> Iterable[str]:
         for fault, numbers in self.items():
             yield f"line{'s' if len(numbers) > 1 else ''} {some_of(numbers, 5)}: {fault}."
+
+
+def json_records(text: str) -> Iterable[dict[str, Any]]:
+    """The objects of a transcript in JSON, read as they are for a model."""
+    return _records(text, LineFaults()).values()
 
 
 def _records(text: str, faults: LineFaults) -> dict[int, dict[str, Any]]:

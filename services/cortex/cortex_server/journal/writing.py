@@ -2,17 +2,19 @@
 
 import asyncio
 import contextlib
+import errno
 import hashlib
 import json
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from cortex._locks import try_lock
 from cortex.v1.request_pb2 import Blob
+from cortex_common.errors import NotReady, OverLimit
 
 from .paths import Journal
 
@@ -45,15 +47,31 @@ def overwrite_at(path: Path, offset: int, data: bytes) -> None:
 
 
 def append_row(path: Path, row: Mapping[str, Any]) -> None:
-    """Add a line to a JSONL file, which a crash or another program may have left unterminated."""
+    append_lines(path, json.dumps(row).encode() + b"\n")
+
+
+def append_lines(path: Path, lines: bytes) -> int:
+    """Add to a file that a crash or another program may have left unterminated. Gives its size."""
     descriptor = _open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
     try:
         _lock_briefly(descriptor)
         size = os.fstat(descriptor).st_size
         torn = size > 0 and os.pread(descriptor, 1, size - 1) != b"\n"
-        _write_whole(descriptor, size, b"\n" * torn + json.dumps(row).encode() + b"\n")
+        _write_whole(descriptor, size, b"\n" * torn + lines)
+        return size + torn + len(lines)
     finally:
         os.close(descriptor)
+
+
+@contextlib.contextmanager
+def write_failures(journal: Journal) -> Iterator[None]:
+    """Turns a failure to write into a refusal that names the file."""
+    try:
+        yield
+    except OSError as error:
+        kind = OverLimit if error.errno in (errno.ENOSPC, errno.EDQUOT) else NotReady
+        where = journal.relative(Path(error.filename)) if error.filename else "the journal"
+        raise kind(f"Cannot write {where}: {error.strerror}. Mend that and try again.") from None
 
 
 def replace_file(path: Path, data: bytes) -> None:

@@ -7,6 +7,8 @@ from cortex_common.errors import InvalidInput
 HANDOFF = "handoff:"
 # This, the work and the attempt, so that scheduled work is done once.
 THINK = "think:"
+# In the `metadata` of work that a schedule began, rather than a person with `cortex think`.
+ON_TIMETABLE = "cortex.timetable"
 
 
 def is_handoff(request: Request) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cortex_common.errors import InvalidInput
 
 from ..journal.days import Segment, entries, segments
+from ..journal.marks import read_mark
 from ..journal.paths import Journal
 from ..journal.transcripts import form_of
 
@@ -36,6 +37,11 @@ def survey(journal: Journal, days: Iterable[str]) -> list[Sighting]:
         with contextlib.suppress(InvalidInput):
             found += [_sight(journal, segment) for segment in segments(journal, day)]
     return [sighting for sighting in found if sighting]
+
+
+def not_held(sightings: Iterable[Sighting]) -> list[Sighting]:
+    """Without the segments of a large import, which would each cost model calls."""
+    return [sighting for sighting in sightings if not read_mark(sighting.segment.path).held]
 
 
 def _sight(journal: Journal, segment: Segment) -> Sighting | None:

@@ -14,7 +14,7 @@ from cortex.v1.request_pb2 import Request
 from ..journal.days import Segment
 from ..journal.facets import Facet
 from ..journal.transcripts import clock
-from ..runlog.request_ids import THINK
+from ..runlog.request_ids import ON_TIMETABLE, THINK
 from ..runlog.run_info import ENDED
 from ..talents.talent import Talent
 
@@ -119,6 +119,7 @@ def request_for(duty: Duty, provider: str, model: str) -> Request:
         facet=duty.facet,
         provider=provider,
         model=model,
+        metadata={} if duty.changed_ts is None else {ON_TIMETABLE: "true"},
     )
 
 

@@ -16,7 +16,7 @@ from ..journal.writing import replace_file
 from ..settings import CortexSettings
 from ..talents.talent import Talent
 from . import firings
-from .arrivals import Sighting, survey
+from .arrivals import Sighting, not_held, survey
 from .plan import Duty
 from .state import State, marks_for, read_state
 
@@ -78,7 +78,7 @@ class Timetable:
         self, talents: Sequence[Talent], sightings: list[Sighting], now_ts: int
     ) -> None:
         duties = []
-        for sighting in sightings:
+        for sighting in await asyncio.to_thread(not_held, sightings):
             segment, changed_ts = sighting.segment, sighting.changed_ts
             before = self.state.segments.get(segment.day, {}).get(sighting.key)
             if before and changed_ts <= before[1]:

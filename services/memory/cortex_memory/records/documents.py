@@ -61,6 +61,7 @@ def _check(field: str, document: pb.Document) -> None:
     limits.check_size(f"{field}.path", document.path, limits.PATH_BYTES)
     limits.check_size(f"{field}.version", document.version, limits.PATH_BYTES)
     limits.check_size(f"{field}.segment", document.segment, limits.NAME_BYTES)
+    limits.check_size(f"{field}.title", document.title, limits.PATH_BYTES)
     limits.check_size(f"{field}.text", document.text, limits.DOCUMENT_BYTES)
     limits.check_count(f"{field}.facets", len(document.facets), limits.FACETS)
     for number, facet in enumerate(document.facets):
@@ -98,6 +99,8 @@ def _replace(db: SqlStore, document: pb.Document, time: int) -> int:
     )
     passages = list(split_passages(document.text))
     for number, passage in enumerate(passages, 1):
+        if document.title not in passage:
+            passage = f"{document.title}\n{passage}"
         db.add_item(passage, time=time, document=key, passage=number)
     return len(passages)
 

@@ -42,6 +42,7 @@ class LeasedOwnership(Ownership):
         # Runs that the database may hold as this replica's, but that it has released.
         self._strays: set[tuple[str, str]] = set()
         self._session_locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._import_lock = asyncio.Lock()
         self._claiming = True
         self._claim_name = uuid.uuid4().hex
 
@@ -60,6 +61,12 @@ class LeasedOwnership(Ownership):
     @contextlib.asynccontextmanager
     async def lock_sessions(self, user: str) -> AsyncIterator[None]:
         async with self._session_locks[user], self._db.locked(f"sessions of {user}"):
+            yield
+
+    @contextlib.asynccontextmanager
+    async def lock_imports(self, user: str) -> AsyncIterator[None]:
+        # One user at a time, since each keeps a connection that new runs need for their own lock.
+        async with self._import_lock, self._db.locked(f"imports of {user}"):
             yield
 
     async def until_turn(

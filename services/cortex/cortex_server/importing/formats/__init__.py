@@ -1,5 +1,6 @@
 """Every format that can be imported. A file is read by the first that recognises it."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from ..reading.file import File
@@ -19,6 +20,9 @@ FORMATS = (
     *recordings.GENERIC,
     *notes.GENERIC,
 )
+# Where a format has several readers, as for JSON and for text, each has to be asked.
+_COUNTS = Counter(form.name for form in FORMATS)
+BY_NAME = {form.name: form for form in FORMATS if _COUNTS[form.name] == 1}
 
 
 def recognise(file: File) -> Format | None:

@@ -20,8 +20,9 @@ class Format:
     to_text: Callable[[File], str] | None = None
     # It may also be the text of such a document.
     in_documents: bool = False
-    # For an export: what else it holds, as globs in lower case from the export's root. Those files
-    # are passed over, as are media and JSON of an unknown shape below the root.
+    # For an export: what else it holds, as globs in lower case from the export's root, in which
+    # {stem} is this file's. They are passed over. Unless other records lie in the root, so are the
+    # audio, the unreadable documents and the JSON of an unknown shape below it.
     side_files: tuple[str, ...] = ()
     # How many folders lie between the export's root and this file.
     depth: int = 0

@@ -36,7 +36,7 @@ def _recognises(file: File) -> bool:
     # Viewers allow other bytes before the header.
     if file.suffix == ".pdf" and b"%PDF-" in file.head[:1024]:
         return True
-    return bool(re.match(rb"\s*%PDF-[0-9]\.[0-9]\s*(%|[0-9]+ [0-9]+ obj)", file.head))
+    return bool(re.match(rb"\s*%PDF-[0-9]\.[0-9]\s*([%\r\n]|[0-9]+ [0-9]+ obj)", file.head))
 
 
 def _to_text(file: File) -> str:

@@ -67,4 +67,4 @@ def _time(microseconds: object) -> datetime | None:
     return None
 
 
-FORMAT = Format("keep", _recognises, _read, side_files=("*.html", "labels.txt"))
+FORMAT = Format("keep", _recognises, _read, side_files=("{stem}.html", "labels.txt"))

@@ -1,0 +1,1 @@
+"""Where files come from: uploads, folders and archives, and which of them to read."""

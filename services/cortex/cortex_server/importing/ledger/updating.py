@@ -1,0 +1,191 @@
+"""Brings stored threads up to date with their arriving versions, in a draft."""
+
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cortex.v1.journal_pb2 import EntryCounts
+
+from ...journal.marks import Mark
+from . import early, matching
+from .arrival import Arrival
+from .catalog import Catalog, FileRecord, ThreadRecord
+from .cutting import distribute
+from .draft import Draft
+from .matching import Version
+from .merging import Changes, merge
+from .rows import Row, joined, wall_of
+from .segments import Stored
+
+DEFAULT_STREAM = "import"
+# A chat with no more segments than this is compared whole, in case a message has a new date.
+_SHORT_CHAT = 30
+
+
+class Outcome(NamedTuple):
+    record: ThreadRecord
+    # As it was placed.
+    arrival: Arrival
+    counts: EntryCounts
+    was_known: bool
+
+
+@dataclass(frozen=True)
+class Updater:
+    catalog: Catalog
+    draft: Draft
+    # As they were asked for. Without them, a thread's new segments go where its first did.
+    stream: str
+    facet: str
+
+    def put(self, arrival: Arrival, version: Version) -> Outcome:
+        found = matching.find(arrival, version, self.catalog, self._rows_of)
+        if found and not self.draft.has_any(found):
+            found = None
+        if found:
+            arrival = matching.placed(arrival, found, version)
+        record = found or self._new_record(arrival, version)
+        counts = EntryCounts(unchanged=len(arrival.rows))
+        is_stale = 0 < arrival.revised < record.revised
+        if not (found and self._is_current(found, arrival, version)):
+            counts = self._merge(record, arrival, version, is_stale)
+            record = _brought_up_to(record, arrival, version)
+        if not is_stale and _takes_title(record, arrival, version):
+            if record.title and not (counts.added or counts.updated):
+                counts = EntryCounts(updated=1, unchanged=counts.unchanged - 1)
+            record = record.model_copy(update={"title": arrival.title})
+            self.draft.retitle(record.key)
+        if version.listed_as not in record.sources:
+            # All that an early import had was a name, which a source improves on.
+            kept = [] if record.is_early and version.may_replace else record.sources
+            sources = {"sources": [*kept, version.listed_as], "is_early": False}
+            record = record.model_copy(update=sources)
+        if record != self.catalog.threads.get(record.key):
+            self.catalog.put(record)
+        version.threads[record.key] = record.words
+        return Outcome(record, arrival, counts, bool(found))
+
+    def finish(self, version: Version, record: FileRecord) -> bool:
+        """The file has been read to its end. True if that replaces an early misreading of it."""
+        self.draft.conclude_with(record)
+        misread = [old for old in early.kin(version, self.catalog) if self._is_held(old, version)]
+        for old in misread:
+            for stored in self.draft.segments_of(old, None):
+                stored.rows = []
+                self.draft.change(stored)
+        return any(old.segments for old in misread)
+
+    def _is_held(self, old: ThreadRecord, version: Version) -> bool:
+        """Whether the version has all the words of an early import that it did not match."""
+        if not version.may_replace or old.key in version.threads:
+            return False
+        if old.key == version.early_key:
+            return True
+        records = [self.catalog.threads[key] for key in version.threads]
+        texts = [version.early_text]
+        if old.kind != "note":
+            texts = [joined(self._rows_of(record, None)) for record in records]
+        return early.is_among(joined(self._rows_of(old, None)), texts)
+
+    def _rows_of(self, record: ThreadRecord, days: Collection[str] | None) -> list[Row]:
+        return [row for stored in self.draft.segments_of(record, days) for row in stored.rows]
+
+    def _new_record(self, arrival: Arrival, version: Version) -> ThreadRecord:
+        return ThreadRecord(
+            key=arrival.key or secrets.token_hex(12),
+            kind=arrival.thread.kind,
+            format=version.format,
+            title=arrival.title,
+            sources=[],
+            stream=self.stream or DEFAULT_STREAM,
+            facet=self.facet,
+            start=wall_of(arrival.start.at),
+        )
+
+    def _is_current(self, record: ThreadRecord, arrival: Arrival, version: Version) -> bool:
+        """A copy in another format has the same words, but perhaps not their speakers or times."""
+        if arrival.thread.kind == "note" and record.kind != "note":
+            return True
+        is_copy = arrival.words and arrival.words == record.words
+        is_copy = is_copy and not matching.is_own(record, version)
+        return bool(is_copy or record.digest == arrival.digest) and self.draft.is_whole(record)
+
+    def _merge(
+        self, record: ThreadRecord, arrival: Arrival, version: Version, is_stale: bool
+    ) -> EntryCounts:
+        kind, start = arrival.thread.kind, wall_of(arrival.start.at)
+        is_long = kind == "chat" and not record.is_early and len(record.segments) > _SHORT_CHAT
+        held = self.draft.segments_of(
+            record, matching.days_around(arrival.rows) if is_long else None
+        )
+        moved = start - record.start if arrival.is_relative else 0
+        stored = [row for segment in held for row in segment.rows]
+        if moved:
+            stored = [row._replace(wall=row.wall + moved) for row in stored]
+        changes = merge(stored, arrival.rows, kind, may_replace=version.may_replace or is_stale)
+        if is_stale:
+            changes = Changes(changes.added, {}, changes.unchanged + len(changes.replaced))
+        elif version.may_replace and record.key == version.early_key:
+            # It is the very same text, so whatever does not match was misread.
+            changes.replaced |= dict.fromkeys(changes.missing)
+        homeless = self._replace(held, stored, changes)
+
+        def new(first: int) -> Stored:
+            about = arrival.thread.about if first <= start else {}
+            imported = {"name": version.path.name, "format": version.format}
+            header = {"imported": imported | ({"about": about} if about else {})}
+            segment = Stored(
+                Mark(thread=record.key, title=record.title), kind == "note", first, [], header
+            )
+            return self.draft.add(segment, self.stream or record.stream, self.facet or record.facet)
+
+        for segment in distribute([*homeless, *changes.added], kind, start, held, new):
+            self.draft.change(segment)
+        gone = list(changes.replaced.values()).count(None)
+        return EntryCounts(
+            added=max(0, len(changes.added) - gone),
+            updated=len(changes.replaced) + (changes.unchanged if moved else 0),
+            unchanged=0 if moved else changes.unchanged,
+        )
+
+    def _replace(self, held: list[Stored], stored: list[Row], changes: Changes) -> list[Row]:
+        """Put each row's new version in its place. Gives those whose time has changed."""
+        homeless, position = list[Row](), 0
+        for segment in held:
+            kept = list[Row]()
+            for old in segment.rows:
+                if row := changes.replaced.get(position, stored[position]):
+                    (kept if row.wall == old.wall else homeless).append(row)
+                position += 1
+            if kept != segment.rows:
+                segment.rows = kept
+                self.draft.change(segment)
+        return homeless
+
+
+def _brought_up_to(record: ThreadRecord, arrival: Arrival, version: Version) -> ThreadRecord:
+    start, has_anchors = arrival.start, arrival.thread.kind == "chat" and not arrival.key
+    changes = {
+        "kind": arrival.thread.kind,
+        "format": version.format,
+        "start": wall_of(start.at),
+        # Unless it replaced what differed, a later import with a source has still to do so.
+        "digest": arrival.digest if version.may_replace or not record.sources else "",
+        "revised": max(record.revised, arrival.revised),
+        "words": arrival.words,
+        "anchors": matching.anchors(arrival.rows, record.anchors) if has_anchors else [],
+    }
+    if start.day_source != matching.EARLIER:
+        changes |= {"stated": start.stated, "asked": start.day_source == "request"}
+    return record.model_copy(update=changes)
+
+
+def _takes_title(record: ThreadRecord, arrival: Arrival, version: Version) -> bool:
+    """A note that is renamed has a new title. A chat's export is renamed by each download."""
+    if not version.may_replace or arrival.title in ("", record.title):
+        return False
+    is_renamed_note = arrival.thread.kind == record.kind == "note"
+    return bool(arrival.key or is_renamed_note or not record.title) or matching.is_own(
+        record, version
+    )

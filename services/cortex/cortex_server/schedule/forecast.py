@@ -1,0 +1,71 @@
+"""Says what the schedules will send to a model, of what an import has just stored."""
+
+import os
+from collections import ChainMap, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+
+from cortex.v1.request_pb2 import Request
+
+from ..config.model import Config
+from ..config.targets import set_values
+from ..journal.marks import Held
+from ..planning.routing import route
+from ..settings import CortexSettings
+from ..talents.library import TalentLibrary
+from ..talents.talent import Talent
+from .firings import PERIODS
+from .obstacles import obstacle
+
+_NOTHING = "The schedules will send none of this to a model"
+
+
+def forecast(
+    settings: CortexSettings,
+    library: TalentLibrary,
+    config: Config,
+    days: Mapping[Held, Sequence[str]],
+) -> list[str]:
+    """`days` has the day of each recent segment, by how it is held."""
+    if not settings.schedules:
+        return [f"{_NOTHING}: they are off."]
+    talents = [t for t in library.all() if t.schedule and not obstacle(t, config)]
+    if not talents:
+        return [f"{_NOTHING}: no scheduled talent has a provider."]
+    if not any(days.values()):
+        return [f"{_NOTHING}: it is over {settings.catch_up_days} days old."]
+    free, held, large = (days.get(how, ()) for how in ("", "segment", "all"))
+    sentences = []
+    if free and (where := _where((t for t in talents if t.schedule == "segment"), config)):
+        sentences.append(
+            f"While the mesh is up, the schedules will send {_count(free)} to {where}."
+        )
+    today = f"{datetime.now(config.timezone):%Y%m%d}"
+    coming = [day for day in [*free, *held] if day >= today]
+    if coming and (where := _where((t for t in talents if t.schedule in PERIODS), config)):
+        sentences.append(
+            f"The summaries at the end of a day will send {_count(coming)} to {where}."
+        )
+    if left := [*held, *large]:
+        sentences.append(
+            f"The import is large, so the schedules will not summarise {_count(left)} one by one. "
+            f"To have that done, run: cortex think --day-from {min(left)} --day-to {max(left)}"
+        )
+    if large:
+        sentences.append(f"They will also leave {_count(large)} out of their days' summaries.")
+    return sentences or [f"{_NOTHING}: no talent is scheduled to read it."]
+
+
+def _where(talents: Iterable[Talent], config: Config) -> str:
+    """Like "openai (activity, facets)"."""
+    names = defaultdict[str, list[str]](list)
+    for talent in talents:
+        env = ChainMap(set_values(talent.env), set_values(config.env), set_values(os.environ))
+        names[route(Request(), talent, config, env).provider].append(talent.name)
+    return " and ".join(
+        f"{provider} ({', '.join(sorted(those))})" for provider, those in names.items()
+    )
+
+
+def _count(segments: Sequence[str]) -> str:
+    return f"{len(segments):,} segment{'s' * (len(segments) > 1)}"

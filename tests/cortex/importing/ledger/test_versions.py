@@ -1,0 +1,252 @@
+"""What importing a file again does."""
+
+import json
+import shutil
+from datetime import datetime, timedelta
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.importing import MODIFIED, Imports, chatgpt_export, counts, zipped
+
+LATER = MODIFIED + 5 * 86400
+CHAT = "WhatsApp Chat with Noor.txt"
+
+
+@pytest.fixture
+def imports(tmp_path):
+    return Imports(tmp_path)
+
+
+def whatsapp(*messages, speaker="Noor", hours=0):
+    """Each message is minutes after 09:00 on 20 March 2026, and its words."""
+    began = datetime(2026, 3, 20, 9) + timedelta(hours=hours)
+    return "".join(
+        f"{began + timedelta(minutes=minutes):%d/%m/%Y, %H:%M} - {speaker}: {text}\n"
+        for minutes, text in messages
+    )
+
+
+def words(imports):
+    return [line.rpartition(": ")[2] for line in imports.lines()]
+
+
+def captions(*cues):
+    return "WEBVTT\n\n" + "".join(
+        f"00:{a:02}.000 --> 00:{b:02}.000\n{text}\n\n" for a, b, text in cues
+    )
+
+
+@pytest.mark.parametrize(
+    "edited",
+    [
+        "The roofer comes on Friday at ten.",
+        "The roofer comes on Monday at ten.\n\nAlso buy nails, tar, felt, a ladder and new gloves.",
+        "The roofer comes",
+    ],
+)
+def test_an_edited_note_replaces_its_old_text_and_stays_on_its_day(imports, edited):
+    imports.add("Roof.md", "The roofer comes on Monday at ten.")
+    [segment] = imports.segments()
+    (segment.path / "activity.md").write_text("A summary.")
+    assert counts(imports.add("Roof.md", edited, LATER)) == ("updated", 0, 1, 0)
+    assert imports.lines() == [f"20261201 {line}" for line in edited.split("\n") if line]
+    assert (segment.path / "activity.md").exists()
+
+
+def test_a_note_in_a_script_without_spaces_is_known_when_edited(imports):
+    imports.add("予定.md", "明日の会議は十時からです")
+    imports.add("予定.md", "明日の会議は三時からです")
+    assert imports.lines() == ["20261201 明日の会議は三時からです"]
+
+
+def test_a_scratch_file_gives_a_note_for_each_text_and_only_the_last_is_edited(imports):
+    texts = ["Bought milk on the way home", "Rang the dentist", "Bought oat milk on the way home"]
+    assert [imports.add("scratch.txt", text).status for text in texts] == ["added"] * 3
+    assert imports.add("scratch.txt", texts[0]).status == "unchanged"
+    assert sorted(imports.lines()) == sorted(f"20261201 {text}" for text in texts)
+    assert [source.entries for source in imports.sources()] == [3]
+
+
+def test_without_a_source_nothing_is_replaced(imports):
+    for day in ("Monday", "Friday", "Friday"):
+        imports.put("2026-03-03.md", f"The roofer comes on {day} at ten.")
+        imports.put("conversations.json", chatgpt_export({"a": [f"Is {day} free?"]}))
+    assert [line.split()[-3:] for line in sorted(imports.lines())] == [
+        ["Friday", "at", "ten."],
+        ["Monday", "at", "ten."],
+        ["Is", "Friday", "free?"],
+        ["Is", "Monday", "free?"],
+    ]
+
+
+def test_the_same_words_on_two_days_or_at_two_times_are_two_entries(imports):
+    for day, time in [("20260302", "08:00"), ("20260302", "20:00"), ("20260305", "08:00")] * 2:
+        imports.add("scratch.txt", "Took the tablet", day=day, time=time)
+    assert [(s.day, s.name[:4]) for s in imports.segments()] == [
+        ("20260302", "0800"),
+        ("20260302", "2000"),
+        ("20260305", "0800"),
+    ]
+
+
+def test_a_note_whose_day_was_a_guess_moves_once_it_is_given_and_then_stays(imports):
+    imports.add("Roof.md", "The roofer comes on Monday.")
+    assert imports.add("Roof.md", "The roofer comes on Monday.", day="20260304").status == "updated"
+    imports.add("Roof.md", "The roofer comes on Friday.", LATER)
+    assert imports.lines() == ["20260304 The roofer comes on Friday."]
+    assert not (imports.journal.root / "20261201").exists()
+
+
+def test_a_renamed_note_takes_its_new_title_and_is_still_followed(imports):
+    imports.save("vault/Draft.md", "Slate costs more than tin.")
+    imports.run(imports.folder / "vault")
+    (imports.folder / "vault/Draft.md").unlink()
+    for text in ("Slate costs more than tin.", "Slate costs far more than tin."):
+        imports.save("vault/Roof.md", text, LATER)
+        imports.run(imports.folder / "vault")
+    assert imports.transcript("20261201").split("(import) ") == [
+        "## 10:00:00 - 10:01:00 ",
+        "Roof\nSlate costs far more than tin.",
+    ]
+
+
+def test_notes_that_differ_only_in_their_titles_are_both_kept(imports):
+    for name in ("Noor", "Ann", "Ann copy"):
+        imports.save(f"{name}.md", "#person")
+    _, summary = imports.run(imports.folder)
+    assert (summary.added, summary.unchanged) == (2, 1)
+
+
+def test_a_note_comes_back_if_an_edited_copy_took_its_place(imports):
+    imports.add("a.md", "Pack the tent and the stove.")
+    imports.add("b.md", "Pack the tent and the stove.")
+    imports.add("b.md", "Pack the tent and the lamp.")
+    imports.add("a.md", "Pack the tent and the stove.")
+    assert sorted(line[-6:] for line in imports.lines()) == [" lamp.", "stove."]
+
+
+def test_one_entry_of_a_journal_is_edited_among_others_like_it(imports):
+    entries = [f"[2026-03-0{day} 08:00] Ran {day} km by the canal." for day in (2, 3, 4)]
+    imports.add("journal.txt", "\n\n".join(entries))
+    entries[1] = entries[1].replace("canal", "river")
+    assert counts(imports.add("journal.txt", "\n\n".join(entries[1:]))) == ("updated", 0, 1, 1)
+    assert [line.split()[-1] for line in imports.lines()] == ["canal.", "river.", "canal."]
+
+
+def test_a_grown_chat_adds_only_what_is_new_under_any_name_and_loses_nothing(imports):
+    said = [(0, "Boat?"), (0, "ok"), (0, "ok"), (5, "At noon"), (30, "Ashore"), (1500, "Sore arms")]
+    imports.add(CHAT, whatsapp(*said[:4]))
+    grown = imports.add("WhatsApp Chat with Noor (1).txt", whatsapp(*said[1:]))
+    assert counts(grown) == ("updated", 2, 0, 3)
+    assert words(imports) == [text for _, text in said]
+    assert [(s.day, s.name) for s in imports.segments()] == [
+        ("20260320", "090000_1801"),
+        ("20260321", "100000_1"),
+    ]
+
+
+def test_a_chat_follows_an_edited_message_and_a_renamed_contact(imports):
+    imports.add(CHAT, whatsapp((0, "Boat?"), (1, "Meet at the pier at noon"), (2, "ok")))
+    imports.add(CHAT, whatsapp((0, "Boat?"), (1, "Meet at the pier at two"), (2, "ok")))
+    imports.add(CHAT, whatsapp((0, "Boat?"), (1, "Meet at the pier at two"), speaker="Noor Aziz"))
+    assert [line[20:] for line in imports.lines()] == [
+        "Noor Aziz: Boat?",
+        "Noor Aziz: Meet at the pier at two",
+        "Noor: ok",
+    ]
+
+
+def test_a_chat_exported_in_another_zone_is_not_doubled(imports):
+    said = [(minutes * 7, f"Word {minutes}") for minutes in range(12)]
+    imports.add(CHAT, whatsapp(*said[:10]))
+    assert counts(imports.add("abroad.txt", whatsapp(*said, hours=-6))) == ("updated", 2, 0, 10)
+
+
+def test_a_greeting_sent_to_two_chats_is_in_both(imports):
+    imports.add(CHAT, whatsapp((0, "Boat?"), (9, "Happy spring!"), speaker="Me"))
+    imports.add(
+        "WhatsApp Chat with Ann.txt", whatsapp((9, "Happy spring!"), (10, "Tea?"), speaker="Me")
+    )
+    assert [(source.title, source.entries) for source in imports.sources()] == [
+        ("Ann", 2),
+        ("Noor", 2),
+    ]
+
+
+def test_an_export_with_ids_is_followed_and_an_older_one_undoes_nothing(imports):
+    old = chatgpt_export({"a": ["Is it ripe?", "No."], "b": ["Since deleted"]}, update_time=1.8e9)
+    new = chatgpt_export(
+        {"a": ["Is it ripe?", "Not yet.", "And now?"]}, update_time=1.9e9, title="Plums"
+    )
+    imports.add("march.zip", zipped({"conversations.json": old}))
+    assert counts(imports.add("may.zip", zipped({"conversations.json": new}))) == (
+        "updated",
+        1,
+        1,
+        1,
+    )
+    assert imports.add("old.json", old).status == "unchanged"
+    assert words(imports) == ["Is it ripe?", "Not yet.", "And now?", "Since deleted"]
+    assert imports.transcript("20260304").startswith("## 09:30:00 - 09:32:01 (import) Plums\n")
+
+
+def test_an_event_that_is_put_off_moves_to_its_new_day(imports):
+    for day in ("20260304", "20260311"):
+        event = f"UID:1@example.org\nDTSTART:{day}T090000\nSUMMARY:Dentist"
+        imports.add(
+            "cal.ics", f"BEGIN:VCALENDAR\nBEGIN:VEVENT\n{event}\nEND:VEVENT\nEND:VCALENDAR\n"
+        )
+    assert [segment.day for segment in imports.segments()] == ["20260311"]
+
+
+def test_a_recording_transcribed_again_keeps_only_what_the_new_one_lacks(imports):
+    name, opening = "Call 2026-03-04 09.30.vtt", (0, 3, "So we agree on the whole plan")
+    imports.add(name, captions(opening, (4, 6, "we sale at"), (6, 8, "dawn"), (50, 52, "Bye")))
+    imports.add(name, captions(opening, (4, 8, "We sail at dawn.")))
+    assert words(imports) == [opening[2], "We sail at dawn.", "Bye"]
+
+
+def test_a_recording_saved_in_several_formats_is_imported_once(imports):
+    imports.save("talk.json", json.dumps({"segments": [{"start": 61, "text": "We sail at dawn."}]}))
+    imports.save("talk.txt", "We sail\nat dawn.\n")
+    imports.save("talk.vtt", captions((1, 2, "We sail"), (2, 3, "at dawn.")))
+    imports.run(imports.folder)
+    assert imports.lines() == ["20261201 [10:01:01] Speaker: We sail at dawn."]
+
+
+def test_deleted_segments_come_back_and_are_not_listed_meanwhile(imports):
+    text = whatsapp((0, "Boat?"), (1500, "Sore arms"))
+    imports.add(CHAT, text)
+    shutil.rmtree(imports.segments()[0].path)
+    assert [(s.entries, s.first_day) for s in imports.sources()] == [(1, "20260321")]
+    assert counts(imports.add(CHAT, text)) == ("updated", 1, 0, 1)
+    assert words(imports) == ["Boat?", "Sore arms"]
+
+
+def test_a_long_day_of_chat_is_cut_so_that_each_segment_can_be_read_whole(imports):
+    imports.add(CHAT, whatsapp(*((n, f"{n} " + "la " * 7000) for n in range(5))))
+    assert [segment.name for segment in imports.segments()] == [
+        "090000_61",
+        "090200_61",
+        "090400_1",
+    ]
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 900), st.sampled_from(["ok", "Swam", "Tea?"])),
+        min_size=1,
+        max_size=25,
+    ),
+    st.lists(st.integers(1, 25), min_size=1, max_size=4),
+)
+def test_exports_of_one_chat_in_any_order_give_each_message_once(tmp_path_factory, gaps, lengths):
+    imports, said, minutes = Imports(tmp_path_factory.mktemp("chat")), [], 0
+    for gap, text in gaps:
+        said.append((minutes := minutes + gap, text))
+    for number, length in enumerate(lengths):
+        imports.add(f"{number}/{CHAT}", whatsapp(*said[:length]))
+    assert words(imports) == [text for _, text in said[: max(lengths)]]
