@@ -1,14 +1,16 @@
 """Word, PDF and HTML, mail and calendars."""
 
 from ...reading.format import Format
-from . import calendars, mail, pdf, unsupported, web_page, word
+from . import pdf, unsupported, web_page, word
+from .calendars import ics
+from .mail import conversations
 
 FORMATS: tuple[Format, ...] = (
     word.FORMAT,
     unsupported.FORMAT,
-    mail.IN_FOLDER,
-    mail.FORMAT,
-    calendars.FORMAT,
+    conversations.IN_FOLDER,
+    conversations.FORMAT,
+    ics.FORMAT,
     pdf.FORMAT,
 )
 GENERIC: tuple[Format, ...] = (web_page.FORMAT,)

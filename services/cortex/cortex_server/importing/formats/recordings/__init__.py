@@ -1,16 +1,16 @@
 """Meetings, captions and speech-to-text outputs."""
 
 from ...reading.format import Format
-from .assemblyai import ASSEMBLYAI
-from .aws import AWS
 from .captions import BY_SUFFIX, SBV, SRT, VTT
-from .deepgram import DEEPGRAM
 from .jsonl import JSONL
-from .meet import MEET
-from .otter import OTTER
-from .teams import TEAMS_JSON, TEAMS_TIMINGS, TEAMS_TURNS
-from .whisper import WHISPER
-from .zoom import ZOOM, ZOOM_VTT
+from .meetings.meet import MEET
+from .meetings.otter import OTTER
+from .meetings.teams import TEAMS_JSON, TEAMS_TIMINGS, TEAMS_TURNS
+from .meetings.zoom import ZOOM, ZOOM_VTT
+from .transcribers.assemblyai import ASSEMBLYAI
+from .transcribers.aws import AWS
+from .transcribers.deepgram import DEEPGRAM
+from .transcribers.whisper import WHISPER
 
 FORMATS: tuple[Format, ...] = (
     ASSEMBLYAI,

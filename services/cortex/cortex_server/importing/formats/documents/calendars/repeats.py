@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from ...reading.dating import YEARS
+from ....reading.dating import YEARS
 
 MOST_OCCURRENCES = 1000
 # In function calls and returns, of which an occurrence takes about a hundred.

@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import header_dates, opens_with_date, read_moment
-from ...reading.threads import Entry, Thread
-from .speakers import looks_like_name, split_label
-from .stamps import clock_seconds
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import header_dates, opens_with_date, read_moment
+from ....reading.threads import Entry, Thread
+from ..speakers import looks_like_name, split_label
+from ..stamps import clock_seconds
+from ..utterances import some_words
 from .turns import plain_lines, with_summary
-from .utterances import some_words
 
 _TRANSCRIPT = r"(?:Trans[ck]ri\w{1,8}|Trascrizione|文字起こし|스크립트)"
 _TITLE = re.compile(rf"(.{{1,300}}) [-–] {_TRANSCRIPT}")

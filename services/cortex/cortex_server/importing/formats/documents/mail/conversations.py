@@ -8,11 +8,11 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
-from ...reading.dating import YEARS
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import read_moment
-from ...reading.threads import Entry, Thread
+from ....reading.dating import YEARS
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import read_moment
+from ....reading.threads import Entry, Thread
 from .mailboxes import RawMessage, first_message, messages
 from .mime import TOO_LARGE, Body, Part, decoded_words
 from .replies import own_words, topic_of

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ....journal.transcripts import one_line
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.threads import Thread
-from .utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
+from .....journal.transcripts import one_line
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.threads import Thread
+from ..utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
 
 
 def _results(file: File) -> Record:

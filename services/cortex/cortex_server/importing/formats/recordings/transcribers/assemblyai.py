@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from cortex_common.errors import InvalidInput, quoted
 
-from ....journal.transcripts import one_line
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.threads import Thread
-from .utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
+from .....journal.transcripts import one_line
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.threads import Thread
+from ..utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
 
 _OWN_KEYS = {"words", "utterances", "acoustic_model", "language_model", "audio_duration"}
 # An utterance lasts until someone else speaks, which in a lecture is never.

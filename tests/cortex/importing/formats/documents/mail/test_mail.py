@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cortex_common.errors import InvalidInput
 from cortex_server.importing import formats
-from cortex_server.importing.formats.documents import mail, mailboxes
+from cortex_server.importing.formats.documents.mail import conversations, mailboxes
 from tests.support.reading import file_of, read
 
 HEADERS = {
@@ -68,7 +68,7 @@ def test_a_maildir_is_one_source_and_a_folder_of_downloads_is_not():
     ],
 )
 def test_a_note_that_opens_like_mail_is_not_mail(note):
-    assert not mail.FORMAT.recognises(file_of(note, "note.txt"))
+    assert not conversations.FORMAT.recognises(file_of(note, "note.txt"))
 
 
 def test_replies_share_their_conversations_id():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cortex_common.text import text_stream
 
-from ...reading.file import File
+from ....reading.file import File
 
 # Gmail's largest message, once its attachments are encoded. The words come first in any case.
 MAX_MESSAGE_BYTES = 36 * 2**20

@@ -4,12 +4,12 @@ import re
 
 from cortex_common.errors import quoted
 
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import either_way_in, header_dates, read_moment
-from ...reading.threads import Thread
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import either_way_in, header_dates, read_moment
+from ....reading.threads import Thread
+from ..utterances import some_words
 from .turns import Heading, headings_in, is_conversation, plain_lines, turns_of, with_summary
-from .utterances import some_words
 
 _FOOTER = re.compile(r"(?:- ?[0-9]+ ?- )?Transcribed by https://otter\.ai/?(?: - ?[0-9]+ ?-)?")
 # As in "Wed, Mar 4, 2026 10:15AM • 45:10", which ends with the length.

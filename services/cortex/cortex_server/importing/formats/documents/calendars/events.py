@@ -8,7 +8,7 @@ from typing import Any
 
 from cortex_common.errors import quoted
 
-from .calendar_parts import Source
+from .parts import Source
 
 _TIMES = ("DTSTART", "DTEND", "DUE", "RECURRENCE-ID", "EXDATE", "RDATE")
 _TZID = re.compile(r';TZID=("[^"]*"|[^;]*?(?=;|:[0-9]{8}))', re.IGNORECASE)

@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo
 from cortex_common.errors import InvalidInput, quoted, some_of
 from cortex_common.text import decode_to_keep
 
-from ....journal.transcripts import one_line
-from ...reading.dating import local
-from ...reading.file import MAX_TEXT_BYTES, File
-from ...reading.format import Format
-from ...reading.html_text import html_text
-from ...reading.threads import Entry, Thread
-from .calendar_events import Events, listed
-from .calendar_parts import Source, split
-from .calendar_repeats import MOST_OCCURRENCES, MOST_STEPS, Occurrence, as_datetime, expand, repeats
+from .....journal.transcripts import one_line
+from ....reading.dating import local
+from ....reading.file import MAX_TEXT_BYTES, File
+from ....reading.format import Format
+from ....reading.html_text import html_text
+from ....reading.threads import Entry, Thread
+from .events import Events, listed
+from .parts import Source, split
+from .repeats import MOST_OCCURRENCES, MOST_STEPS, Occurrence, as_datetime, expand, repeats
 
 HORIZON = timedelta(days=365)
 _FEWEST_STEPS = 100_000

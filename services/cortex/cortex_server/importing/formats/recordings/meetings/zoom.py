@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import read_moment
-from ...reading.threads import Entry, Thread
-from .captions import VTT
-from .speakers import with_speakers
-from .stamps import HOUR, clock_seconds, since_first, time_of_day
-from .utterances import some_words
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import read_moment
+from ....reading.threads import Entry, Thread
+from ..captions import VTT
+from ..speakers import with_speakers
+from ..stamps import HOUR, clock_seconds, since_first, time_of_day
+from ..utterances import some_words
 
 _CLOCK = r"(?P<clock>(?:[01]?[0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9])"
 _WHEN = rf"(?:(?P<day>[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}) )?{_CLOCK}"

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ....journal.transcripts import one_line
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.threads import Thread
-from .stamps import offset
-from .utterances import Piece, Record, grouped, object_in, objects_in, recording
+from .....journal.transcripts import one_line
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.threads import Thread
+from ..stamps import offset
+from ..utterances import Piece, Record, grouped, object_in, objects_in, recording
 
 
 def _results(file: File) -> Record:

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ....journal.transcripts import one_line
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import header_dates
-from ...reading.threads import Thread
-from .speakers import with_speakers
-from .stamps import offset
-from .utterances import Piece, Record, grouped, object_in, objects_in, recording
+from .....journal.transcripts import one_line
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import header_dates
+from ....reading.threads import Thread
+from ..speakers import with_speakers
+from ..stamps import offset
+from ..utterances import Piece, Record, grouped, object_in, objects_in, recording
 
 _STAMP = r"([0-9:]{1,12}[.,][0-9]{1,3}s?)"
 _PRINTED = re.compile(rf"\[ *{_STAMP} --?> +{_STAMP}\](.*)")

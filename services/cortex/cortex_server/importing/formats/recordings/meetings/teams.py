@@ -6,15 +6,15 @@ from itertools import pairwise
 
 from cortex_common.errors import quoted
 
-from ....journal.transcripts import folded, one_line
-from ...reading.file import File
-from ...reading.format import Format
-from ...reading.moments import header_dates, opens_with_date, read_moment
-from ...reading.threads import Entry, Thread
-from .speakers import looks_like_name
-from .stamps import HOUR, offset
+from .....journal.transcripts import folded, one_line
+from ....reading.file import File
+from ....reading.format import Format
+from ....reading.moments import header_dates, opens_with_date, read_moment
+from ....reading.threads import Entry, Thread
+from ..speakers import looks_like_name
+from ..stamps import HOUR, offset
+from ..utterances import Piece, object_in, objects_in, recording, some_words
 from .turns import headings_in, is_conversation, plain_lines, turns_of, with_summary
-from .utterances import Piece, object_in, objects_in, recording, some_words
 
 # The name of the recording, whose last part is in the organiser's language.
 _TITLE = re.compile(r"(.{1,300})-([0-9]{8}_[0-9]{6}(?:UTC)?)-\D.{0,60}")

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ...reading.threads import Entry
-from .speakers import is_anonymous, looks_like_name
-from .stamps import clock_seconds
+from ....reading.threads import Entry
+from ..speakers import is_anonymous, looks_like_name
+from ..stamps import clock_seconds
 
 _STAMP = re.compile(r"(?:[0-9]{1,2}:)?[0-9]{1,3}:[0-5][0-9]")
 _MARKDOWN = re.compile(r"^#{1,6} +|\*\*|!\[[^\[\]]{0,200}\]\([^()]*\)|\{#[^{}]{1,40}\}")

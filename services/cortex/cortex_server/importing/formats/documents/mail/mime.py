@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from email.message import Message
 from email.utils import collapse_rfc2231_value
 
-from ....journal.transcripts import one_line
-from ...reading.html_text import html_text
-from .charsets import charset_of_page, decoded
+from .....journal.transcripts import one_line
+from ....reading.html_text import html_text
+from ..charsets import charset_of_page, decoded
 
 MAX_TEXT_BYTES = 2 * 2**20
 _MOST_PARTS = 500

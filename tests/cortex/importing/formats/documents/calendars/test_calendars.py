@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cortex_common.errors import InvalidInput
-from cortex_server.importing.formats.documents import calendar_repeats, calendars
+from cortex_server.importing.formats.documents.calendars import ics, repeats
 from tests.support.reading import read
 
 START = "DTSTART;TZID=Europe/Lisbon:20260317T190000"
@@ -113,7 +113,7 @@ def test_two_occurrences_on_one_day_are_two_entries():
 
 
 def test_an_endless_event_keeps_its_latest_times_up_to_the_horizon(monkeypatch):
-    monkeypatch.setattr(calendar_repeats, "MOST_OCCURRENCES", 10)
+    monkeypatch.setattr(repeats, "MOST_OCCURRENCES", 10)
     reading = read(calendar(event("DTSTART:20200107T190000", "RRULE:FREQ=WEEKLY")))
     last = date.fromisoformat(reading.said[-1][0][:10])
     assert len(reading.said) == 10
@@ -139,7 +139,7 @@ def test_a_birthday_without_a_year_begins_when_it_was_noted():
     ],
 )
 def test_a_rule_that_cannot_be_followed_gives_the_first_time_and_a_warning(rule, monkeypatch):
-    monkeypatch.setattr(calendars, "MOST_STEPS", 50_000)
+    monkeypatch.setattr(ics, "MOST_STEPS", 50_000)
     reading = read(calendar(event(START, f"RRULE:{rule}")))
     assert reading.said == [("2026-03-17 15:00:00", "", "Choir")]
     assert "cannot be" in reading.warnings[0]

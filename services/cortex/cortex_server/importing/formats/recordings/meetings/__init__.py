@@ -1,0 +1,1 @@
+"""What meeting programs save: transcripts, captions and chat."""
