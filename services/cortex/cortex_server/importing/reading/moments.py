@@ -10,7 +10,7 @@ from cortex_common.errors import InvalidInput, quoted
 
 from .calendar_words import MONTHS, WEEKDAY
 from .file import File
-from .headers import header_fields
+from .headers import Field, header_fields
 from .zones import zone_at
 
 DATE_KEYS = re.compile(
@@ -84,12 +84,16 @@ def check_time(text: str) -> time:
 def header_dates(text: str) -> list[str]:
     """The values of keys such as `Date:` in the header, and a first line that is a dated title."""
     fields, first_line = header_fields(text)
-    # The day that a note is about comes before the day that its file was made.
-    fields.sort(key=lambda field: "creat" in field[0])
-    values = [v for key, v in fields if DATE_KEYS.fullmatch(key) and not TEMPLATE.search(v)]
+    values = dates_among(fields)
     # A sentence that mentions a date does not say when it was written.
     is_dated = opens_with_date(first_line) and not _PROPORTIONS.match(first_line)
     return [*values, first_line] if is_dated else values
+
+
+def dates_among(fields: list[Field]) -> list[str]:
+    """The day that a note is about comes before the day that its file was made."""
+    fields = sorted(fields, key=lambda field: "creat" in field[0])
+    return [v for key, v in fields if DATE_KEYS.fullmatch(key) and not TEMPLATE.search(v)]
 
 
 def read_moment(text: str, file: File | None = None) -> Moment:

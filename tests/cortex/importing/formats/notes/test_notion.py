@@ -30,3 +30,22 @@ def test_a_page_is_dated_by_its_properties(properties):
 
 def test_a_page_without_a_heading_takes_its_name_without_the_id():
     assert read("Add a super.", f"Bees {ID}.md").threads[0].title == "Bees"
+
+
+@pytest.mark.parametrize(
+    "properties",
+    [
+        "#: 12\n2nd visit?: No.\nCreated time: March 4, 2026 9:30 PM",
+        "\U0001f4c5 Date: March 4, 2026 9:30 PM",
+        "Last edited time: March 4, 2026 9:30 PM",
+    ],
+)
+def test_a_page_is_dated_whatever_its_other_properties_are_called(properties):
+    assert read(f"# Bees\n\n{properties}\n\nHi", f"Bees {ID}.md").said[0][0] == (
+        "2026-03-04 21:30:00"
+    )
+
+
+def test_a_databases_table_alone_says_how_to_get_its_rows_by_day():
+    found = read('Name,Date\nFed,"March 4, 2026"\n', f"Hives {ID}_all.csv")
+    assert "subpages" in found.warnings[0]

@@ -101,3 +101,9 @@ def test_a_text_too_long_to_search_is_refused(monkeypatch):
     monkeypatch.setattr(prose, "MAX_CHARACTERS", 5)
     with pytest.raises(InvalidInput, match="over 5 characters"):
         read("Too many words", "a.txt")
+
+
+def test_logseqs_own_marks_and_empty_pages_are_left_out():
+    block = "- Ferns\n  id:: 65e5f0a1-0000-4000-8000-00000000abcd\n  collapsed:: true\n  kind:: wet"
+    assert read(block, "2026_03_04.md").said[0][2] == "- Ferns\n  kind:: wet"
+    assert read("-\n", "2026_03_05.md").said == []

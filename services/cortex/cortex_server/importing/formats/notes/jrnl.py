@@ -12,11 +12,11 @@ from ...reading.moments import opens_with_date
 from ...reading.threads import Entry, Thread
 from .parts import clock_times, listed, string
 
-_CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?: ?[AaPp][Mm]\b)?"
+_CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?:[ \xa0\u202f]?[AaPp][Mm]\b)?"
 # The form of the time is a setting. Before version 2 it had no brackets.
-_BRACKETED = re.compile(r"^\[([^\[\]\n]{8,60})\](?: |$)", re.MULTILINE)
+_BRACKETED = re.compile(r"^\[([^\[\]\n]{8,60})\](?:[ \xa0]|$)", re.MULTILINE)
 _BARE = re.compile(
-    rf"^([0-9]{{1,4}}[-./][0-9]{{1,2}}[-./][0-9]{{1,4}} {_CLOCK})(?: |$)", re.MULTILINE
+    rf"^([0-9]{{1,4}}[-./][0-9]{{1,2}}[-./][0-9]{{1,4}}[ \xa0]{_CLOCK})(?:[ \xa0]|$)", re.MULTILINE
 )
 _SPEAKER = re.compile(r"[^:\n]{1,40}: |<")
 _ENCRYPTED = re.compile(r"gAAAAA[\w-]{90,}={0,2}\s*", re.ASCII)

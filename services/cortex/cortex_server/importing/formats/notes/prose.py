@@ -1,7 +1,6 @@
-"""Markdown and plain text: one note, stored as it is but for pictures and drawings."""
+"""Markdown and plain text: stored as it is, but for what only its editor needs."""
 
 import re
-from collections.abc import Iterator
 from urllib.parse import unquote
 
 from cortex_common.errors import InvalidInput
@@ -11,6 +10,7 @@ from ...reading.format import Format
 from ...reading.headers import front_matter, header_fields
 from ...reading.moments import TEMPLATE, header_dates, read_moment
 from ...reading.threads import Entry, Thread
+from .diary import by_day
 from .drawings import without_drawings
 from .not_prose import is_json, is_markup
 
@@ -18,6 +18,9 @@ from .not_prose import is_json, is_markup
 MAX_CHARACTERS = 4_000_000
 _MARKDOWN = (".md", ".markdown", ".mdown", ".mkd", ".mdx")
 _LOGSEQ_TITLE = re.compile(r"(?:[\w-]+:: .*\n)*?title:: (.+)")
+# What Logseq notes down about a block for its own use.
+_LOGSEQ_STATE = re.compile(r"\n[ \t]*(id:: [0-9a-f-]{36}|collapsed:: true)(?=\n|\Z)")
+_NOTION_TABLE = re.compile(r".* [0-9a-f]{32}(_all)?\.csv")
 _SECTION = re.compile(r"\n#{2,6} (?![0-9])")
 # Joplin's raw export ends a note with its properties.
 _JOPLIN_CREATED = re.compile(r"\nuser_created_time: (\S+)\n")
@@ -28,14 +31,20 @@ def is_prose(file: File) -> bool:
 
 
 def whole_text(file: File) -> str:
-    text = without_drawings(file.text)
+    text = _LOGSEQ_STATE.sub("", without_drawings(file.text))
     if len(text) > MAX_CHARACTERS:
         raise InvalidInput(f"The text is over {MAX_CHARACTERS:,} characters. Split it.")
-    return text.strip("\n").rstrip()
+    # An outliner saves an empty page as one bullet.
+    return "" if text.strip() in ("-", "*") else text.strip("\n").rstrip()
 
 
-def _read(file: File) -> Iterator[Thread]:
-    yield Thread("note", [Entry(whole_text(file))], _title(file), dates=_dates(file))
+def _read(file: File) -> list[Thread]:
+    if _NOTION_TABLE.fullmatch(file.path.name):
+        file.warn(
+            "This Notion database is stored as one note. To have each row on its own day, export "
+            "it with its subpages, and import the ZIP."
+        )
+    return by_day(Thread("note", [Entry(whole_text(file))], _title(file), dates=_dates(file)), file)
 
 
 def _title(file: File) -> str | None:
