@@ -210,3 +210,14 @@ def test_journals_logs_and_quotations_are_not_claimed(text):
 def test_attachments_are_side_files_and_dated_notes_are_not():
     own = ["PTT-20250619-WA0003.opus", "00000012-Map.pdf", "Tomas.vcf"]
     assert passed_over(f"{ANDROID}Ines: Hi", "_chat.txt", [*own, "20250619-plan.md"]) == own
+
+
+def test_a_few_messages_under_a_title_are_a_chat_whatever_the_files_name():
+    reading = read(f"Camp plans\n\n{ANDROID}Ines: Hi\n{ANDROID}Tomas: Ho\n", "camp.txt")
+    assert (reading.format, texts(reading)) == ("whatsapp", ["Hi", "Ho"])
+    assert "before the first message" in reading.warnings[0]
+
+
+def test_the_encryption_notice_is_known_with_spaces_that_do_not_break():
+    notice = "Messages\xa0and\xa0calls are end-to-end encrypted."
+    assert texts(chat(f"{ANDROID}Camp: {notice}", f"{ANDROID}Ines: Hi")) == ["Hi"]

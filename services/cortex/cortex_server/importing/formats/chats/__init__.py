@@ -1,7 +1,18 @@
 """Chats with assistants and with people."""
 
 from ...reading.format import Format
-from . import chatgpt, claude, claude_code, discord, messenger, pages, slack, telegram, whatsapp
+from . import (
+    chatgpt,
+    claude,
+    claude_code,
+    discord,
+    discord_package,
+    messenger,
+    pages,
+    slack,
+    telegram,
+    whatsapp,
+)
 
 FORMATS: tuple[Format, ...] = (
     chatgpt.FORMAT,
@@ -9,6 +20,7 @@ FORMATS: tuple[Format, ...] = (
     claude_code.FORMAT,
     telegram.FORMAT,
     discord.FORMAT,
+    *discord_package.FORMATS,
     *messenger.FORMATS,
     slack.FORMAT,
     whatsapp.FORMAT,

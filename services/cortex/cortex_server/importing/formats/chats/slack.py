@@ -3,6 +3,7 @@
 import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from cortex_common.errors import InvalidInput
@@ -26,16 +27,11 @@ _USER_LISTS = ("org_users.json", "users.json")
 _CHANNEL_LISTS = ("channels.json", "groups.json", "mpims.json", "dms.json")
 
 
-class _Channel(NamedTuple):
-    id: str
-    title: str
-
-
 class _Workspace(NamedTuple):
     # Of users, bots and channels, by id.
     names: dict[str, str]
-    # By the name of the folder.
-    channels: dict[str, _Channel]
+    # Of channels, by the name of the folder.
+    titles: dict[str, str]
 
 
 def _recognises(file: File) -> bool:
@@ -61,13 +57,23 @@ def _read(file: File) -> Iterator[Thread]:
     profiles = {as_id(m.get("user")): name for m in messages if (name := _profile_name(m))}
     names = ChainMap(profiles, workspace.names)
     entries = [entry for message in messages if (entry := _entry(message, names, file))]
-    channel = workspace.channels.get(folder, _Channel(folder, folder and f"#{folder}"))
     changes = [as_instant(as_object(m.get("edited")).get("ts") or m.get("ts")) for m in messages]
     revised = max(filter(None, changes), default=None)
-    if day := _DAY.match(file.path.name):
-        yield Thread("chat", entries, channel.title, f"slack:{channel.id}:{day[0]}", revised)
+    if revised and not workspace.names:
+        # So that a channel's folder alone does not undo the names that its export gave.
+        revised -= timedelta(seconds=1)
+    if entries and _DAY.match(file.path.name):
+        title = workspace.titles.get(folder, folder and f"#{folder}")
+        yield Thread("chat", entries, title, _day_id(messages, entries), revised)
     else:
         yield Thread("chat", entries, revised=revised)
+
+
+def _day_id(messages: list[dict[str, Any]], entries: list[Entry]) -> str:
+    """By the day's first message: channels are renamed, and only channels.json has their ids."""
+    ts = min(entry.id for entry in entries)
+    first = next(message for message in messages if as_id(message.get("ts")) == ts)
+    return f"slack:{ts}:{as_id(first.get('user') or first.get('bot_id'))}"
 
 
 def _entry(message: dict[str, Any], names: Mapping[str, str], file: File) -> Entry | None:
@@ -113,7 +119,7 @@ def _workspace(file: File) -> _Workspace:
 
 def _read_workspace(file: File) -> _Workspace:
     names: dict[str, str] = {}
-    channels: dict[str, _Channel] = {}
+    titles: dict[str, str] = {}
     for user in _listed(file, _USER_LISTS):
         for id in (user.get("id"), as_object(user.get("profile")).get("bot_id")):
             if as_id(id):
@@ -126,8 +132,8 @@ def _read_workspace(file: File) -> _Workspace:
             members = (names.get(as_id(member)) for member in as_list(channel.get("members")))
             title = joined(*members, between=", ")
         names[id] = name
-        channels[name or id] = _Channel(id or name, title)
-    return _Workspace(names, channels)
+        titles[name or id] = title
+    return _Workspace(names, titles)
 
 
 def _listed(file: File, names: tuple[str, ...]) -> Iterator[dict[str, Any]]:

@@ -15,7 +15,7 @@ from ...reading.format import Format
 from ...reading.threads import Entry, Thread
 from .day_periods import hour_of, is_known
 from .whatsapp_lines import Header, header_of, unmarked
-from .whatsapp_text import ENCRYPTED, OWN, words_of
+from .whatsapp_text import OWN, is_encryption_notice, words_of
 
 _NAMED = re.compile(r"whatsapp|^_chat\b", re.IGNORECASE)
 _TITLE = re.compile(
@@ -48,14 +48,22 @@ def _recognises(file: File) -> bool:
     headers = [header for line in lines if (header := header_of(line))]
     if is_named:
         return True
-    if first and (len(headers) < 5 or len(headers) * 2 < len(lines)):
+    if first and not _is_under_a_title(lines, first, len(headers)):
         return False
     return any(map(_is_signed, headers)) or _is_conversation(headers, len(lines), file.opening)
 
 
+def _is_under_a_title(lines: Sequence[str], first: int, headers: int) -> bool:
+    """A note that quotes a few messages leads up to them in a sentence, or goes on after them."""
+    if headers * 2 < len(lines) - first:
+        return False
+    is_quoted = lines[first - 1].rstrip().endswith((":", ".")) or not header_of(lines[-1])
+    return headers >= 5 or (headers > 1 and not is_quoted)
+
+
 def _is_signed(header: Header) -> bool:
     rest = header.rest
-    return rest.startswith(OWN) or rest == "<Media omitted>" or bool(ENCRYPTED.match(rest))
+    return rest.startswith(OWN) or rest == "<Media omitted>" or is_encryption_notice(rest)
 
 
 def _is_conversation(headers: Sequence[Header], lines: int, opening: str) -> bool:
@@ -99,7 +107,7 @@ def _read(file: File) -> Iterator[Thread]:
             is_iphone=header.style[0] != "-",
             has_media=lines[start].startswith(OWN),
         )
-        if text and header.speaker and not (len(entries) < 2 and ENCRYPTED.match(text)):
+        if text and header.speaker and not (len(entries) < 2 and is_encryption_notice(text)):
             entries.append(Entry(text, times[start], header.speaker))
     yield Thread("chat", entries, _title(file))
 

@@ -8,7 +8,7 @@ from .whatsapp_lines import unmarked
 # Android has none, so the words of the commonest languages are listed too.
 OWN = "\u200e"
 
-ENCRYPTED = re.compile(
+_ENCRYPTED = re.compile(
     r".{0,80}(messages? (and calls|to this|you send)|mensajes y las llamadas|mensagens e|"
     r"nachrichten und anrufe|messages et les appels|messaggi e le chiamate|berichten en|"
     r"сообщения и звонки|mesajlar ve aramalar|pesan dan panggilan).{0,60}"
@@ -53,6 +53,10 @@ _EDITED = re.compile(
 # The count would make a poll a new message in every export.
 _VOTES = re.compile(r"^([^\W\d]{2,12}: .*) \([^()\d\n]{0,12}\d+[^()\d\n]{0,12}\)$", re.MULTILINE)
 _POLL = re.compile(r"[^\W\da-z]{2,12} ?:\n")
+
+
+def is_encryption_notice(text: str) -> bool:
+    return bool(_ENCRYPTED.match(text[:300].replace("\xa0", " ")))
 
 
 def words_of(text: str, *, is_iphone: bool, has_media: bool) -> str:
