@@ -35,6 +35,8 @@ TEXTS = [
     "0:0:1.0 --> 0:0:2.0\nAl\nCafé\n",
     "A - Transcript\n00:00:00\nAl: Café\nTranscription ended after 00:00:09\n",
     "A\nWed, May 6, 2026 2:30PM • 45:10\nAl  0:03\nCafé\n",
+    "Al\n0 minutes 4 seconds0:04\nAl 0 minutes 4 seconds\nCafé\n",
+    'start,end,speaker,text\n0,900,0," Café"\n',
     "start\tend\ttext\n0\t900\tCafé\n",
     "[00:00.000 --> 00:01.000] Café\n",
     *(json.dumps(value, ensure_ascii=False, indent=1) for value in VALUES),

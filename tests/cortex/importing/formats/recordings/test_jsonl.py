@@ -183,3 +183,9 @@ def test_prose_named_as_jsonl_is_refused():
 def test_a_full_time_beside_an_offset_says_when_the_recording_began():
     record = {"start": 90, "timestamp": "2026-05-06T08:01:30", "text": "a"}
     assert times(read(lines(record))) == ["2026-05-06 08:01:30"]
+
+
+def test_a_zone_with_several_meanings_is_warned_of():
+    reading = read('{"timestamp": "May 6, 2026 19:30 IST", "text": "Tea"}', "a.jsonl")
+    assert reading.said == [("2026-05-06 10:00:00", "", "Tea")]
+    assert "several time zones" in reading.warnings[0]

@@ -6,13 +6,16 @@ from .jsonl import JSONL
 from .meetings.meet import MEET
 from .meetings.otter import OTTER
 from .meetings.teams import TEAMS_JSON, TEAMS_TIMINGS, TEAMS_TURNS
+from .meetings.teams_recap import TEAMS_RECAP
 from .meetings.zoom import ZOOM, ZOOM_VTT
 from .transcribers.assemblyai import ASSEMBLYAI
 from .transcribers.aws import AWS
 from .transcribers.deepgram import DEEPGRAM
+from .transcribers.oversize import OVERSIZE
 from .transcribers.whisper import WHISPER
 
 FORMATS: tuple[Format, ...] = (
+    OVERSIZE,
     ASSEMBLYAI,
     AWS,
     DEEPGRAM,
@@ -25,6 +28,7 @@ FORMATS: tuple[Format, ...] = (
     SRT,
     SBV,
     ZOOM,
+    TEAMS_RECAP,
     MEET,
     TEAMS_TURNS,
     OTTER,

@@ -2,9 +2,9 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from statistics import median
 
@@ -13,7 +13,7 @@ from cortex_common.errors import quoted
 from ...reading.date_order import Written, settle
 from ...reading.dating import YEARS
 from ...reading.file import File
-from ...reading.moments import read_moment
+from ...reading.moments import Moment, read_moment
 from ...reading.threads import Thread
 from . import stamps
 from .json_records import DAY, END, START, TEXT, first_key
@@ -27,8 +27,6 @@ _TIME_KEY = re.compile(r"time|date|start|begin|offset|stamp|^(?:t|t0|at|when)$|_
 # As a Unix time it is in 1979. As milliseconds it is over three days.
 _UNIX_FROM = 3 * 10**8
 _UNREAD = "given the time of the line before. Write `start` as HH:MM:SS"
-# A long chat has the same date on many lines.
-_moment = lru_cache(maxsize=2048)(read_moment)
 
 
 def times_of(
@@ -101,8 +99,10 @@ def _unit(records: list[Record], keys: list[str], file: File) -> int:
 def _whens(values: Sequence[object], keys: Sequence[str], unit: int, file: File) -> list[When]:
     written = [_numbered_day(value) for value in values]
     days = settle([found[0] for found in written if found], file.options)
+    # A long chat has the same date on many lines.
+    moment = lru_cache(maxsize=2048)(partial(read_moment, file=file))
     return [
-        _when(f"{days[found[0]]}{found[1]}" if found else value, key, unit)
+        _when(f"{days[found[0]]}{found[1]}" if found else value, key, unit, moment)
         for value, key, found in zip(values, keys, written, strict=True)
     ]
 
@@ -116,7 +116,9 @@ def _numbered_day(value: object) -> tuple[Written, str] | None:
     return ((found[1], found[2], found[3]), value[found.end() :]) if is_possible else None
 
 
-def _when(value: object, key: str, unit: int) -> When:
+def _when(
+    value: object, key: str, unit: int, moment: Callable[[str], Moment] = read_moment
+) -> When:
     if (number := stamps.number_in(value)) is not None and key not in DAY:
         if number < _UNIX_FROM:
             return stamps.offset(number, 1000 if key.endswith("ms") else unit)
@@ -131,7 +133,7 @@ def _when(value: object, key: str, unit: int) -> When:
     if text[4:5] == "-" and text[13:14] == ":" and len(text) > 18:
         with contextlib.suppress(ValueError):
             return _in_range(datetime.fromisoformat(text))
-    day, at = _moment(text)
+    day, at = moment(text)
     if day:
         return datetime.combine(day, at) if at else day
     return float(at.hour * stamps.HOUR + at.minute * 60 + at.second) if at else None
@@ -143,8 +145,10 @@ def _in_range(at: datetime) -> datetime | None:
 
 def _length(record: Record, start: When, unit: int) -> float:
     key = first_key(record, END)
-    end = _when(record[key], key, unit) if key else None
-    return max(end - start, 0) if isinstance(start, float) and isinstance(end, float) else 0.0
+    if not (key and isinstance(start, float)):
+        return 0.0
+    end = _when(record[key], key, unit)
+    return max(end - start, 0) if isinstance(end, float) else 0.0
 
 
 def _with_days(
@@ -176,16 +180,16 @@ def _with_days(
         thread.dates.append(day.isoformat())
         return whens if has_offsets else [0.0] * len(whens)
     return [
-        _on_day(day, when, record.get(key)) if day else when
+        _on_day(day, when, record.get(key), file) if day else when
         for day, when, record, key in zip(days, whens, records, keys, strict=True)
     ]
 
 
-def _on_day(day: date, when: When, written: object) -> When:
+def _on_day(day: date, when: When, written: object, file: File) -> When:
     if isinstance(day, datetime) or not isinstance(when, float):
         return day
     # Beside a date, 09:15 is a time of day and not minutes and seconds.
-    if isinstance(written, str) and (clock := _moment(written.strip()).clock):
+    if isinstance(written, str) and (clock := read_moment(written.strip(), file).clock):
         return datetime.combine(day, clock)
     return datetime.combine(day, time()) + timedelta(seconds=when)
 

@@ -259,3 +259,17 @@ SAMPLE = mailbox(
 def test_damaged_mail_ends_in_entries_or_a_refusal(at, lost, added):
     with contextlib.suppress(InvalidInput):
         read(SAMPLE[:at] + added + SAMPLE[at + lost :], "a.mbox")
+
+
+@pytest.mark.parametrize(
+    ("written", "is_doubtful"),
+    [
+        ("Tue, 14 Apr 2026 18:05:00 CEST", False),
+        ("Tue, 14 Apr 26 18:05 GMT+2", False),
+        ("Tue, 14 Apr 2026 21:35:00 IST", True),
+        ("April 14, 2026 9:35 PM IST", True),
+    ],
+)
+def test_a_zone_that_the_standard_does_not_name_is_used(written, is_doubtful):
+    reading = read(letter(Date=written), "a.eml")
+    assert (reading.said, bool(reading.warnings)) == ([SAID], is_doubtful)

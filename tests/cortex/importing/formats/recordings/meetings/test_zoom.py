@@ -71,3 +71,39 @@ def test_cloud_chat_counts_from_the_start():
         ("2026-05-06 10:01:00", "Al", 'Sing "Ode" first'),
         ("2026-05-06 11:02:00", "Bo (tenor)", "Agreed"),
     ]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "[Al] 10:00:00\nHum it.\n\n[Bo] 10:00:09\nAgain.\n",
+        "10:00:00 From Al to Everyone:\n\tHum it.\n10:00:09 From Bo to Everyone:\n\tAgain.\n",
+        "10:00:00\tAl:\tHum it.\n10:00:09\tBo:\tAgain.\n",
+        "10:00:00 Al:\tHum it.\n10:00:09 Bo:\tAgain.\n",
+    ],
+)
+def test_what_was_typed_above_is_kept_and_gives_the_day(body):
+    assert read(f"Choir\nDate: 2026-05-06\n\n{body}", "a.txt").said == [
+        ("2026-05-06 10:00:00", "", "Choir\nDate: 2026-05-06"),
+        ("2026-05-06 10:00:00", "Al", "Hum it."),
+        ("2026-05-06 10:00:09", "Bo", "Again."),
+    ]
+
+
+def test_minutes_that_quote_a_chat_stay_a_note():
+    text = "Choir\n00:01:00\tAl:\tHum it.\n00:01:09\tBo:\tAgain.\n" + "We sang on.\n" * 9
+    assert read(text, "a.txt").format == "text"
+
+
+def test_an_old_chat_may_open_with_a_message_that_ends_in_a_colon():
+    reading = read("23:45:10\t From Al : Sing this:\n23:45:20\t From Bo : Yes\n", CHAT)
+    assert [said[1:] for said in reading.said] == [("Al", "Sing this:"), ("Bo", "Yes")]
+
+
+def test_a_long_message_is_not_repeated_by_those_who_answer_it():
+    long = "Breathe after the bar. " * 9 + "Then sing"
+    reading = read(
+        f'00:01:00\tAl:\t{long}\n00:01:05\tBo:\tReacted to "{long}" with 👍\n'
+        f'00:01:09\tCy:\tReplying to "{long}"\n\nAgreed\n'
+    )
+    assert [said[1:] for said in reading.said] == [("Al", long), ("Cy", "Agreed")]

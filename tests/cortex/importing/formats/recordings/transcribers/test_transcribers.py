@@ -5,7 +5,10 @@ import json
 import pytest
 
 from cortex_common.errors import InvalidInput
-from tests.support.reading import read
+from cortex_server.importing import formats
+from cortex_server.importing.reading.file import MAX_JSON_BYTES
+from tests.support.importing import Imports
+from tests.support.reading import file_of, read
 
 
 def heard(result):
@@ -92,6 +95,9 @@ def test_amazons_words_get_their_punctuation_and_their_speakers():
     assert heard({"results": results}) == ("aws", [(1, "spk_0", "Well, go"), (2, "spk_1", "Why?")])
 
 
+TOKENS = (" W", "ind", " the", " clock", ".", " Thanks", ".")
+
+
 def whisper_cpp(*texts, step):
     spans = [{"from": n * step, "to": (n + 1) * step} for n in range(len(texts))]
     return {"transcription": [{"offsets": s, "text": t} for s, t in zip(spans, texts, strict=True)]}
@@ -101,7 +107,7 @@ def whisper_cpp(*texts, step):
     "output",
     [
         whisper_cpp(" Wind the clock.", " [BLANK_AUDIO]", " Thanks.", step=1000),
-        whisper_cpp(" W", "ind", " the", " clock", ".", " Thanks", ".", step=400),
+        whisper_cpp(*TOKENS, step=400),
         "start\tend\ttext\n0\t900\tWind the clock.\n2000\t2900\tThanks.\n",
         "Detected language: English\n[00:00.000 --> 00:01.000]  Wind the clock.\n"
         "[00:02.000 --> 00:03.000]  Thanks.\n",
@@ -109,8 +115,60 @@ def whisper_cpp(*texts, step):
         "[00:00:00.000 --> 00:00:01.000]   Wind the clock. [SPEAKER_TURN]\n"
         "[00:00:02.000 --> 00:00:03.000]   \x1b[38;5;71mThanks.\x1b[0m\n"
         "whisper_print_timings: total time = 9 ms\n",
+        'start,end,text\n0,900," Wind the clock."\n2000,2900," Thanks."\n',
+        "start;end;text\n0;900;Wind the clock.\n;;\n2000;2900;Thanks.\n",
+        "start,end,text\n" + "".join(f'{n * 400},{n * 400},"{t}"\n' for n, t in enumerate(TOKENS)),
+        "".join(
+            f"[00:{n * 0.4:06.3f} --> 00:{n * 0.4:06.3f}]  {t}\n" for n, t in enumerate(TOKENS)
+        ),
         "[0.00s -> 1.00s] Wind the clock.\n[2.00s -> 3.00s] Thanks.\n",
     ],
 )
 def test_whispers_outputs_read_alike(output):
     assert heard(output) == ("whisper", [(0, "", "Wind the clock."), (2, "", "Thanks.")])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'start,end,speaker,text\n500,900,1," Say ""go"", then"\n',
+        'start,end,speaker,text\n500,900,1," Say \\"go\\", then"\n',
+        'start\tend\tspeaker\ttext\n0.5\t0.9\t1\tSay "go", then\n',
+    ],
+)
+def test_a_table_keeps_its_speakers_quotes_and_commas(table):
+    assert heard(table) == ("whisper", [(0.5, "1", 'Say "go", then')])
+
+
+def test_sentences_without_spaces_are_not_taken_for_single_words():
+    assert len(heard(whisper_cpp(*["今日は時計のねじを巻きます"] * 6, step=3000))[1]) == 6
+
+
+def test_whisperxs_text_adds_nothing_to_the_result_beside_it(tmp_path):
+    imports = Imports(tmp_path)
+    said = words("text", (0, "SPEAKER_00", "Wind the clock."), (4, "SPEAKER_01", "It is wound."))
+    imports.save("talk.json", json.dumps({"segments": said}))
+    imports.save("talk.txt", "".join(f"[{one['speaker']}]: {one['text']}\n" for one in said))
+    imports.run(imports.folder)
+    assert "".join(imports.lines()).count("Wind the clock.") == 1
+
+
+@pytest.mark.parametrize("key", ["result", "response"])
+def test_deepgrams_answer_may_be_wrapped(key):
+    result = {"tool": {"version": 1}, key: deepgram({"transcript": "Low tide."})}
+    assert heard(result) == ("deepgram", [(0, "", "Low tide.")])
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        '{"jobName": "a", "results": {"transcripts": [{"transcript": "Low',
+        '{\n "systeminfo": "a",\n "transcription": [{"text": "Low',
+        '{"text": "Low',
+    ],
+)
+def test_a_result_that_is_too_large_is_refused_for_its_size(opening):
+    file = file_of(opening, "a.json")
+    file.size = MAX_JSON_BYTES + 1
+    with pytest.raises(InvalidInput, match="over 48 MiB"):
+        formats.read(file, formats.recognise(file))

@@ -13,6 +13,7 @@ from ....reading.file import File
 from ....reading.format import Format
 from ....reading.moments import read_moment
 from ....reading.threads import Entry, Thread
+from ....reading.zones import zone_at
 from .mailboxes import RawMessage, first_message, messages
 from .mime import TOO_LARGE, Body, Part, decoded_words
 from .replies import own_words, topic_of
@@ -80,7 +81,7 @@ def _thread(message: Part, raw: RawMessage, file: File) -> Thread:
         text = f"{text}\n[Attached: {', '.join(body.attachments)}]".lstrip("\n")
     if raw.is_cut:
         body.faults.add(TOO_LARGE)
-    if not (at := _sent(message, raw.envelope)):
+    if not (at := _sent(message, raw.envelope, file)):
         body.faults.add("the mail has no date that can be read, so it is dated as the file is")
     for fault in sorted(body.faults):
         file.faults.add(raw.line, fault)
@@ -110,28 +111,31 @@ def _sender(message: Part) -> str:
     return decoded_words(re.sub(r"\\(.)", r"\1", name)).strip("\"' ") or decoded_words(address)
 
 
-def _sent(message: Part, envelope: str) -> datetime | None:
-    at = _time(message.raw("date")) or _time(message.raw("received").rpartition(";")[2])
+def _sent(message: Part, envelope: str, file: File) -> datetime | None:
+    at = _time(message.raw("date"), file) or _time(message.raw("received").rpartition(";")[2], file)
     if at or not (found := re.search(r"[A-Z][a-z]{2} +[0-9]{1,2} +[0-9]{1,2}:.*", envelope)):
         return at
-    at = _time(f"Mon {found[0]}")
+    at = _time(f"Mon {found[0]}", file)
     # The line is in UTC, except that Thunderbird writes the local time.
     return at.replace(tzinfo=UTC) if at and not at.tzinfo and "From - " not in envelope else at
 
 
-def _time(value: str) -> datetime | None:
+def _time(value: str, file: File) -> datetime | None:
     at = None
     # The standard parser takes "PM" for a zone.
     if not re.search(r"(?i)[0-9] ?[ap]m\b", value):
         with contextlib.suppress(ValueError, OverflowError, IndexError, UnboundLocalError):
             at = parsedate_to_datetime(value)
     if at is None:
-        day, clock = read_moment(value[:200])
+        day, clock = read_moment(value[:200], file)
         at = datetime.combine(day, clock) if day and clock else None
-    elif not at.tzinfo and "-0000" in value:
-        at = at.replace(tzinfo=UTC)
     # A clock that was never set says 1970.
-    return at if at and 1970 < at.year < YEARS[-1] else None
+    if not (at and 1970 < at.year < YEARS[-1]):
+        return None
+    # The standard parser drops -0000, and most names of zones outside North America.
+    if not at.tzinfo and (found := re.search(r":[0-9]{2} +([^0-9].*)", value)):
+        return at.replace(tzinfo=zone_at(f" {found[1]}", at, file, has_seconds=True))
+    return at
 
 
 FORMAT = Format("mail", _recognises, _read, side_files=("*.msf", "table_of_contents"))

@@ -65,6 +65,10 @@ def _is_coming_or_going(line: str) -> bool:
     return found is not None and not any(word[0].islower() for word in found[1].split())
 
 
+def without_notices(lines: list[str]) -> list[str]:
+    return [line for line in lines if not (_is_notice(line) or _is_coming_or_going(line))]
+
+
 def _is_signed(lines: list[str]) -> bool:
     return any(_TITLE.fullmatch(line) for line in lines[:2]) or any(map(_is_notice, lines[:5]))
 
@@ -82,7 +86,7 @@ def _has_turns(file: File) -> bool:
 
 def _read_turns(file: File) -> list[Thread]:
     every = plain_lines(file.text)
-    lines = [line for line in every if not (_is_notice(line) or _is_coming_or_going(line))]
+    lines = without_notices(every)
     headings = [
         heading
         for heading in headings_in(lines, is_certain=_is_signed(every))

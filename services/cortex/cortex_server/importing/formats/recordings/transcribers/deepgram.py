@@ -11,8 +11,9 @@ from ..utterances import Piece, Record, grouped, object_in, objects_in, piece_of
 
 def _results(file: File) -> Record:
     whole = object_in(file.json)
-    # The JavaScript client wraps the answer in `result`.
-    return object_in((object_in(whole.get("result")) or whole).get("results"))
+    # The JavaScript client wraps the answer in `result`, and other programs in other keys.
+    answers = objects_in([whole, *whole.values()])
+    return next((found for one in answers if (found := object_in(one.get("results")))), {})
 
 
 def _recognises(file: File) -> bool:
