@@ -30,6 +30,7 @@ def furnish(cortex, token):
     ask("JournalService/PutFacet", name="harbour", description=TEXT)
     data = base64.b64encode(TEXT.encode()).decode()
     ask("JournalService/Import", name="a.txt", data=data, day=DAY, time="09:00", facet="harbour")
+    ask("JournalService/Import", name=f"{MARK}.txt", data="QWhveS4=", day=DAY, source=MARK)
     ask("ToolService/CallTool", **_tool("write_file", path="a.md", content=TEXT))
     ask("MemoryService/CreateWorkspace", workspace={"id": "w", "name": MARK})
     talk = {"id": "c", "workspace_id": "w", "topic": MARK}
@@ -80,6 +81,10 @@ def attempts(theirs):
         "CortexService/GetRun": [(run, "NOT_FOUND"), ({"use_id": "1"}, "NOT_FOUND")],
         "CortexService/ListRuns": [*plain, ({"session_id": theirs.session_id}, "OK")],
         "JournalService/Import": [({"name": "a.txt", "data": "SGku", "day": "20260101"}, "OK")],
+        "JournalService/ImportFiles": [({"parts": [_part("a.txt", "The key is lost.")]}, "OK")],
+        "JournalService/AddNote": [({"text": "Hi", "request_id": "r"}, "OK")],
+        "JournalService/ListSources": plain,
+        "JournalService/WatchFolder": [({"path": "/nowhere"}, "PERMISSION_DENIED")],
         "JournalService/ListFacets": plain,
         "JournalService/PutFacet": [({"name": "harbour", "must_exist": True}, "NOT_FOUND")],
         "JournalService/ListDays": plain,
@@ -140,7 +145,12 @@ def attempts(theirs):
         "TalentRunnerService/Execute": [({}, "UNAUTHENTICATED")],
         "TalentRunnerService/Describe": [({}, "UNAUTHENTICATED")],
         "TalentRunnerService/Check": [({}, "UNAUTHENTICATED")],
+        "TalentRunnerService/Transcribe": [({}, "UNAUTHENTICATED")],
     }
+
+
+def _part(name, text):
+    return {"path": name, "source": name, "data": base64.b64encode(text.encode()).decode()}
 
 
 def leaks(answer, request, theirs, journal):
@@ -157,6 +167,7 @@ def inventory(cortex, token):
         "MemoryService/Search": QUERY | {"facet": "harbour"},
         "CortexService/ListRuns": {},
         "JournalService/ListDays": {},
+        "JournalService/ListSources": {},
         "JournalService/ListFacets": {},
         "ToolService/CallTool": _tool("read_file", path="a.md"),
         "UsageService/GetUsage": {},

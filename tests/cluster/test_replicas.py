@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from cortex import Client
 from cortex.lines import to_dict
 from cortex.v1.cortex_pb2 import ApproveRequest, CancelRequest, SteerRequest, SubscribeRequest
 from cortex.v1.settings_pb2 import DiagnoseRequest
@@ -24,6 +25,7 @@ from tests.support.events import (
     streamed_text,
     watch,
 )
+from tests.support.importing import chatgpt_export
 from tests.support.marks import Marks
 from tests.support.model_server import Call, Gate, Reply
 from tests.support.waiting import wait_until
@@ -187,3 +189,25 @@ def test_migrations_are_safe_side_by_side_and_refuse_a_newer_schema(postgres):
         migrate(url, "runs", MIGRATIONS)
     with psycopg.connect(url) as db:
         assert db.execute("SELECT count(*) FROM cortex.last_id").fetchone() == (1,)
+
+
+def test_replicas_that_import_one_export_at_once_store_it_once(mesh, tmp_path):
+    talks = {f"talk{number}": ["Is it ripe?", "Not yet."] for number in range(600)}
+    (path := tmp_path / "conversations.json").write_text(chatgpt_export(talks, began=10**9))
+
+    def added(replica):
+        with Client(replica.address) as client:
+            return list(client.import_paths(path))[-1].summary.entries.added
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sum(pool.map(added, mesh.cortexes)) == 1200
+    assert len(list(mesh.journal.glob("200*/import/*"))) == 600
+
+
+def test_a_folder_that_one_replica_is_told_of_is_watched(mesh, tmp_path):
+    (tmp_path / "2017-01-01.md").write_text("The ferry is late.")
+    with Client(mesh.cortexes[1].address) as client:
+        client.watch_folder(tmp_path)
+        wait_until(lambda: any(source.first_day == "20170101" for source in client.sources()))
+        client.unwatch_folder(tmp_path)
+        assert "ferry is late" in client.search("ferry late", day_to="20170101")[0].content

@@ -23,6 +23,7 @@ from cortex_server.parsing.section import unknown_keys
 from cortex_server.talents.reading import read_talent
 from tests.conftest import copy_sample_journal
 from tests.contracts.test_protos import BUF
+from tests.support.importing import chatgpt_export, zipped
 from tests.support.mesh import DEADLINE, Mesh
 from tests.support.model_server import ModelServer
 
@@ -44,13 +45,20 @@ LEFT_OUT = {
 NOT_CODE = {"", "text", "promql", "mermaid"}
 TESTED_ELSEWHERE = {("docs/operate/kubernetes.md", "yaml"): "tests/k8s/test_manifests.py"}
 
-CONFIG_SECTIONS = {"env", "identity", "agent", "providers", "commands", "mcpServers"}
+CONFIG_SECTIONS = {"env", "identity", "agent", "providers", "commands", "mcpServers", "imports"}
 # The files that examples take for granted.
 FILES = {
     "question.txt": "When is the launch?",
     "draft.md": "---\ntitle: Draft\nprovider: antropic\n---\nBe brief.\n",
     "Call 2026-03-04 09.30.vtt": "WEBVTT\n\n00:00.000 --> 04:58.000\nHello.\n\n"
     "05:00.000 --> 06:04.000\nGoodbye.\n",
+    "vault/2026-03-02.md": "Sowed the beans.",
+    "../notes/2026-03-03.md": "Watered them.",
+    "vault/.obsidian/app.json": "{}",
+}
+EXPORT = {
+    "conversations.json": chatgpt_export(dict.fromkeys("ab", ("Hi", "Hello"))),
+    "user.json": "{}",
 }
 ADDRESS = re.compile(r"\b(?:localhost|127\.0\.0\.1):(\d+)")
 
@@ -60,7 +68,9 @@ def reader(needs_mesh, tmp_path_factory):
     """Not the shared mesh, because examples change settings, facets and memory."""
     journal = copy_sample_journal(tmp_path_factory.mktemp("manual"))
     for name, text in FILES.items():
+        (journal / name).parent.mkdir(parents=True, exist_ok=True)
         (journal / name).write_text(text)
+    (journal / "chatgpt-export.zip").write_bytes(zipped(EXPORT))
     with ModelServer() as models:
         # It is text, and also fits the schemas of the examples and of the `facets` talent.
         models.default = "[]"

@@ -4,7 +4,6 @@ import asyncio
 import io
 import json
 import os
-import wave as wave_files
 import zipfile
 from collections import defaultdict
 from functools import partial
@@ -20,6 +19,7 @@ from cortex_server.journal.paths import Journal
 from cortex_server.schedule.forecast import forecast
 from cortex_server.settings import CortexSettings
 from cortex_server.talents.library import TalentLibrary
+from tests.support.model_server.transcriptions import wav
 
 # Noon in New York on 2026-12-01.
 MODIFIED = 1796144400
@@ -115,11 +115,7 @@ def counts(file):
 
 
 def wave(sound=b"\0\1"):
-    packed = io.BytesIO()
-    with wave_files.open(packed, "wb") as file:
-        file.setparams((1, 2, 8000, 0, "NONE", ""))
-        file.writeframes(sound * 400)
-    return packed.getvalue()
+    return wav((0.05, sound))
 
 
 def chatgpt_export(conversations, began=1772641800, **about):

@@ -1,6 +1,7 @@
 """Schedules in a running mesh. Time that has passed is a state file with old marks."""
 
 import json
+import shutil
 import signal
 import time
 from datetime import datetime, timedelta
@@ -116,3 +117,48 @@ def test_a_private_mesh_fires_nothing(tmp_path):
         mesh.__exit__()
     assert (result.returncode, result.stdout.splitlines()[-1]) == (0, "1 completed.")
     assert not (tmp_path / "schedule").exists()
+
+
+@pytest.mark.mesh
+def test_a_large_import_sets_off_no_calls_until_someone_asks(models, tmp_path):
+    mesh, notes = Mesh(tmp_path / "journal", models.env() | QUICK), tmp_path / "notes"
+    mesh.env |= {"CORTEX_IMPORT_DAILY_CHARACTERS": "1000"}
+    off = {f"talent.system.{name}": {"disabled": True} for name in ("facets", "meetings")}
+    mesh.configure({"identity": IDENTITY, "providers": {"contexts": off}})
+    each, nightly = models.script(lambda seen: "Noted."), models.script(lambda seen: "A day.")
+    mesh.write_talent("activity", each.tag, schedule="segment", priority=1, output="md")
+    mesh.write_talent("daily", nightly.tag, schedule="daily", priority=2, output="md")
+    notes.mkdir()
+    for number in range(30):
+        (notes / f"{number}.md").write_text(
+            f"Bulk note number {number}, which goes on for a good while longer."
+        )
+    (small := tmp_path / "small.md").write_text(
+        "One small note, which is long enough to be worth a summary."
+    )
+    day = f"{NOW - timedelta(1):%Y%m%d}"
+    with mesh:
+        wait_until((mesh.journal / "schedule" / "state.json").exists)
+        assert "will not summarise 30 segments" in mesh.cli("import", notes, "--day", day).stdout
+        assert "send 1 segment to" in mesh.cli("import", small, "--day", day).stdout
+        wait_until(
+            lambda: (
+                len(
+                    json.loads((mesh.journal / "schedule/state.json").read_text())["segments"].get(
+                        day, ()
+                    )
+                )
+                == 31
+            )
+        )
+        assert len(each.requests) == 1
+        mesh.stop()
+        shutil.rmtree(mesh.journal / "schedule")
+        slept_since_yesterday(mesh.journal, "daily")
+        mesh.start()
+        wait_until((mesh.journal / day / "talents" / "daily.md").exists)
+        assert mesh.cli("think", "--day", day, "--name", "daily", "--refresh").returncode == 0
+    assert [("small note" in seen.text, "Bulk" in seen.text) for seen in nightly.requests] == [
+        (True, False),
+        (True, True),
+    ]

@@ -38,9 +38,10 @@ class ImportCalls:
         if self._uploads[journal.user] >= _UPLOADS_AT_ONCE:
             raise OverLimit(f"{_UPLOADS_AT_ONCE} imports are under way. Wait for one to end.")
         self._uploads[journal.user] += 1
-        spool = Spool(self._root.state_dir)
+        settings = self._importer.settings
+        spool = Spool(self._root.state_dir, settings.min_free_bytes)
         try:
-            upload, asked = Upload(spool, self._root.state_dir, self._importer.settings), None
+            upload, asked = Upload(spool, settings.max_import_bytes), None
             async for request in requests:
                 asked = asked or await self._importer.check(journal, request.options)
                 with write_failures(journal):

@@ -71,11 +71,8 @@ class Importer:
         listener = _Listener(lambda file: self._speech(config, journal.user, file), asked.dry_run)
         job = Job(ledger, asked, holding, listener if transcriber_of(config) else None)
         # A thread of its own, since a recording can keep one waiting for an hour.
-        thread, held, spool = (
-            ThreadPoolExecutor(1, "import"),
-            contextlib.ExitStack(),
-            Spool(journal.state_dir),
-        )
+        thread, held = ThreadPoolExecutor(1, "import"), contextlib.ExitStack()
+        spool = Spool(journal.state_dir, self.settings.min_free_bytes)
         held.callback(spool.close)
         archives = Archives(spool, held, self.settings.max_import_bytes, zone)
 

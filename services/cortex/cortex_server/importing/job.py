@@ -10,6 +10,7 @@ from cortex.v1 import journal_pb2 as pb
 from cortex_common.errors import InvalidInput
 
 from . import formats
+from .formats.audio import AUDIO
 from .intake.items import Item
 from .intake.sorting import Sorted, Sorter, guarded
 from .ledger import early
@@ -41,7 +42,7 @@ class Job:
     ) -> None:
         self._ledger, self._asked, self._holding = ledger, asked, holding
         self._transcribe = transcribe
-        self._steps: Iterator[Step] = iter(())
+        self._steps: Iterator[Step | None] = iter(())
         self._neighbours: set[str] = set()
         # The new segments that no file's result has claimed yet.
         self._new: set[str] = set()
@@ -64,6 +65,10 @@ class Job:
         """The next batch, which is empty at the end."""
         batch, size, deadline = list[Step](), 0, time.monotonic() + _BATCH_SECONDS
         for step in self._steps:
+            if step is None and batch:
+                break
+            if step is None:
+                continue
             batch.append(step)
             size += sum(len(row.text) + 100 for row in step[1].rows) if step[1] else 0
             if (
@@ -114,14 +119,17 @@ class Job:
             if updater.finish(version, record):
                 tally.was_known = True
                 tally.result.warnings.append(
-                    "This replaces an earlier import that misread the file."
+                    "This replaces an earlier import that read it otherwise."
                 )
 
-    def _steps_of(self, file: Sorted, sorter: Sorter) -> Iterator[Step]:
+    def _steps_of(self, file: Sorted, sorter: Sorter) -> Iterator[Step | None]:
+        """None comes before a long wait, so that what has been read is stored first."""
         tally, item = Tally(file), file.item
         if file.format and not (item.error or item.passed_over):
             with guarded(item):
                 if not self._is_unchanged(tally):
+                    if file.format is AUDIO:
+                        yield None
                     opened = sorter.file_of(item)
                     options = replace(opened.options, transcribe=self._transcriber(item))
                     opened = replace(opened, open=lambda: self._open(item), options=options)
@@ -149,6 +157,9 @@ class Job:
         listed_as = posixpath.dirname(item.name) if form.source_is_folder and item.in_folder else ""
         version = Version(item.name, listed_as or item.name, item.path, name, bool(item.source))
         version.neighbours = self._neighbours if item.in_folder else ()
+        version.text = lambda: early.text_of(file)
+        if name in early.PROSE_FORMATS:
+            version.is_one_note = len(threads := list(threads)) == 1
         if self._ledger.has_early_imports() and self._stays_as_it_was_read(tally, version, file):
             return
         tally.result.format, count = name, 0
@@ -178,9 +189,8 @@ class Job:
 
     def _stays_as_it_was_read(self, tally: Tally, version: Version, file: File) -> bool:
         """Without a source nothing is replaced, not even an early misreading of the same text."""
-        version.early_text = early.text_of(file)
-        version.early_key = early.key_of(version.early_text)
-        if version.may_replace or version.format in early.PROSE_FORMATS or file.options.day:
+        version.early_key = (text := version.text()) and early.key_of(text)
+        if version.may_replace or version.is_one_note or file.options.day:
             return False
         if not (records := self._ledger.threads([version.early_key])):
             return False

@@ -20,6 +20,10 @@ RIGHT = [
     "20260306 [10:20:00] Noor: The oven is hot",
     "20260307 [08:00:01] A: The lambs are out.",
     "20260307 [08:01:05] B: Shut the gate.",
+    "20260310 ## 2026-03-10",
+    "20260310 Sowed the beans.",
+    "20260312 ## 2026-03-12",
+    "20260312 Weeded the leeks.",
     "20260320 [09:00:00] Noor: Shall we row?",
     "20260321 [10:00:00] Ann: My arms are sore",
     "20261201 The roofer comes on Monday at ten.",
@@ -42,7 +46,12 @@ def test_the_same_files_leave_what_was_right_and_mend_what_was_misread(imports):
     kept = [s.path for s in imports.segments() if s.day in ("20260302", "20260304", "20260306")]
     statuses = {name: imports.add(name, text, 2 * 10**9).status for name, text in FILES.items()}
     assert imports.lines() == RIGHT
-    assert [name[:4] for name in FILES if statuses[name] != "unchanged"] == ["Farm", "What", "Zoom"]
+    assert [name[:4] for name in FILES if statuses[name] != "unchanged"] == [
+        "Farm",
+        "Gard",
+        "What",
+        "Zoom",
+    ]
     assert all(path.is_dir() for path in kept)
     assert [source.source for source in imports.sources()] == [
         f"{imports.folder}/{n}" for n in FILES

@@ -250,3 +250,22 @@ def test_exports_of_one_chat_in_any_order_give_each_message_once(tmp_path_factor
     for number, length in enumerate(lengths):
         imports.add(f"{number}/{CHAT}", whatsapp(*said[:length]))
     assert words(imports) == [text for _, text in said[: max(lengths)]]
+
+
+def test_a_note_that_becomes_a_diary_or_one_note_again_is_not_doubled(imports):
+    diary = "## 2026-03-02\nSowed the beans.\n\n## 2026-03-05\nWeeded the leeks.\n"
+    for text, day in [(f"Date: 2026-01-01\n\n{diary}", "0101"), (diary, "0305")] * 2:
+        imports.add("Garden.md", text)
+        assert [line[4:8] for line in imports.lines() if "leeks" in line] == [day]
+
+
+def test_a_slack_day_is_known_by_its_messages_in_a_renamed_channel(imports):
+    def day(*said):
+        base = {"type": "message", "user": "U1", "user_profile": {"real_name": "Ann"}}
+        return json.dumps(
+            [{**base, "ts": f"177264720{n}.000100", "text": text} for n, text in said]
+        )
+
+    imports.add("old/bakery/2026-03-04.json", day((0, "Rye?"), (1, "Forty")))
+    imports.add("new/ovens/2026-03-04.json", day((1, "Fifty kilos"), (2, "Thanks")))
+    assert words(imports) == ["Rye?", "Fifty kilos", "Thanks"]

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from cortex_common.errors import CortexError
+from cortex_common.errors import CortexError, OverLimit
 
 from ..reading.format import Format
 
@@ -53,14 +54,19 @@ class Item:
 class Spool:
     """Many files in one that has no name, so that not even a crash leaves it behind."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self.size = folder, 0
+    def __init__(self, folder: Path, min_free_bytes: int) -> None:
+        self._folder, self._min_free_bytes, self.size = folder, min_free_bytes, 0
         self._file: IO[bytes] | None = None
 
     def add(self, data: bytes) -> None:
         if not self._file:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115  # see `close`
+        # Runs must still be able to write their logs.
+        if shutil.disk_usage(self._folder).free < len(data) + self._min_free_bytes:
+            raise OverLimit(
+                "The journal's disk has no room for the files. Free some, and try again."
+            )
         self._file.write(data)
         self._file.flush()
         self.size += len(data)

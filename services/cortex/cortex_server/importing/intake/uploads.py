@@ -2,15 +2,13 @@
 
 import io
 import secrets
-import shutil
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 from cortex.v1.journal_pb2 import FilePart, ImportRequest
-from cortex_common.errors import InvalidInput, OverLimit
+from cortex_common.errors import InvalidInput
 
-from ...settings import CortexSettings
 from ..reading.dating import YEARS
 from ..reading.file import File
 from ..reading.format import Format
@@ -43,10 +41,9 @@ def note_item(text: str, request_id: str) -> Item:
 class Upload:
     """Collects the files of one `ImportFiles` call. `add` blocks."""
 
-    def __init__(self, spool: Spool, folder: Path, settings: CortexSettings) -> None:
+    def __init__(self, spool: Spool, most_bytes: int) -> None:
         self.items: list[Item] = []
-        self._spool, self._folder, self._settings = spool, folder, settings
-        self._start = 0
+        self._spool, self._most_bytes, self._start = spool, most_bytes, 0
 
     def add(self, parts: Iterable[FilePart]) -> None:
         for part in parts:
@@ -66,20 +63,10 @@ class Upload:
             raise InvalidInput(f"There are over {MAX_FILES:,} files. Import a folder at a time.")
 
     def _check_room(self, more: int) -> None:
-        most = self._settings.max_import_bytes
-        if self._spool.size + more > most:
+        if self._spool.size + more > self._most_bytes:
             raise InvalidInput(
-                f"The files are over {most // 2**20:,} MiB in all (CORTEX_MAX_IMPORT_BYTES). "
-                "Import fewer at a time."
-            )
-        # Runs must still be able to write their logs.
-        is_new_stretch = (self._spool.size + more) >> 20 != self._spool.size >> 20
-        if (
-            is_new_stretch
-            and shutil.disk_usage(self._folder).free < more + 4 * self._settings.min_free_bytes
-        ):
-            raise OverLimit(
-                "The journal's disk has no room for the files. Free some and try again."
+                f"The files are over {self._most_bytes // 2**20:,} MiB in all "
+                "(CORTEX_MAX_IMPORT_BYTES). Import fewer at a time."
             )
 
 

@@ -61,8 +61,7 @@ class Arrival:
         return not isinstance(self.thread.entries[0].at, datetime)
 
     def _row(self, at: datetime, entry: Entry) -> Row:
-        # Outside a thread that has one, an id may be no more than a line's number.
-        own_id = one_line(entry.id) if self.thread.id else ""
+        own_id = entry.id and one_line(entry.id)
         seconds = entry.seconds if 0 < entry.seconds < 10**6 else 0
         length = math.ceil(round(at.microsecond / 10**6 + seconds, 3)) if seconds else 0
         return Row(wall_of(at), entry.text, entry.speaker, own_id, length, entry.extra, at.fold)

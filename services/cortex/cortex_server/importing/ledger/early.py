@@ -66,16 +66,19 @@ def key_of(text: str) -> str:
     return hashlib.sha256(plain(text).encode()).hexdigest()
 
 
-def kin(version: Version, catalog: Catalog) -> list[ThreadRecord]:
-    """Those that may be this file, or an older version of it, as it was then misread."""
-    if not version.early_text or version.format in PROSE_FORMATS:
+def misread(version: Version, catalog: Catalog) -> list[ThreadRecord]:
+    """Those that may be this file, or an older version of it, as it was then read."""
+    if not version.early_key or version.is_one_note:
         return []
     named = [r for r in catalog.with_clues([version.path.name]) if r.is_early]
-    found = {r.key: r for r in named if r.key == version.early_key or r.format != version.format}
     same = catalog.threads.get(version.early_key)
-    if same and same.is_early and same.format != version.format:
-        found[same.key] = same
-    return list(found.values())
+    return [
+        record
+        for record in [*named, *([same] if same and same.is_early and same not in named else [])]
+        if record.kind == "note"
+        or record.format != version.format
+        or (record is same and record in named)
+    ]
 
 
 def is_among(old: str, texts: Iterable[str]) -> bool:

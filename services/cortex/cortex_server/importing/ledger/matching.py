@@ -34,8 +34,10 @@ class Version:
     threads: dict[str, str] = field(default_factory=dict)
     # The threads that its last version brought, by their day.
     before: dict[str, list[str]] | None = None
-    # Where there are early imports: its text, and the key that one of that text has.
-    early_text: str = ""
+    # Its whole text, or "" if it has none or a very long one.
+    text: Callable[[], str] = str
+    is_one_note: bool = False
+    # The key that an early import of that text has, if the journal has any.
     early_key: str = ""
 
 
@@ -95,6 +97,8 @@ def days_around(rows: Iterable[Row]) -> set[str]:
 
 def anchor(row: Row) -> str:
     """The same in any zone, but for the hours around the turn of a month."""
+    if row.id:
+        return digest(row.id)[:12]
     month = date(1970, 1, 1) + timedelta(row.wall // DAY_SECONDS)
     return digest(plain(row.text), row.wall // 60 % 15, month.year, month.month)[:12]
 
@@ -129,7 +133,7 @@ def _earlier(arrival: Arrival, version: Version, catalog: Catalog) -> list[Threa
 
 
 def is_own(record: ThreadRecord, version: Version) -> bool:
-    return (version.path.name if record.is_early else version.source) in record.sources
+    return (version.path.name if record.is_early else version.listed_as) in record.sources
 
 
 def _agree(stated: str, record: ThreadRecord) -> bool:
@@ -165,6 +169,8 @@ def _is_same_chat(arrival: Arrival, record: ThreadRecord, version: Version, load
     """Whether most messages are shared, for as long as both go. One may have gone to many chats."""
     rows = arrival.rows
     stored = sorted(load(record, days_around(rows)), key=lambda row: row.wall)
+    if {row.id for row in stored if row.id}.intersection(row.id for row in rows):
+        return True
     changes = merge(stored, rows, "chat", may_replace=False)
     if not changes.unchanged:
         return is_own(record, version) and bool(

@@ -1,7 +1,7 @@
 """Brings stored threads up to date with their arriving versions, in a draft."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from .cutting import distribute
 from .draft import Draft
 from .matching import Version
 from .merging import Changes, merge
-from .rows import Row, joined, wall_of
+from .rows import Row, joined, likeness, wall_of
 from .segments import Stored
 
 DEFAULT_STREAM = "import"
@@ -67,26 +67,43 @@ class Updater:
         return Outcome(record, arrival, counts, bool(found))
 
     def finish(self, version: Version, record: FileRecord) -> bool:
-        """The file has been read to its end. True if that replaces an early misreading of it."""
+        """The file has been read to its end. True if it takes the place of an earlier reading."""
         self.draft.conclude_with(record)
-        misread = [old for old in early.kin(version, self.catalog) if self._is_held(old, version)]
-        for old in misread:
-            for stored in self.draft.segments_of(old, None):
-                stored.rows = []
-                self.draft.change(stored)
-        return any(old.segments for old in misread)
-
-    def _is_held(self, old: ThreadRecord, version: Version) -> bool:
-        """Whether the version has all the words of an early import that it did not match."""
-        if not version.may_replace or old.key in version.threads:
+        if not version.may_replace:
             return False
-        if old.key == version.early_key:
-            return True
-        records = [self.catalog.threads[key] for key in version.threads]
-        texts = [version.early_text]
-        if old.kind != "note":
-            texts = [joined(self._rows_of(record, None)) for record in records]
-        return early.is_among(joined(self._rows_of(old, None)), texts)
+        superseded = [*self._recast(version), *self._misread(version)]
+        segments = [s for old in superseded for s in self.draft.segments_of(old, None)]
+        for stored in segments:
+            stored.rows = []
+            self.draft.change(stored)
+        return bool(segments)
+
+    def _recast(self, version: Version) -> list[ThreadRecord]:
+        """A note that has become a diary of several, or the notes of a diary that is now one."""
+        last = self.catalog.files.get(version.source)
+        if not last or not {last.format, version.format} <= {*early.PROSE_FORMATS}:
+            return []
+        if (len(last.threads) == 1) == version.is_one_note:
+            return []
+        left = [self.catalog.threads.get(key) for key in last.threads if key not in version.threads]
+        records = [r for r in left if r and r.words == last.threads[r.key]]
+        old, new = "\n".join(self._text_of(record) for record in records), version.text()
+        is_same = early.is_among(old, [new]) if version.is_one_note else likeness(old, new)
+        return records if is_same else []
+
+    def _misread(self, version: Version) -> Iterator[ThreadRecord]:
+        """The early imports that the version did not match, although it has all their words."""
+        for old in early.misread(version, self.catalog):
+            if old.key in version.threads:
+                continue
+            # A note was the file as it stood, with its markup. Of others only the words were kept.
+            new = (self._text_of(self.catalog.threads[key]) for key in version.threads)
+            texts = [version.text()] if old.kind == "note" else new
+            if old.key == version.early_key or early.is_among(self._text_of(old), texts):
+                yield old
+
+    def _text_of(self, record: ThreadRecord) -> str:
+        return joined(self._rows_of(record, None))
 
     def _rows_of(self, record: ThreadRecord, days: Collection[str] | None) -> list[Row]:
         return [row for stored in self.draft.segments_of(record, days) for row in stored.rows]
@@ -107,7 +124,7 @@ class Updater:
         """A copy in another format has the same words, but perhaps not their speakers or times."""
         if arrival.thread.kind == "note" and record.kind != "note":
             return True
-        is_copy = arrival.words and arrival.words == record.words
+        is_copy = arrival.thread.kind != "chat" and arrival.words and arrival.words == record.words
         is_copy = is_copy and not matching.is_own(record, version)
         return bool(is_copy or record.digest == arrival.digest) and self.draft.is_whole(record)
 

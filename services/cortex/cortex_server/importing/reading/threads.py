@@ -18,7 +18,7 @@ class Entry:
     # start. All the entries of a thread use the same of the two.
     at: datetime | float = 0.0
     speaker: str = ""
-    # Unique in its thread, and the same in every export. Without one, its time and words serve.
+    # The same in every export, and unique in its thread, or everywhere if that has no id.
     id: str = ""
     seconds: float = 0.0
     # Stored as it is, and neither shown nor searched.

@@ -175,12 +175,12 @@ def test_slack_resolves_names_links_and_entities():
     assert reading.threads[0].entries[0].extra == {"links": ["https://example.org/?a&b"]}
 
 
-def test_a_slack_days_id_is_the_same_wherever_the_export_lies():
+def test_a_slack_messages_id_is_the_same_wherever_the_export_lies():
     moved = {"x/y/channels.json": [{"id": "C1", "name": "ships"}]}
     [renamed] = read_json([slack_message(0, "Hi")], "x/y/ships/2025-06-10.json", moved).threads
     [thread] = slack(slack_message(0, "Hi")).threads
-    assert (thread.title, thread.id) == ("#boats", f"slack:{NINE}.000100:U1")
-    assert (renamed.id, renamed.entries[0].id) == (thread.id, f"{NINE}.000100")
+    assert (thread.title, renamed.title) == ("#boats", "#ships")
+    assert renamed.entries[0].id == thread.entries[0].id == f"{NINE}.000100"
 
 
 def test_slacks_direct_messages_are_titled_by_their_members():

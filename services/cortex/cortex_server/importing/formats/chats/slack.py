@@ -62,18 +62,10 @@ def _read(file: File) -> Iterator[Thread]:
     if revised and not workspace.names:
         # So that a channel's folder alone does not undo the names that its export gave.
         revised -= timedelta(seconds=1)
-    if entries and _DAY.match(file.path.name):
-        title = workspace.titles.get(folder, folder and f"#{folder}")
-        yield Thread("chat", entries, title, _day_id(messages, entries), revised)
-    else:
-        yield Thread("chat", entries, revised=revised)
-
-
-def _day_id(messages: list[dict[str, Any]], entries: list[Entry]) -> str:
-    """By the day's first message: channels are renamed, and only channels.json has their ids."""
-    ts = min(entry.id for entry in entries)
-    first = next(message for message in messages if as_id(message.get("ts")) == ts)
-    return f"slack:{ts}:{as_id(first.get('user') or first.get('bot_id'))}"
+    is_day = _DAY.match(file.path.name)
+    title = workspace.titles.get(folder, folder and f"#{folder}") if is_day else None
+    # Channels are renamed, and only channels.json has their ids, so the messages' ids must serve.
+    yield Thread("chat", entries, title, revised=revised)
 
 
 def _entry(message: dict[str, Any], names: Mapping[str, str], file: File) -> Entry | None:
