@@ -116,6 +116,8 @@ def whisper_cpp(*texts, step):
         "[00:00:02.000 --> 00:00:03.000]   \x1b[38;5;71mThanks.\x1b[0m\n"
         "whisper_print_timings: total time = 9 ms\n",
         'start,end,text\n0,900," Wind the clock."\n2000,2900," Thanks."\n',
+        "start,end,text\n0,1,Wind the clock.\n2,3,Thanks.\n",
+        "start,end,text\n0.0,900.0,Wind the clock.\n2000.0,2900.0,Thanks.\n",
         "start;end;text\n0;900;Wind the clock.\n;;\n2000;2900;Thanks.\n",
         "start,end,text\n" + "".join(f'{n * 400},{n * 400},"{t}"\n' for n, t in enumerate(TOKENS)),
         "".join(
@@ -133,6 +135,7 @@ def test_whispers_outputs_read_alike(output):
     [
         'start,end,speaker,text\n500,900,1," Say ""go"", then"\n',
         'start,end,speaker,text\n500,900,1," Say \\"go\\", then"\n',
+        '"Speaker", "Start", "End", "Text", "Score"\n"1", "500", "900", "Say ""go"", then", "1"\n',
         'start\tend\tspeaker\ttext\n0.5\t0.9\t1\tSay "go", then\n',
     ],
 )
@@ -172,3 +175,7 @@ def test_a_result_that_is_too_large_is_refused_for_its_size(opening):
     file.size = MAX_JSON_BYTES + 1
     with pytest.raises(InvalidInput, match="over 48 MiB"):
         formats.read(file, formats.recognise(file))
+
+
+def test_a_timetable_is_not_a_transcript():
+    assert read("start,end,text\n9:00,9:30,Swim\n9:30,10:00,Eat\n", "a.csv").format != "whisper"

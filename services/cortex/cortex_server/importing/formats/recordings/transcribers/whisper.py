@@ -1,7 +1,11 @@
 """whisper.cpp's JSON, Whisper's tables, and what both print. Whisper's JSON is read as JSONL."""
 
+import contextlib
+import csv
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from statistics import median
 
 from .....journal.transcripts import one_line
@@ -10,7 +14,7 @@ from ....reading.format import Format
 from ....reading.moments import header_dates
 from ....reading.threads import Thread
 from ..speakers import with_speakers
-from ..stamps import offset
+from ..stamps import number_in, offset
 from ..utterances import Piece, Record, grouped, object_in, objects_in, recording
 
 _STAMP = r"([0-9:]{1,12}[.,][0-9]{1,3}s?)"
@@ -21,11 +25,11 @@ _LOG = re.compile(
 )
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _MARKS = re.compile(r"\[(?:BLANK_AUDIO|SPEAKER_TURN)\]")
-_COLUMNS = re.compile(r"\s*start([\t,;])end\1(speaker\1)?text[ \t]*\n")
 # WhisperX and whisper.cpp write text with no times, but with who spoke.
 _LABELLED = re.compile(r"\[SPEAKER_[0-9]+\]: |\(speaker [0-9?]\)")
 # For the languages that put no spaces between words.
 _USUAL_WORD_LENGTH = 8
+_SHORTEST_MILLISECONDS = 60
 
 
 def _segments(file: File) -> list[Record]:
@@ -47,29 +51,54 @@ def _read_json(file: File) -> list[Thread]:
     return [_recording(pieces, file)]
 
 
+def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """By line number, with cells by column. The whole line is under the key ""."""
+    lines = ((n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip("\t,; "))
+    _, header = next(lines, (0, ""))
+    mark = max("\t,;", key=header.count)
+    columns = [name.strip('" ').lower() for name in header.split(mark)]
+    if {"start", "end", "text"} <= set(columns):
+        for number, line in lines:
+            cells, last = _cells(line, mark), len(columns) - 1
+            # The words may hold the mark without quotes.
+            cells[last:] = [mark.join(cells[last:])]
+            yield number, {**dict(zip(columns, cells, strict=False)), "": line}
+
+
+def _cells(line: str, mark: str) -> list[str]:
+    """Whisper's TSV has no quoting. Older versions of whisper.cpp put a backslash before quotes."""
+    if mark != "\t":
+        with contextlib.suppress(csv.Error):
+            doubled = re.sub(r'\\"(?!$)', '""', line)
+            return next(csv.reader([doubled], delimiter=mark, skipinitialspace=True))
+    return line.split(mark)
+
+
+def _is_table(file: File) -> bool:
+    """Not a timetable, whose times are like 9:30."""
+    starts = (row.get("start", "") for _, row in islice(_rows(file.opening), 5))
+    return any(number_in(start) is not None or re.fullmatch(_STAMP, start) for start in starts)
+
+
+def _unit(rows: Iterable[dict[str, str]]) -> int:
+    """Whisper writes whole milliseconds. Programs that copy its columns may write seconds."""
+    times = ((number_in(row.get("start")), number_in(row.get("end"))) for row in rows)
+    spans = [end - start for start, end in times if start is not None and end is not None]
+    is_whole = not any(span % 1 for span in spans)
+    return 1000 if spans and is_whole and median(spans) >= _SHORTEST_MILLISECONDS else 1
+
+
 def _read_table(file: File) -> list[Thread]:
-    (_, header), *rows = [(n, r) for n, r in enumerate(file.text.split("\n"), 1) if r.strip()]
-    mark = header.strip().removeprefix("start")[0]
-    pieces: list[Piece] = []
-    for number, row in rows:
-        first, last, rest = [*row.split(mark, 2), "", ""][:3]
-        has_speaker = "speaker" in header and mark in rest
-        speaker, _, text = rest.partition(mark) if has_speaker else ("", "", rest)
-        # Whisper writes whole milliseconds. Programs that copy its columns may write seconds.
-        unit = 1 if "." in first + last else 1000
-        start, end = offset(first, unit), offset(last, unit)
-        if text and (start, end) != (None, None):
-            pieces.append(_piece(text if mark == "\t" else _unquoted(text), start, end, speaker))
-        elif end is None and row.strip(mark):
+    rows, pieces = dict(_rows(file.text)), list[Piece]()
+    unit = _unit(rows.values())
+    for number, row in rows.items():
+        start, end = offset(row.get("start"), unit), offset(row.get("end"), unit)
+        if end is not None:
+            pieces.append(_piece(row.get("text"), start, end, row.get("speaker", "")))
+        else:
             file.faults.add(number, "no times, so it has those of the line before")
-            pieces.append(Piece(one_line(row), pieces[-1].start if pieces else 0))
+            pieces.append(Piece(one_line(row[""]), pieces[-1].start if pieces else 0))
     return [_recording(pieces, file)]
-
-
-def _unquoted(cell: str) -> str:
-    """whisper.cpp doubles a quote within a cell. Its older versions put a backslash before it."""
-    found = re.fullmatch(r'"(.*)"', cell.strip())
-    return re.sub(r'["\\]"', '"', found[1]) if found else cell
 
 
 def _printed_lines(text: str) -> list[str]:
@@ -122,6 +151,6 @@ def _recording(pieces: list[Piece], file: File) -> Thread:
 
 WHISPER = (
     Format("whisper", _is_json, _read_json),
-    Format("whisper", lambda file: bool(_COLUMNS.match(file.opening)), _read_table),
+    Format("whisper", _is_table, _read_table),
     Format("whisper", _is_printed, _read_printed),
 )
