@@ -119,7 +119,8 @@ def whisper_cpp(*texts, step):
         "start,end,text\n0,1,Wind the clock.\n2,3,Thanks.\n",
         "start,end,text\n0.0,900.0,Wind the clock.\n2000.0,2900.0,Thanks.\n",
         "start;end;text\n0;900;Wind the clock.\n;;\n2000;2900;Thanks.\n",
-        "start,end,text\n" + "".join(f'{n * 400},{n * 400},"{t}"\n' for n, t in enumerate(TOKENS)),
+        "start,end,text\n"
+        + "".join(f'{n * 400},{n * 400 + 400 * (n % 2)},"{t}"\n' for n, t in enumerate(TOKENS)),
         "".join(
             f"[00:{n * 0.4:06.3f} --> 00:{n * 0.4:06.3f}]  {t}\n" for n, t in enumerate(TOKENS)
         ),

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
-from statistics import median
+from statistics import mean, median
 
 from .....journal.transcripts import one_line
 from ....reading.file import File
@@ -85,7 +85,7 @@ def _unit(rows: Iterable[dict[str, str]]) -> int:
     times = ((number_in(row.get("start")), number_in(row.get("end"))) for row in rows)
     spans = [end - start for start, end in times if start is not None and end is not None]
     is_whole = not any(span % 1 for span in spans)
-    return 1000 if spans and is_whole and median(spans) >= _SHORTEST_MILLISECONDS else 1
+    return 1000 if spans and is_whole and mean(spans) >= _SHORTEST_MILLISECONDS else 1
 
 
 def _read_table(file: File) -> list[Thread]:
