@@ -41,11 +41,12 @@ class ImportFields(TypedDict, total=False):
 
 
 class WatchFields(TypedDict, total=False):
-    """What a watched folder's files are imported with."""
+    """The fields of `WatchFolderRequest` that say how."""
 
     facet: str | None
     stream: str | None
     date_order: str | None
+    dry_run: bool | None
 
 
 class PathFields(WatchFields, total=False):
@@ -53,7 +54,6 @@ class PathFields(WatchFields, total=False):
 
     day: str | None
     time: str | None
-    dry_run: bool | None
 
 
 class FacetFields(TypedDict, total=False):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import re
 import shutil
 from pathlib import Path
@@ -56,3 +57,41 @@ def test_a_file_gives_its_entries_and_a_second_import_writes_nothing(name, tmp_p
     before = imports.written()
     _, again = imports.run(path)
     assert (again.added, again.updated, imports.written()) == (0, 0, before)
+
+
+def samples():
+    folder = Path(DATA, "imports")
+    paths = [path for path in sorted(folder.rglob("*")) if path.name != "expected.json"]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths if path.is_file()}
+
+
+@needs_data
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_files_read_the_same_as_windows_saves_them(encoding, tmp_path):
+    found = []
+    for way in ("plain", "windows"):
+        (tmp_path / way).mkdir()
+        imports = Imports(tmp_path / way)
+        for name, data in samples().items():
+            is_text = way == "windows" and not name.endswith((".zip", ".docx", ".wav"))
+            text = is_text and data.decode().replace("\r\n", "\n").replace("\n", "\r\n")
+            imports.save(name, text.encode(encoding) if text else data)
+        imports.run(imports.folder)
+        found.append(imports.lines())
+    assert found[1] == found[0]
+    assert len(found[0]) > 100
+
+
+@needs_data
+def test_damaged_files_end_in_entries_or_a_refusal(tmp_path):
+    chance, imports = random.Random(1), Imports(tmp_path)
+    junk = [b"", b"\0", b"\xff", b"\n", b'"', b"null", b"[]", b"{}", b"-1", b"9" * 30, b"\\ud800"]
+    for number in range(int(os.environ.get("FUZZ", 5))):
+        for name, data in samples().items():
+            for _ in range(chance.randint(1, 3)):
+                at = chance.randrange(len(data) + 1)
+                data = data[:at] + chance.choice(junk) + data[at + chance.choice([0, 1, 4, 40]) :]
+            imports.save(f"{number}/{name}", data)
+    files, summary = imports.run(imports.folder)
+    assert [name for name, file in files.items() if file.code == "INTERNAL"] == []
+    assert summary.added and summary.refused

@@ -13,7 +13,7 @@ from cortex.v1 import cognition_pb2_grpc, memory_pb2, memory_pb2_grpc
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex_common.channels import connect
 from cortex_common.errors import Unavailable
-from cortex_server.indexing import documents
+from cortex_server.indexing import documents, search
 from cortex_server.indexing.search import JournalSearch
 from cortex_server.journal.paths import Journal
 from tests.support.mesh import Mesh
@@ -247,3 +247,19 @@ async def test_a_service_that_is_down_is_named_in_the_answer(mesh, tmp_path, dow
         if down == "memory":
             with pytest.raises(Unavailable, match="memory"):
                 await index.refresh()
+
+
+async def test_a_search_in_a_hurry_does_not_wait_for_a_large_import(index, monkeypatch):
+    async def hurried():
+        request = GetContextRequest(query="walrus")
+        found = await index.search.search(index.journal, ZONE, request, in_a_hurry=True)
+        return len(found.items), found.is_partial
+
+    monkeypatch.setattr(search, "_LARGE_BACKLOG", 5000)
+    index.save(f"{SEGMENT}/imported.md", "Saw a walrus.")
+    assert await hurried() == (1, False)
+    index.memory.may_send.clear()
+    index.save("20260513/090000_300/imported.md", "Another walrus." + " " * 5000)
+    assert await hurried() == (1, True)
+    index.memory.may_send.set()
+    assert len(await index.sources("walrus")) == 2

@@ -12,6 +12,7 @@ from cortex_cli.options import Address, Journal, Json, Talents, gather
 
 if TYPE_CHECKING:
     from cortex import Client
+    from cortex._journal import WatchFields
 
 Facet = Annotated[str | None, typer.Option(metavar="NAME", help="File it under this.")]
 
@@ -56,37 +57,30 @@ def import_files(
     options = gather(context, journal, address, as_json, talents)
     if source and len(paths) > 1:
         context.fail("Give --source with one path.")
-    if (watch or unwatch) and (day or time or source or dry_run or watch == unwatch):
-        context.fail("Give --watch or --unwatch without --day, --time, --source and --dry-run.")
+    if watch and (day or time or source or unwatch):
+        context.fail("Give --watch without --day, --time, --source and --unwatch.")
+    if unwatch and dry_run:
+        context.fail("Give --unwatch without --dry-run.")
     if watch and (file := next((path for path in paths if path.is_file()), None)):
         raise UsageError(f"--watch: {file} is not a folder. Watch the folder that it is in.")
     with connect(options) as client:
         if unwatch:
             _unwatch(client, paths, options.as_json)
             return
+        how: WatchFields = {"facet": facet, "stream": stream, "date_order": date_order}
+        # Checked first but watched last, so that the two never transcribe one recording at once.
         for path in paths if watch else ():
-            client.watch_folder(_full(path), facet=facet, stream=stream, date_order=date_order)
+            client.watch_folder(_full(path), **how | {"dry_run": True})
         # A folder that only the server has is left to its watching.
         here = [path for path in paths if not watch or path.is_dir()]
+        how["dry_run"] = dry_run
         with ImportView(here, as_json=options.as_json, dry_run=dry_run) as view:
-            for event in client.import_paths(
-                *here,
-                source=source,
-                day=day,
-                time=time,
-                date_order=date_order,
-                facet=facet,
-                stream=stream,
-                dry_run=dry_run,
-            ):
+            for event in client.import_paths(*here, source=source, day=day, time=time, **how):
                 view.show(event)
-        if watch:
-            when = (
-                "" if has_lasting_mesh(options) else " None is up now: start one with `cortex up`."
-            )
-            output.note(
-                f"The mesh keeps {', '.join(map(str, paths))} in step while it is up.{when}"
-            )
+        for path in paths if watch and not dry_run else ():
+            client.watch_folder(_full(path), **how)
+            idle = "" if has_lasting_mesh(options) else " None is up now: run `cortex up`."
+            output.note(f"The mesh keeps {path} in step while it is up.{idle}")
     if view.codes - {""}:
         raise typer.Exit(BAD_INPUT if view.codes == {"INVALID_ARGUMENT"} else FAILED)
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63ortex/v1/cognition.proto\x12\tcortex.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb7\x01\n\x11GetContextRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x05\x12\x12\n\nmax_tokens\x18\x03 \x01(\x05\x12\x17\n\x0f\x63onversation_id\x18\x04 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x05 \x01(\t\x12\x10\n\x08\x64\x61y_from\x18\x06 \x01(\t\x12\x0e\n\x06\x64\x61y_to\x18\x07 \x01(\t\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x14\n\x0cworkspace_id\x18\t \x01(\t\"J\n\x12GetContextResponse\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.cortex.v1.ContextItem\x12\r\n\x05\x65rror\x18\x02 \x01(\t\"\xee\x01\n\x0b\x43ontextItem\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\t\x12\r\n\x05score\x18\x03 \x01(\x01\x12\x0e\n\x06source\x18\x04 \x01(\t\x12-\n\ttimestamp\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x07 \x01(\t\x12\x0f\n\x07segment\x18\x08 \x01(\t\x12\x0e\n\x06\x66\x61\x63\x65ts\x18\t \x03(\t\x12\x17\n\x0f\x63onversation_id\x18\n \x01(\t\x12\x11\n\tsender_id\x18\x0b \x01(\t\x12\x0c\n\x04role\x18\x0c \x01(\t2]\n\x10\x43ognitionService\x12I\n\nGetContext\x12\x1c.cortex.v1.GetContextRequest\x1a\x1d.cortex.v1.GetContextResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x63ortex/v1/cognition.proto\x12\tcortex.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb7\x01\n\x11GetContextRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x05\x12\x12\n\nmax_tokens\x18\x03 \x01(\x05\x12\x17\n\x0f\x63onversation_id\x18\x04 \x01(\t\x12\r\n\x05\x66\x61\x63\x65t\x18\x05 \x01(\t\x12\x10\n\x08\x64\x61y_from\x18\x06 \x01(\t\x12\x0e\n\x06\x64\x61y_to\x18\x07 \x01(\t\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x14\n\x0cworkspace_id\x18\t \x01(\t\"^\n\x12GetContextResponse\x12%\n\x05items\x18\x01 \x03(\x0b\x32\x16.cortex.v1.ContextItem\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x12\n\nis_partial\x18\x03 \x01(\x08\"\xee\x01\n\x0b\x43ontextItem\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\t\x12\r\n\x05score\x18\x03 \x01(\x01\x12\x0e\n\x06source\x18\x04 \x01(\t\x12-\n\ttimestamp\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x06 \x01(\t\x12\x0b\n\x03\x64\x61y\x18\x07 \x01(\t\x12\x0f\n\x07segment\x18\x08 \x01(\t\x12\x0e\n\x06\x66\x61\x63\x65ts\x18\t \x03(\t\x12\x17\n\x0f\x63onversation_id\x18\n \x01(\t\x12\x11\n\tsender_id\x18\x0b \x01(\t\x12\x0c\n\x04role\x18\x0c \x01(\t2]\n\x10\x43ognitionService\x12I\n\nGetContext\x12\x1c.cortex.v1.GetContextRequest\x1a\x1d.cortex.v1.GetContextResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,9 +35,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETCONTEXTREQUEST']._serialized_start=74
   _globals['_GETCONTEXTREQUEST']._serialized_end=257
   _globals['_GETCONTEXTRESPONSE']._serialized_start=259
-  _globals['_GETCONTEXTRESPONSE']._serialized_end=333
-  _globals['_CONTEXTITEM']._serialized_start=336
-  _globals['_CONTEXTITEM']._serialized_end=574
-  _globals['_COGNITIONSERVICE']._serialized_start=576
-  _globals['_COGNITIONSERVICE']._serialized_end=669
+  _globals['_GETCONTEXTRESPONSE']._serialized_end=353
+  _globals['_CONTEXTITEM']._serialized_start=356
+  _globals['_CONTEXTITEM']._serialized_end=594
+  _globals['_COGNITIONSERVICE']._serialized_start=596
+  _globals['_COGNITIONSERVICE']._serialized_end=689
 # @@protoc_insertion_point(module_scope)

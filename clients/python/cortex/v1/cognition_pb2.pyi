@@ -81,8 +81,11 @@ class GetContextResponse(_message.Message):
 
     ITEMS_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
+    IS_PARTIAL_FIELD_NUMBER: _builtins.int
     error: _builtins.str
     """Why the search could not be made."""
+    is_partial: _builtins.bool
+    """A large import was still being indexed. Only a search within a run goes ahead then."""
     @_builtins.property
     def items(self) -> _containers.RepeatedCompositeFieldContainer[Global___ContextItem]:
         """The items, best first."""
@@ -92,10 +95,11 @@ class GetContextResponse(_message.Message):
         *,
         items: _abc.Iterable[Global___ContextItem] | None = ...,
         error: _builtins.str = ...,
+        is_partial: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "items", b"items"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "is_partial", b"is_partial", "items", b"items"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -604,6 +604,7 @@ class WatchFolderRequest(_message.Message):
     STREAM_FIELD_NUMBER: _builtins.int
     DATE_ORDER_FIELD_NUMBER: _builtins.int
     STOP_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
     path: _builtins.str
     """Its full path on the server."""
     facet: _builtins.str
@@ -614,6 +615,8 @@ class WatchFolderRequest(_message.Message):
     """How to read dates like 03/04/2026."""
     stop: _builtins.bool
     """Stop watching it. What was imported stays."""
+    dry_run: _builtins.bool
+    """Only check that it could be watched."""
     def __init__(
         self,
         *,
@@ -622,10 +625,11 @@ class WatchFolderRequest(_message.Message):
         stream: _builtins.str = ...,
         date_order: _builtins.str = ...,
         stop: _builtins.bool = ...,
+        dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date_order", b"date_order", "facet", b"facet", "path", b"path", "stop", b"stop", "stream", b"stream"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date_order", b"date_order", "dry_run", b"dry_run", "facet", b"facet", "path", b"path", "stop", b"stop", "stream", b"stream"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

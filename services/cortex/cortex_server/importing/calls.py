@@ -76,6 +76,8 @@ class ImportCalls:
         return pb.ListSourcesResponse(sources=page, next_page_token=token, watched=watched)
 
     async def watch(self, journal: Journal, request: pb.WatchFolderRequest) -> pb.WatchedFolder:
+        if request.stop and request.dry_run:
+            raise InvalidInput("dry_run: it cannot go with stop. Leave one out.")
         if request.stop:
             if not await asyncio.to_thread(
                 editing.set_watch, journal.config_file, request.path, None
@@ -92,7 +94,8 @@ class ImportCalls:
         watch = Watch(
             path=path, facet=asked.facet, stream=asked.stream, date_order=asked.reading.date_order
         )
-        await asyncio.to_thread(editing.set_watch, journal.config_file, path, watch)
+        if not request.dry_run:
+            await asyncio.to_thread(editing.set_watch, journal.config_file, path, watch)
         return pb.WatchedFolder(path=path)
 
     def _described(self, watch: Watch) -> pb.WatchedFolder:

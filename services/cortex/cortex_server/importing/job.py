@@ -173,7 +173,7 @@ class Job:
                 faults.append(error)
                 continue
             tally.version, count = version, count + 1
-            if arrival.start.day_source == "content" and file.options.day and not item.in_folder:
+            if not item.in_folder and _overrules(arrival, file):
                 file.warn(
                     "Its entries have their own dates, so the day that was given is not used."
                 )
@@ -208,3 +208,8 @@ class Job:
         if not (send := self._transcribe):
             return None
         return lambda file: self._ledger.transcribed(item.stamp) or send(file)
+
+
+def _overrules(arrival: Arrival, file: File) -> bool:
+    start = arrival.start
+    return start.day_source == "content" and file.options.day not in (None, start.at.date())

@@ -33,6 +33,11 @@ class Tally:
         start, result = outcome.arrival.start, self.result
         _add(result.entries, outcome.counts)
         self.was_known |= outcome.was_known
+        if outcome.lookalike:
+            result.warnings.append(
+                "It has a new date, so it is a new note. If that corrects the date, delete the "
+                f"segment of its last version: {', '.join(outcome.lookalike.segments)}."
+            )
         day, time = f"{start.at:%Y%m%d}", f"{start.at:%H:%M:%S}"
         if not result.day or (day, time) < (result.day, result.time):
             result.day, result.time = day, time

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TypeVar
 
 import structlog
 
@@ -20,7 +20,7 @@ from cortex.v1.journal_pb2 import ImportOptions
 from cortex_common.errors import CortexError, InvalidInput, NotReady
 
 from ..config.file import ConfigFile
-from ..config.model import Config, Watch
+from ..config.model import Watch
 from ..journal.paths import Journal
 from .importer import Importer
 from .intake.items import Item
@@ -31,6 +31,7 @@ _SHARE_OF_A_CORE = 0.005
 _RETRY_SECONDS = 600
 log = structlog.get_logger()
 
+T = TypeVar("T")
 _Signature = tuple[int, int, int]
 
 
@@ -86,19 +87,19 @@ class FolderWatcher:
         tasks: dict[tuple[Journal, str], asyncio.Task[None]] = {}
         async with asyncio.TaskGroup() as group:
             while True:
-                wanted = await asyncio.to_thread(self._wanted) if self._leads() else {}
+                wanted, pause = await _paced(self._wanted if self._leads() else dict)
                 for key in tasks.keys() - wanted.keys():
                     tasks.pop(key).cancel()
                 for key in wanted.keys() - tasks.keys():
                     tasks[key] = group.create_task(self._follow(key[0], wanted[key]))
-                await asyncio.sleep(_POLL_SECONDS)
+                await asyncio.sleep(pause)
 
     def _wanted(self) -> dict[tuple[Journal, str], Watch]:
         """A change of transcriber starts a folder afresh, for the audio that was refused."""
         wanted = {}
         for journal in self._root.all_users():
             try:
-                config: Config = self._config.of(journal)
+                config = self._config.of(journal)
             except NotReady:
                 continue
             for watch in config.imports.watch:
@@ -110,8 +111,7 @@ class FolderWatcher:
         while True:
             pause: float = _POLL_SECONDS
             try:
-                path, files, cost = await asyncio.to_thread(self._look, watch)
-                pause = max(pause, cost / _SHARE_OF_A_CORE)
+                (path, files), pause = await _paced(partial(self._look, watch))
                 quiet = self._importer.settings.import_quiet_seconds
                 if ripe := folder.ripe(files, time.monotonic(), quiet):
                     await self._import(journal, watch, folder, _items(path, files, ripe), ripe)
@@ -129,9 +129,9 @@ class FolderWatcher:
                 folder.problem = str(error)
             await asyncio.sleep(pause)
 
-    def _look(self, watch: Watch) -> tuple[Path, list[Found], float]:
-        began, path = time.thread_time(), folder_at(watch.path, self._root)
-        return path, list(walk(path)), time.thread_time() - began
+    def _look(self, watch: Watch) -> tuple[Path, list[Found]]:
+        path = folder_at(watch.path, self._root)
+        return path, list(walk(path))
 
     async def _import(
         self,
@@ -168,6 +168,16 @@ class FolderWatcher:
             label = items[path].label
             is_due = any(file == label or file.startswith(f"{label}/") for file in retry)
             folder.take(path, time.monotonic() + _RETRY_SECONDS if is_due else float("inf"))
+
+
+async def _paced(look: Callable[[], T]) -> tuple[T, float]:
+    """What a look finds, and how long to wait before the next."""
+
+    def timed() -> tuple[T, float]:
+        began = time.thread_time()
+        return look(), max(_POLL_SECONDS, (time.thread_time() - began) / _SHARE_OF_A_CORE)
+
+    return await asyncio.to_thread(timed)
 
 
 def _items(folder: Path, files: list[Found], ripe: set[PurePosixPath]) -> dict[PurePosixPath, Item]:

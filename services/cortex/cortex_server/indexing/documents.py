@@ -28,6 +28,7 @@ BATCH_BYTES = 2 * 2**20
 # Within memory's limits, since one document that it refused would fail every search.
 _TEXT_CHARACTERS = 8_000_000
 _FACETS = 256
+_BYTES_A_FILE = 2000
 _FILE_CLOCK_TICK = 0.02
 
 log = structlog.get_logger()
@@ -96,6 +97,11 @@ def _version(file: File, timezone: ZoneInfo) -> str:
     stats = [entry.stat() for entry in (file.entry, *file.labels)]
     stamps = " ".join([f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}" for stat in stats])
     return f"{FORMAT} {timezone.key} {stamps}"
+
+
+def size_of(files: Iterable[File]) -> int:
+    """In bytes, with what it costs to index a file at all."""
+    return sum(file.entry.stat().st_size + _BYTES_A_FILE for file in files)
 
 
 def batches(files: Iterable[File]) -> Iterator[list[File]]:

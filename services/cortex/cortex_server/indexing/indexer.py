@@ -50,6 +50,8 @@ class Indexer:
         self._lock = asyncio.Lock()
         self._begun = self._last_ended = 0
         self._failure = ""
+        # How many bytes the scan under way has still to send.
+        self.backlog = 0
 
     async def is_behind(self) -> bool:
         """Cheap enough to ask every few seconds."""
@@ -68,6 +70,8 @@ class Indexer:
                     self._failure = ""
                 except (InvalidInput, Unavailable) as error:
                     self._failure = str(error)
+                finally:
+                    self.backlog = 0
                 self._last_ended = self._begun
             if self._failure:
                 raise Unavailable(self._failure)
@@ -91,11 +95,13 @@ class Indexer:
             await call("memory", self._memory.DeleteDocuments, deletion, journal)
         for path in gone:
             del self._versions[area_of(path)][path]
+        self.backlog = documents.size_of(changed)
         for batch in documents.batches(changed):
             read = await asyncio.to_thread(documents.read, journal, timezone, batch)
             # Without `wait` they are findable by their words at once, and embedded later.
             addition = PutDocumentsRequest(documents=read, wait=False)
             await call("memory", self._memory.PutDocuments, addition, journal)
+            self.backlog -= documents.size_of(batch)
             for document in read:
                 self._versions[area_of(document.path)][document.path] = document.version
         self._synced_in = timezone

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from cortex.v1.memory_pb2_grpc import MemoryServiceAsyncStub
 
 _POLL_SECONDS = 5
+# In bytes. It takes a few seconds to index.
+_LARGE_BACKLOG = 8 * 2**20
+_BACKLOG_POLL_SECONDS = 0.2
 # Each takes one of the inotify instances that all of the account's programs share, often 128.
 _WATCHED_JOURNALS = 32
 
@@ -38,15 +41,28 @@ class JournalSearch:
     ) -> None:
         self._memory, self._cognition, self._watch = memory, cognition, watch
         self._indexes: dict[Journal, Indexer] = {}
+        self._refreshing: set[asyncio.Task[None]] = set()
 
     async def search(
-        self, journal: Journal, timezone: ZoneInfo, request: GetContextRequest
+        self,
+        journal: Journal,
+        timezone: ZoneInfo,
+        request: GetContextRequest,
+        *,
+        in_a_hurry: bool = False,
     ) -> GetContextResponse:
-        """Search the files as they are now. Only a bad request raises; an outage sets `error`."""
+        """Search the files as they are now. Only a bad request raises; an outage sets `error`.
+
+        One that is `in_a_hurry` does not wait for a large import to be indexed.
+        """
         request = await asyncio.to_thread(_checked, journal, timezone, request)
         try:
-            await self.refresh(journal, timezone)
-            return await call("cognition", self._cognition.GetContext, request, journal)
+            is_partial = in_a_hurry and await self._is_far_behind(journal, timezone)
+            if not in_a_hurry:
+                await self.refresh(journal, timezone)
+            response = await call("cognition", self._cognition.GetContext, request, journal)
+            response.is_partial = is_partial
+            return response
         except Unavailable as error:
             return GetContextResponse(error=str(error))
 
@@ -69,6 +85,26 @@ class JournalSearch:
                     # One journal's trouble must not stop the service.
                     log.exception("indexing failed", user=journal.user)
             await asyncio.sleep(_POLL_SECONDS)
+
+    async def _is_far_behind(self, journal: Journal, timezone: ZoneInfo) -> bool:
+        """Refresh, unless that proves to be long work, which then goes on in the background."""
+        index = self._index(journal)
+        if index.backlog > _LARGE_BACKLOG:
+            return True
+        self._refreshing.add(task := asyncio.create_task(index.refresh(timezone)))
+        task.add_done_callback(self._forget)
+        while not task.done():
+            await asyncio.wait([task], timeout=_BACKLOG_POLL_SECONDS)
+            if index.backlog > _LARGE_BACKLOG:
+                return True
+        task.result()
+        return False
+
+    def _forget(self, task: asyncio.Task[None]) -> None:
+        """The next refresh meets any failure again, and reports it."""
+        self._refreshing.discard(task)
+        if not task.cancelled():
+            task.exception()
 
     def _index(self, journal: Journal) -> Indexer:
         if journal not in self._indexes:

@@ -167,7 +167,11 @@ class Execution:
             return handoff.call_tool(call, job.talent.handoff_choices)
         context = self._tool_context(job.journal.user, job.request.facet)
         context = replace(
-            context, chat_id=job.request.chat_id, redact=job.redactor.text, saw_mask=self._saw_mask
+            context,
+            chat_id=job.request.chat_id,
+            redact=job.redactor.text,
+            saw_mask=self._saw_mask,
+            in_run=True,
         )
         return await BUILTIN[call.tool].call(context, call.args_json)
 

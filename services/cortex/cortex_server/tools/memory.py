@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cortex.v1.cognition_pb2 import GetContextRequest
 from cortex.v1.memory_pb2 import GetHistoryRequest, Message
-from cortex_common.errors import NotFound, Unavailable
+from cortex_common.errors import NotFound
 
 from ..memory.messages import conversation_of
 from ..memory.recalled import described, local_time
@@ -73,10 +73,8 @@ async def _get_context(context: ToolContext, arguments: ContextArguments) -> Res
         max_tokens=arguments.max_tokens,
         conversation_id=arguments.conversation_id and conversation_of(arguments.conversation_id),
     )
-    response = await context.search.search(context.journal, context.timezone, request)
-    if response.error:
-        raise Unavailable(response.error)
-    return {"items": [described(item, context.timezone) for item in response.items]}
+    items, remarks = await context.find(request)
+    return {"items": [described(item, context.timezone) for item in items]} | remarks
 
 
 REMEMBER = Tool(

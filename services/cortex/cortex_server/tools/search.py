@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from cortex.v1.cognition_pb2 import GetContextRequest
-from cortex_common.errors import InvalidInput, Unavailable
+from cortex_common.errors import InvalidInput
 
 from ..journal.paths import check_day
 from .tool import Arguments, Result, Tool, ToolContext
@@ -34,9 +34,7 @@ async def _search(context: ToolContext, arguments: SearchArguments) -> Result:
         day_to=day or arguments.day_to,
         facet="" if facet == EVERY_FACET else facet,
     )
-    response = await context.search.search(context.journal, context.timezone, request)
-    if response.error:
-        raise Unavailable(response.error)
+    items, remarks = await context.find(request)
     results = [
         {
             "source": item.source,
@@ -46,12 +44,12 @@ async def _search(context: ToolContext, arguments: SearchArguments) -> Result:
             "facets": list(item.facets),
             "text": item.content,
         }
-        for item in response.items
+        for item in items
     ]
     if request.facet and not results:
         note = f"Only the facet {facet!r} was searched. Set facet to {EVERY_FACET!r} to search all."
-        return {"results": [], "note": note}
-    return {"results": results}
+        return {"results": [], "note": note} | remarks
+    return {"results": results} | remarks
 
 
 SEARCH_JOURNAL = Tool(

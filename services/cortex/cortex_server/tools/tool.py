@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -11,7 +11,8 @@ from zoneinfo import ZoneInfo
 
 import pydantic
 
-from cortex_common.errors import InvalidInput, quoted, suggest
+from cortex.v1.cognition_pb2 import ContextItem, GetContextRequest
+from cortex_common.errors import InvalidInput, Unavailable, quoted, suggest
 from cortex_common.text import scrub
 
 from ..indexing.search import JournalSearch
@@ -21,6 +22,8 @@ from ..memory.client import MemoryClient
 Result = dict[str, Any]
 # The keywords that every provider takes.
 _PLAIN_KEYWORDS = ("type", "description", "enum", "minimum", "maximum")
+
+_PARTIAL = "A large import is still being indexed, so some of the journal was not searched."
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,20 @@ class ToolContext:
     redact: Callable[[str], str] = str
     # The model has been shown a mask, perhaps for a secret that only an earlier run knew.
     saw_mask: bool = False
+    in_run: bool = False
 
     @property
     def today(self) -> date:
         return datetime.now(self.timezone).date()
+
+    async def find(self, request: GetContextRequest) -> tuple[Sequence[ContextItem], "Result"]:
+        """The items, and what a result should say of them."""
+        found = await self.search.search(
+            self.journal, self.timezone, request, in_a_hurry=self.in_run
+        )
+        if found.error:
+            raise Unavailable(found.error)
+        return found.items, {"note": _PARTIAL} if found.is_partial else {}
 
 
 class Arguments(pydantic.BaseModel):

@@ -209,7 +209,9 @@ def test_a_recording_transcribed_again_keeps_only_what_the_new_one_lacks(imports
 
 
 def test_a_recording_saved_in_several_formats_is_imported_once(imports):
-    imports.save("talk.json", json.dumps({"segments": [{"start": 61, "text": "We sail at dawn."}]}))
+    imports.save(
+        "talk.txt.json", json.dumps({"segments": [{"start": 61, "text": "We sail at dawn."}]})
+    )
     imports.save("talk.txt", "We sail\nat dawn.\n")
     imports.save("talk.vtt", captions((1, 2, "We sail"), (2, 3, "at dawn.")))
     imports.run(imports.folder)
@@ -269,3 +271,10 @@ def test_a_slack_day_is_known_by_its_messages_in_a_renamed_channel(imports):
     imports.add("old/bakery/2026-03-04.json", day((0, "Rye?"), (1, "Forty")))
     imports.add("new/ovens/2026-03-04.json", day((1, "Fifty kilos"), (2, "Thanks")))
     assert words(imports) == ["Rye?", "Fifty kilos", "Thanks"]
+
+
+def test_a_note_whose_date_has_changed_is_kept_twice_and_says_so(imports):
+    for day in ("02", "05"):
+        file = imports.add("today.md", f"Date: 2026-03-{day}\nSwam before work")
+    assert [segment.day for segment in imports.segments()] == ["20260302", "20260305"]
+    assert file.result.warnings[0].endswith("last version: 20260302/import/100000_60.")

@@ -80,10 +80,12 @@ class Sorter:
         self._shared: dict[str, Any] = {}
 
     def sort(self, items: Sequence[Item]) -> list[Sorted]:
-        """In their order, with each archive's files in its place."""
+        """With each archive's files in its place."""
         found = list(self._recognised(items, []))
         _pass_over_side_files(found)
         _pass_over_transcribed(found)
+        # A transcriber saves the same words with and without times, and the first is kept.
+        found.sort(key=lambda one: one.item.in_folder and one.format is formats.BY_NAME["text"])
         return [one for one in found if not one.item.is_seen]
 
     def file_of(self, item: Item) -> File:

@@ -75,6 +75,16 @@ def find(arrival: Arrival, version: Version, catalog: Catalog, load: Load) -> Th
     return best if score else None
 
 
+def lookalike(
+    arrival: Arrival, version: Version, catalog: Catalog, load: Load
+) -> ThreadRecord | None:
+    """For a note that `find` did not place: its last version, if only its date stood between."""
+    if not (version.is_one_note and version.may_replace):
+        return None
+    text, earlier = joined(arrival.rows), _earlier(arrival, version, catalog)
+    return next((r for r in earlier if likeness(joined(load(r, None)), text)), None)
+
+
 def placed(arrival: Arrival, record: ThreadRecord, version: Version) -> Arrival:
     """A thread stays where it is, unless more is now known of when it began."""
     if not arrival.is_relative:

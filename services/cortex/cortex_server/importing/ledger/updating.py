@@ -29,6 +29,8 @@ class Outcome(NamedTuple):
     arrival: Arrival
     counts: EntryCounts
     was_known: bool
+    # An earlier text of its source that was not replaced, as it has another date.
+    lookalike: ThreadRecord | None
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Updater:
             found = None
         if found:
             arrival = matching.placed(arrival, found, version)
+        twin = None if found else matching.lookalike(arrival, version, self.catalog, self._rows_of)
         record = found or self._new_record(arrival, version)
         counts = EntryCounts(unchanged=len(arrival.rows))
         is_stale = 0 < arrival.revised < record.revised
@@ -64,7 +67,7 @@ class Updater:
         if record != self.catalog.threads.get(record.key):
             self.catalog.put(record)
         version.threads[record.key] = record.words
-        return Outcome(record, arrival, counts, bool(found))
+        return Outcome(record, arrival, counts, bool(found), twin)
 
     def finish(self, version: Version, record: FileRecord) -> bool:
         """The file has been read to its end. True if it takes the place of an earlier reading."""
