@@ -18,8 +18,8 @@ from .ledger.arrival import Arrival, arrival_of
 from .ledger.catalog import FileRecord
 from .ledger.holding import Holding
 from .ledger.ledger import Ledger
-from .ledger.matching import Version
 from .ledger.updating import Updater
+from .ledger.version import Version
 from .options import Asked
 from .reading.file import File
 from .reading.format import Format
@@ -44,6 +44,7 @@ class Job:
         self._transcribe = transcribe
         self._steps: Iterator[Step | None] = iter(())
         self._neighbours: set[str] = set()
+        self._gone: list[str] = []
         # The new segments that no file's result has claimed yet.
         self._new: set[str] = set()
         self._done = self._total = 0
@@ -52,6 +53,7 @@ class Job:
     def begin(self, sorter: Sorter, items: Sequence[Item]) -> None:
         files = sorter.sort(items)
         self._neighbours = {i.name for i in [*items, *(f.item for f in files)] if i.in_folder}
+        self._gone = self._ledger.gone(self._neighbours)
         self._total = sum(file.item.size for file in files)
         self._steps = (step for file in files for step in self._steps_of(file, sorter))
 
@@ -145,7 +147,9 @@ class Job:
         known, item = tally.file.known, tally.file.item
         if not known or self._asked.dating not in ([], known.dating):
             return False
-        if (item.source and not known.may_replace) or not (records := self._ledger.intact(known)):
+        if item.source and not known.may_replace:
+            return False
+        if not (records := self._ledger.intact(known, is_snapshot=item.in_archive)):
             return False
         tally.count_as_before(records, records[0].format, known.entries)
         return True
@@ -156,7 +160,8 @@ class Job:
         name, threads = formats.read(file, form)
         listed_as = posixpath.dirname(item.name) if form.source_is_folder and item.in_folder else ""
         version = Version(item.name, listed_as or item.name, item.path, name, bool(item.source))
-        version.neighbours = self._neighbours if item.in_folder else ()
+        if item.in_folder:
+            version.neighbours, version.gone = self._neighbours, self._gone
         version.text = lambda: early.text_of(file)
         if name in early.PROSE_FORMATS:
             version.is_one_note = len(threads := list(threads)) == 1

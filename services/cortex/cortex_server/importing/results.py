@@ -8,9 +8,10 @@ from cortex_common.errors import STATUS, CortexError, InvalidInput, status_of
 
 from .intake.sorting import Sorted
 from .ledger.catalog import ThreadRecord
-from .ledger.matching import EARLIER, Version
+from .ledger.matching import EARLIER
 from .ledger.rows import clock_of
 from .ledger.updating import Outcome
+from .ledger.version import Version
 from .options import Asked
 
 _MOST_SEGMENTS = 10_000
@@ -35,8 +36,8 @@ class Tally:
         self.was_known |= outcome.was_known
         if outcome.lookalike:
             result.warnings.append(
-                "It has a new date, so it is a new note. If that corrects the date, delete the "
-                f"segment of its last version: {', '.join(outcome.lookalike.segments)}."
+                "It is a new note, as its date or too many of its words have changed. If it is an "
+                f"edit, delete its last version: {', '.join(outcome.lookalike.segments)}."
             )
         day, time = f"{start.at:%Y%m%d}", f"{start.at:%H:%M:%S}"
         if not result.day or (day, time) < (result.day, result.time):

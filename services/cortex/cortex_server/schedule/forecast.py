@@ -35,17 +35,19 @@ def forecast(
     if not any(days.values()):
         return [f"{_NOTHING}: it is over {settings.catch_up_days} days old."]
     free, held, large = (days.get(how, ()) for how in ("", "segment", "all"))
-    sentences = []
-    if free and (where := _where((t for t in talents if t.schedule == "segment"), config)):
-        sentences.append(
-            f"While the mesh is up, the schedules will send {_count(free)} to {where}."
-        )
     today = f"{datetime.now(config.timezone):%Y%m%d}"
-    coming = [day for day in [*free, *held] if day >= today]
-    if coming and (where := _where((t for t in talents if t.schedule in PERIODS), config)):
-        sentences.append(
-            f"The summaries at the end of a day will send {_count(coming)} to {where}."
-        )
+    each = [talent for talent in talents if talent.schedule == "segment"]
+    daily = [talent for talent in talents if talent.schedule in PERIODS]
+    sendings = [
+        ("While the mesh is up", each, [day for day in free if day <= today]),
+        ("At the end of today", daily, [day for day in [*free, *held] if day == today]),
+        ("A day at a time, as each comes", each + daily, [d for d in [*free, *held] if d > today]),
+    ]
+    sentences = [
+        f"{when}, the schedules will send {_count(segments)} to {_where(readers, config)}."
+        for when, readers, segments in sendings
+        if readers and segments
+    ]
     if left := [*held, *large]:
         sentences.append(
             f"The import is large, so the schedules will not summarise {_count(left)} one by one. "

@@ -100,3 +100,13 @@ def test_names_are_read_as_macos_windows_and_dropbox_write_them(tmp_path):
     imports = Imports(tmp_path)
     imports.put("all.zip", data.replace(b"Caf__", "Café".encode()))
     assert [(s.source, s.title) for s in imports.sources()] == [("all.zip/notes/Café.md", "Café")]
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_two_members_of_one_name_are_both_read(tmp_path):
+    packed, imports = io.BytesIO(), Imports(tmp_path)
+    with zipfile.ZipFile(packed, "w") as archive:
+        for day in ("Monday", "Friday"):
+            archive.writestr("Roof.md", f"The roofer comes on {day} at ten.")
+    imports.run(imports.save("all.zip", packed.getvalue()))
+    assert len(imports.lines()) == 2

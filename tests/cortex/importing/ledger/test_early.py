@@ -97,3 +97,13 @@ def test_the_words_of_an_early_note_on_another_day_are_a_new_note(imports):
     imports.add("Roof.md", FILES["Roof.md"], day="20260309")
     days = [line[:8] for line in imports.lines() if "Swam" in line or "roofer" in line]
     assert days == ["20260302", "20260305", "20260309", "20261201"]
+
+
+def test_a_misread_chat_is_replaced_by_its_grown_export_under_another_name(imports):
+    imports.add("later.txt", FILES[CHAT] + "22/03/2026, 11:00 - Noor: Rest then\n")
+    assert sum("Shall we row?" in line for line in imports.lines()) == 1
+
+
+def test_an_early_note_is_not_replaced_by_a_namesake_that_is_only_a_little_like_it(imports):
+    imports.add("barn/Roof.md", "The roofer comes on Sunday with slates.")
+    assert sum("roofer" in line for line in imports.lines()) == 2

@@ -34,7 +34,7 @@ def held(imports):
 def test_a_small_import_goes_to_the_schedules_and_says_to_which_provider(imports):
     assert notes(imports, "a", 2) == [
         "While the mesh is up, the schedules will send 2 segments to lab (activity, facets).",
-        "The summaries at the end of a day will send 2 segments to lab (daily, meetings, "
+        "At the end of today, the schedules will send 2 segments to lab (daily, meetings, "
         "newsletter).",
     ]
     assert held(imports) == ["", ""]
@@ -63,7 +63,8 @@ def test_old_days_cost_nothing_and_a_coming_day_has_its_own_allowance(imports):
     assert notes(imports, "a", 9, days_ago=8) == [
         "The schedules will send none of this to a model: it is over 7 days old."
     ]
-    notes(imports, "b", 3, days_ago=-5)
+    [notice] = notes(imports, "b", 3, days_ago=-5)
+    assert notice.startswith("A day at a time, as each comes, the schedules will send 3 segments")
     notes(imports, "c", 3)
     assert set(held(imports)) == {""}
 

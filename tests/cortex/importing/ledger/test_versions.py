@@ -192,13 +192,17 @@ def test_an_export_with_ids_is_followed_and_an_older_one_undoes_nothing(imports)
     assert imports.transcript("20260304").startswith("## 09:30:00 - 09:32:01 (import) Plums\n")
 
 
-def test_an_event_that_is_put_off_moves_to_its_new_day(imports):
-    for day in ("20260304", "20260311"):
-        event = f"UID:1@example.org\nDTSTART:{day}T090000\nSUMMARY:Dentist"
-        imports.add(
-            "cal.ics", f"BEGIN:VCALENDAR\nBEGIN:VEVENT\n{event}\nEND:VEVENT\nEND:VCALENDAR\n"
+@pytest.mark.parametrize(
+    ("rule", "days"), [("", ["11"]), ("RRULE:FREQ=WEEKLY;COUNT=2\n", ["11", "18"])]
+)
+def test_an_event_that_is_put_off_moves_and_an_older_calendar_leaves_it(imports, rule, days):
+    for name, day in [("a.ics", "03"), ("a.ics", "11"), ("old.ics", "03")]:
+        event = (
+            f"UID:1@example.org\nDTSTAMP:202602{day}T000000Z\nDTSTART:202603{day}T090000\n{rule}"
         )
-    assert [segment.day for segment in imports.segments()] == ["20260311"]
+        event = f"BEGIN:VEVENT\n{event}SUMMARY:Dentist\nEND:VEVENT"
+        imports.add(name, f"BEGIN:VCALENDAR\n{event}\nEND:VCALENDAR\n")
+    assert [segment.day[6:] for segment in imports.segments()] == days
 
 
 def test_a_recording_transcribed_again_keeps_only_what_the_new_one_lacks(imports):
@@ -278,3 +282,94 @@ def test_a_note_whose_date_has_changed_is_kept_twice_and_says_so(imports):
         file = imports.add("today.md", f"Date: 2026-03-{day}\nSwam before work")
     assert [segment.day for segment in imports.segments()] == ["20260302", "20260305"]
     assert file.result.warnings[0].endswith("last version: 20260302/import/100000_60.")
+
+
+def test_a_scratch_file_with_a_fixed_heading_keeps_an_earlier_days_note(imports):
+    heading = "Note taken by my script on the laptop in the small back room\n"
+    imports.add("scratch.txt", f"{heading}Gran left the ring to Noor.")
+    later = imports.add("scratch.txt", f"{heading}Boiler service is due.", LATER)
+    assert [segment.day for segment in imports.segments()] == ["20261201", "20261206"]
+    assert "It is a new note" in later.result.warnings[0]
+
+
+def test_an_older_export_of_a_chat_does_not_undo_an_edit(imports):
+    said = [(0, "Boat?"), (1, "ok")]
+    imports.save(CHAT, whatsapp(*said, (2, "Meet at the pub at seven")))
+    imports.save(
+        "WhatsApp Chat with Noor (1).txt",
+        whatsapp(*said, (2, "Meet at the pub at eight"), (9, "Here")),
+    )
+    imports.run(imports.folder)
+    assert words(imports) == ["Boat?", "ok", "Meet at the pub at eight", "Here"]
+
+
+def test_two_people_who_answer_a_greeting_alike_have_a_chat_each(imports):
+    for name in ("Carl", "Dora"):
+        text = whatsapp((0, "Happy spring!"), speaker="Me") + whatsapp((5, "Thanks"), speaker=name)
+        imports.add(f"WhatsApp Chat with {name}.txt", text)
+    assert [line[20:] for line in imports.lines() if "Thanks" in line] == [
+        "Carl: Thanks",
+        "Dora: Thanks",
+    ]
+
+
+def test_a_full_export_adds_only_what_lies_between_two_partial_ones(imports):
+    said = [(minutes * 400, f"Word {minutes}") for minutes in range(30)]
+    for number, part in enumerate([said[:10], said[20:], said, said[5:]]):
+        last = imports.add(f"{number}/{CHAT}", whatsapp(*part))
+    assert (sorted(words(imports)), last.status) == (sorted(text for _, text in said), "unchanged")
+
+
+def test_two_accounts_that_number_their_messages_alike_lose_none(imports):
+    for at, text in [(1772641800, "Boat?"), (1782641800, "Cake?")]:
+        message = {
+            "id": 1,
+            "type": "message",
+            "date_unixtime": str(at),
+            "from": "Ann",
+            "text": text,
+        }
+        chat = {"name": "Ann", "type": "personal_chat", "id": 2, "messages": [message]}
+        imports.add(f"{at}/result.json", json.dumps(chat))
+    assert words(imports) == ["Boat?", "Cake?"]
+
+
+def test_a_zip_does_not_bring_back_what_its_unpacked_folder_has_since_edited(imports):
+    text = "The roofer comes on Monday at ten."
+    archive = imports.save("notes.zip", zipped({"Roof.md": text}))
+    imports.run(archive)
+    for day in ("Monday", "Friday"):
+        imports.add("notes/Roof.md", text.replace("Monday", day))
+    assert (imports.run(archive)[1].unchanged, len(imports.lines())) == (1, 1)
+
+
+def test_editing_one_of_two_files_that_were_alike_keeps_both_texts(imports):
+    imports.save("a/Roof.md", "The roofer comes on Monday at ten.")
+    for day in ("Monday", "Friday"):
+        imports.save("b/Roof.md", f"The roofer comes on {day} at ten.")
+        imports.run(imports.folder)
+    assert len(imports.lines()) == 2
+
+
+def test_a_note_that_is_renamed_and_edited_at_once_is_followed(imports):
+    imports.save("Hens.md", "Fed the hens.")
+    imports.save("Untitled.md", "Slate costs more than tin")
+    imports.run(imports.folder)
+    for name in ("Untitled.md", "Hens.md"):
+        (imports.folder / name).unlink()
+    imports.save("Roof.md", "Slate costs more than tin, but lasts.")
+    imports.run(imports.folder)
+    assert sorted(imports.lines()) == [
+        "20261201 Fed the hens.",
+        "20261201 Slate costs more than tin, but lasts.",
+    ]
+    assert [source.title for source in imports.sources()] == ["Hens", "Roof"]
+
+
+def test_a_new_time_zone_doubles_nothing(imports):
+    for zone, more in [("UTC", ""), ("Asia/Tokyo", " Or at two.")]:
+        imports.configure({"identity": {"timezone": zone}})
+        imports.add("Roof.md", f"---\ncreated: 2026-06-10T23:30:00Z\n---\nHe comes at ten.{more}")
+        imports.add("GMT20260610-233000_Recording.vtt", captions((1, 2, f"We sail at dawn.{more}")))
+    assert [segment.day for segment in imports.segments()] == ["20260610"] * 2
+    assert sum("Or at two" in line for line in imports.lines()) == 2

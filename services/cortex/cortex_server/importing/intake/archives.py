@@ -6,6 +6,7 @@ import re
 import stat
 import zipfile
 import zlib
+from collections import Counter
 from datetime import datetime
 from functools import partial
 from pathlib import PurePosixPath
@@ -57,8 +58,7 @@ class Archives:
         except (*DAMAGE, NotImplementedError, ValueError, OSError):
             raise InvalidInput(DAMAGED) from None
         self._count([info for _, info in infos], (outer or [item])[0].size)
-        # Of two members with one name, an unpacker would keep the later.
-        return [self._member(item, archive, *named) for named in sorted(dict(infos).items())]
+        return [self._member(item, archive, *named) for named in sorted(_told_apart(infos).items())]
 
     def _copied(self, item: Item) -> IO[bytes]:
         """A ZIP is read from its end, so inside another it would be expanded many times."""
@@ -92,7 +92,7 @@ class Archives:
             f"{outer.label}/{name}", outer.path / name, outer.source and f"{outer.source}/{name}"
         )
         item.size, item.open = info.file_size, partial(_open, archive, info)
-        item.stamp, item.in_folder = f"{info.file_size}:{info.CRC}", True
+        item.stamp, item.in_folder, item.in_archive = f"{info.file_size}:{info.CRC}", True, True
         item.modified = outer.modified
         # A program that knows no date writes the earliest that a ZIP can hold.
         with contextlib.suppress(ValueError):
@@ -100,6 +100,19 @@ class Archives:
                 item.modified = datetime(*info.date_time, tzinfo=self._zone)
         item.passed_over = LINK if _is_link(info) else reason_to_pass_over(PurePosixPath(name))
         return item
+
+
+def _told_apart(infos: list[tuple[str, zipfile.ZipInfo]]) -> dict[str, zipfile.ZipInfo]:
+    """Members may share a name, as Google Drive's files do."""
+    named, counts = {}, Counter[str]()
+    for name, info in infos:
+        stem, suffix = posixpath.splitext(name)
+        unique = name
+        while unique in named:
+            counts[name] += 1
+            unique = f"{stem} ({counts[name]}){suffix}"
+        named[unique] = info
+    return named
 
 
 def _check_list(stream: IO[bytes], size: int) -> None:

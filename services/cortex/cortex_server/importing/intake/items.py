@@ -29,6 +29,7 @@ class Item:
     stamp: str = ""
     # It came with a folder or an archive, so the user did not choose it.
     in_folder: bool = False
+    in_archive: bool = False
     passed_over: str = ""
     error: CortexError | None = None
     # A watched file that has not changed. It only shows what lies beside those that have.

@@ -30,6 +30,7 @@ class Arrival:
     title: str
     start: Start
     zone: ZoneInfo
+    modified: datetime | None
 
     @cached_property
     def key(self) -> str:
@@ -56,6 +57,13 @@ class Arrival:
         return (at if at.tzinfo else at.replace(tzinfo=UTC)).timestamp() if at else 0
 
     @property
+    def made(self) -> float:
+        """A hint of how recent its export is, for telling which of two files is the newer."""
+        if self.thread.kind == "chat":
+            return 0 if self.key else self.rows[-1].wall // 60
+        return self.modified.timestamp() if self.key and self.modified else 0
+
+    @property
     def is_relative(self) -> bool:
         """Whether its entries lie wherever its start does."""
         return not isinstance(self.thread.entries[0].at, datetime)
@@ -75,7 +83,9 @@ def arrival_of(thread: Thread, file: File, *, insist: bool) -> Arrival | None:
     thread = replace(thread, entries=entries)
     title = title_from(file.path) if thread.title is None else thread.title
     start = start_of(thread, file, insist=insist)
-    return Arrival(thread, _clean(one_line(title))[:TITLE_CHARACTERS], start, file.options.zone)
+    return Arrival(
+        thread, _clean(one_line(title))[:TITLE_CHARACTERS], start, file.options.zone, file.modified
+    )
 
 
 def _cleaned(entry: Entry) -> Entry:

@@ -18,6 +18,7 @@ from cortex_common.errors import NotReady
 from ...journal.paths import Journal
 from ...journal.writing import append_lines, fsync, replace_file
 from ..reading.threads import Kind
+from .rows import day_of
 
 FORMAT = 1
 # The file is written afresh once it is this many bytes more than twice what counts in it.
@@ -39,16 +40,21 @@ class ThreadRecord(BaseModel):
     start: int
     stated: str = ""
     asked: bool = False
+    # The same in seconds since 1970, which a change of zone leaves alone.
+    instant: float = 0
     # How many entries each of its segments has, by "day/stream/segment".
     segments: dict[str, int] = {}
     # Of the version that was last stored whole. Empty while it is being changed.
     digest: str = ""
+    # Its latest version's `revised` and `made`: see `Arrival`.
     revised: float = 0
+    made: float = 0
     # What finds a thread that has no id: the fingerprint of its words, and of a few messages.
     words: str = ""
     anchors: list[str] = []
     # It was imported before there was a catalog. Its key is the fingerprint of its file's text.
     is_early: bool = False
+    opening: str = ""
 
 
 class FileRecord(BaseModel):
@@ -117,9 +123,18 @@ class Catalog:
                     self._take(line)
 
     def with_clues(self, clues: Iterable[str]) -> list[ThreadRecord]:
-        """The threads that have had any of these as `words`, an anchor or an early name."""
+        """By `words`, alone or with the day; by an anchor; or by an early name or `opening`."""
         keys = {key: None for clue in clues for key in self._by_clue.get(clue, ())}
         return [self.threads[key] for key in keys]
+
+    def still_held(self, source: str) -> list[ThreadRecord]:
+        """The threads of a source's last version, but for notes that another has since edited."""
+        last = self.files.get(source)
+        return [
+            record
+            for key, words in (last.threads if last else {}).items()
+            if (record := self.threads.get(key)) and (record.words == words or record.anchors)
+        ]
 
     def put(self, record: Record) -> None:
         """It counts at once, and is kept by `save`."""
@@ -163,8 +178,9 @@ class Catalog:
         if isinstance(record, ThreadRecord):
             self.threads[record.key] = record
             self.has_early |= record.is_early
-            names = record.sources[:1] if record.is_early else []
-            for clue in filter(None, [record.words, *record.anchors, *names]):
+            early = [*record.sources[:1], record.opening] if record.is_early else []
+            dated = record.words and record.words + day_of(record.start)
+            for clue in filter(None, [record.words, dated, *record.anchors, *early]):
                 self._by_clue[clue][record.key] = None
         elif isinstance(record, FileRecord):
             self.files[record.key] = record

@@ -7,8 +7,6 @@ marks of its segments. Many were misread: a chat's export, say, became one note.
 import contextlib
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import pairwise
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
@@ -20,8 +18,9 @@ from ...journal.paths import Journal
 from ..reading.file import File
 from . import segments
 from .catalog import Catalog, ThreadRecord
-from .matching import Version, anchors
-from .rows import fingerprint, plain, wall_of, words
+from .overlap import anchors
+from .rows import digest, fingerprint, plain, wall_of
+from .version import Version
 
 # No larger file could be imported then.
 MAX_BYTES = 16 * 2**20
@@ -71,23 +70,23 @@ def misread(version: Version, catalog: Catalog) -> list[ThreadRecord]:
     if not version.early_key or version.is_one_note:
         return []
     named = [r for r in catalog.with_clues([version.path.name]) if r.is_early]
-    same = catalog.threads.get(version.early_key)
+    others = [
+        catalog.threads.get(version.early_key),
+        *catalog.with_clues([_opening(version.text())]),
+    ]
+    found = {r.key: r for r in [*named, *others] if r and r.is_early}
     return [
         record
-        for record in [*named, *([same] if same and same.is_early and same not in named else [])]
+        for key, record in found.items()
         if record.kind == "note"
         or record.format != version.format
-        or (record is same and record in named)
+        or (key == version.early_key and record in named)
     ]
 
 
-def is_among(old: str, texts: Iterable[str]) -> bool:
-    """Whether nothing would be lost with the old text, given the new ones."""
-    known: set[tuple[str, ...]] = set()
-    for said in map(words, texts):
-        known.update(zip(said), pairwise(said))
-    lines = map(words, old.split("\n"))
-    return all(known.issuperset([*zip(line), *pairwise(line)]) for line in lines)
+def _opening(text: str) -> str:
+    """A grown export opens as it did, whatever it is called."""
+    return digest(plain(text[:2000].strip().partition("\n")[0]))
 
 
 def _record(journal: Journal, key: str, receipt: _Receipt, paths: list[str]) -> ThreadRecord:
@@ -110,4 +109,5 @@ def _record(journal: Journal, key: str, receipt: _Receipt, paths: list[str]) -> 
         words=fingerprint(rows),
         anchors=[] if is_prose else anchors(rows),
         is_early=True,
+        opening=_opening(rows[0].text) if is_prose and rows else "",
     )

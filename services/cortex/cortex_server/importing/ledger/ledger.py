@@ -1,9 +1,11 @@
 """One journal's imports. Its methods block, so call them in a thread."""
 
 import contextlib
+import posixpath
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import PurePosixPath
 
 from cortex.v1.journal_pb2 import SourceInfo
@@ -17,6 +19,9 @@ from .draft import Draft
 from .holding import Holding
 from .segments import is_there
 from .updating import Updater
+
+# Each new note is compared with them, in case it is one of them renamed.
+_MOST_GONE = 20
 
 
 class Ledger:
@@ -44,17 +49,30 @@ class Ledger:
         with self._current() as catalog:
             return catalog.files.get(source)
 
-    def intact(self, version: FileRecord) -> list[ThreadRecord]:
-        """A version's threads, or none if any has since lost a segment or has other words."""
+    def intact(self, version: FileRecord, *, is_snapshot: bool = False) -> list[ThreadRecord]:
+        """A version's threads, or none if any has since lost a segment or got other words.
+
+        The words of a snapshot, such as a ZIP, are expected to be overtaken.
+        """
         with self._current() as catalog:
-            draft, found = Draft(self.journal, catalog), []
-            for key, words in version.threads.items():
-                record = catalog.threads.get(key)
-                is_same = record and (record.words == words or record.anchors)
-                if not (record and is_same and draft.is_whole(record)):
-                    return []
-                found.append(record)
-            return found
+            draft = Draft(self.journal, catalog)
+            found = [record for key in version.threads if (record := catalog.threads.get(key))]
+            held = found if is_snapshot else catalog.still_held(version.key)
+            is_intact = len(held) == len(version.threads) and all(map(draft.is_whole, found))
+            return found if is_intact else []
+
+    def gone(self, present: Collection[str]) -> list[str]:
+        """The last few notes that were imported from the folders of these, and have left them."""
+        folders = {posixpath.dirname(name) for name in present}
+        with self._current() as catalog:
+            missing = (
+                source
+                for source in reversed(catalog.files if folders else {})
+                if source not in present and posixpath.dirname(source) in folders
+                for record in catalog.still_held(source)[:1]
+                if record.kind == "note" and source in record.sources
+            )
+            return list(islice(missing, _MOST_GONE))
 
     def is_whole(self, record: ThreadRecord) -> bool:
         with self._current() as catalog:

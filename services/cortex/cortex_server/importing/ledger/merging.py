@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 
 from ..reading.threads import Kind
-from .rows import Row, likeness, plain
+from .likeness import likeness
+from .rows import DAY_SECONDS, Row, plain
 
 # An export may give its times in the zone where the phone then was. It takes this many messages,
 # all moved by the same quarters of an hour, to show that.
@@ -92,7 +93,14 @@ def merge(stored: Sequence[Row], new: Sequence[Row], kind: Kind, *, may_replace:
     changes = Changes(unchanged=len(pairing.by(everything)))
     reworked = pairing.by(words)
     if may_replace:
-        reworked += pairing.by(identity) + (pairing.edits() if kind == "chat" else [])
+        if kind == "chat":
+            # Two accounts may number their messages with one person alike.
+            reworked += pairing.by(
+                lambda row: (row.id, row.wall // DAY_SECONDS) if row.id else None
+            )
+            reworked += pairing.edits()
+        else:
+            reworked += pairing.by(identity)
         for position, row in reworked:
             changes.replaced[position] = row
         if kind == "recording":

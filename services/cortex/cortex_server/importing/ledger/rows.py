@@ -1,17 +1,12 @@
-"""Entries as they are stored, and what their words say about two versions."""
+"""Entries as they are stored."""
 
 import hashlib
-import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 DAY_SECONDS = 86400
 _EPOCH = datetime(1970, 1, 1)
-# Chinese, Japanese and Thai put no space between words, so there each character counts as one.
-_UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"
-_WORD = re.compile(rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+|[^\x00-\u2bff\w\s]")
 
 
 class Row(NamedTuple):
@@ -53,23 +48,3 @@ def joined(rows: Iterable[Row]) -> str:
 def fingerprint(rows: Iterable[Row]) -> str:
     """The same for the same words, however they are timed or laid out."""
     return digest(plain(joined(rows)))
-
-
-def words(text: str) -> list[str]:
-    return _WORD.findall(text.casefold())
-
-
-def likeness(old: str, new: str) -> float:
-    """Above 0 if `new` is an edit of `old` rather than another text, and higher the closer.
-
-    That is so if most of their words are shared, if half of the old wording lives on, or if the
-    new text is little more than an excerpt.
-    """
-    before, after = words(old), words(new)
-    if not (before and after):
-        return 0
-    shared = 2 * len({*before} & {*after}) / (len({*before}) + len({*after}))
-    old_pairs, new_pairs = set(pairwise(["", *before])), set(pairwise(["", *after]))
-    common = len(old_pairs & new_pairs)
-    is_kept = common >= min(2, len(old_pairs)) and common / len(old_pairs) >= 0.5
-    return shared if shared >= 0.6 or is_kept or common / len(new_pairs) >= 0.8 else 0

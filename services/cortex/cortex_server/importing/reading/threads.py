@@ -38,6 +38,8 @@ class Thread:
     id: str = ""
     # When it was last edited, so that an older export does not undo a newer one.
     revised: datetime | None = None
+    # Its entries are all that it has, as with the times of a repeating event. Others are removed.
+    is_complete: bool = False
     # What the content says of the start, if entries count from it: a time, or else values from a
     # header that may hold one. The file's name, its folder and its age supply the rest.
     began: datetime | time | None = None

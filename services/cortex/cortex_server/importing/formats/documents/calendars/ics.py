@@ -63,11 +63,14 @@ def _read(file: File) -> Iterator[Thread]:
                     "their first time was imported."
                 )
             thread = _thread(key, parsed, found.occurrences, file.options.zone)
+            # An invitation may be for one occurrence alone.
+            has_series = len(parsed) == len(group) and any("RECURRENCE-ID" not in e for e in parsed)
+            thread.is_complete = has_series and not (found.is_capped or found.is_broken_off)
         except Exception:
             bad.append(group[0])
             continue
         if any(map(repeats, parsed)):
-            file.warn(f"Repeating events go up to {horizon}. Import the calendar again for more.")
+            file.warn(f"Repeating events go up to {horizon}. Import a later export for more.")
         if found.is_capped:
             file.warn(f"A repeating event keeps only its last {MOST_OCCURRENCES:,} times.")
         good += 1
@@ -138,7 +141,8 @@ def _thread(key: str, events: list[Any], occurrences: list[Occurrence], zone: Zo
         end = local(as_datetime(one.end), zone) if one.end.year < start.year + 20 else start
         text = _text(one.event, _span(one.start, start, end))
         entries[name] = Entry(text, start, id=name, seconds=end.timestamp() - start.timestamp())
-    edits = [as_datetime(at.dt) for event in events for at in listed(event.get("LAST-MODIFIED"))]
+    stamps = (event.get("LAST-MODIFIED") or event.get("DTSTAMP") for event in events)
+    edits = [as_datetime(at.dt) for stamp in stamps for at in listed(stamp)]
     revised = max((at if at.tzinfo else at.replace(tzinfo=UTC) for at in edits), default=None)
     title = one_line(_words(events[0], "SUMMARY"))
     return Thread("note", list(entries.values()), title, f"calendar:{key}", revised)
