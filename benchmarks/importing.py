@@ -41,7 +41,7 @@ def messages(count: int, length: int) -> Iterator[tuple[datetime, str]]:
     for number in range(count):
         said = chance.choices(known, k=chance.randint(length // 2, length * 3 // 2))
         said += NEEDLES[:1] if number == 0 else NEEDLES[1:] if number == count - 1 else ()
-        yield FIRST + SPAN * number / count, " ".join(said)
+        yield FIRST + SPAN * (number / count), " ".join(said)
 
 
 def whatsapp(folder: Path, count: int) -> Path:
@@ -97,8 +97,9 @@ def new_mesh() -> Iterator[tuple[Mesh, Client]]:
 
 
 def answer(mesh: Mesh) -> float:
+    """A run of the default talent, which recalls and searches."""
     began = time.perf_counter()
-    assert mesh.run("Hello", name="generate", provider="offline")[-1].HasField("finish")
+    assert mesh.run("What did I say of the boat?", provider="offline")[-1].HasField("finish")
     return time.perf_counter() - began
 
 

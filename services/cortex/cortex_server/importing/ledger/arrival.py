@@ -16,7 +16,7 @@ from ..reading.dating import Start, start_of, timed
 from ..reading.file import File
 from ..reading.threads import Entry, Thread
 from ..reading.titles import title_from
-from .rows import Row, digest, fingerprint, wall_of
+from .rows import Row, digest, digest_of, fingerprint, wall_of
 
 # An entry is never split, and all of a segment must fit in the search index.
 MAX_ENTRY_CHARACTERS = 4_000_000
@@ -49,7 +49,7 @@ class Arrival:
     @cached_property
     def digest(self) -> str:
         """Differs whenever storing it could change anything."""
-        return digest(self.title, [row[:4] for row in self.rows])
+        return digest(self.title, digest_of(ascii(row[:4]) for row in self.rows))
 
     @property
     def revised(self) -> float:

@@ -8,10 +8,11 @@ import os
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 import structlog
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from cortex_common.errors import NotReady
 
@@ -26,7 +27,8 @@ _SLACK_BYTES = 2**20
 log = structlog.get_logger()
 
 
-class ThreadRecord(BaseModel):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ThreadRecord:
     record: Literal["thread"] = "thread"
     key: str
     kind: Kind
@@ -43,7 +45,7 @@ class ThreadRecord(BaseModel):
     # The same in seconds since 1970, which a change of zone leaves alone.
     instant: float = 0
     # How many entries each of its segments has, by "day/stream/segment".
-    segments: dict[str, int] = {}
+    segments: dict[str, int] = field(default_factory=dict)
     # Of the version that was last stored whole. Empty while it is being changed.
     digest: str = ""
     # Its latest version's `revised` and `made`: see `Arrival`.
@@ -51,13 +53,14 @@ class ThreadRecord(BaseModel):
     made: float = 0
     # What finds a thread that has no id: the fingerprint of its words, and of a few messages.
     words: str = ""
-    anchors: list[str] = []
+    anchors: tuple[str, ...] = ()
     # It was imported before there was a catalog. Its key is the fingerprint of its file's text.
     is_early: bool = False
     opening: str = ""
 
 
-class FileRecord(BaseModel):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FileRecord:
     """The version of a source that was last imported whole."""
 
     record: Literal["file"] = "file"
@@ -73,7 +76,8 @@ class FileRecord(BaseModel):
     entries: int
 
 
-class Allowance(BaseModel):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Allowance:
     """How much imported content is left to the schedules on one day."""
 
     record: Literal["allowance"] = "allowance"
@@ -83,7 +87,7 @@ class Allowance(BaseModel):
 
 
 Record = ThreadRecord | FileRecord | Allowance
-_parse = TypeAdapter[Record](Annotated[Record, Field(discriminator="record")]).validate_json
+_RECORD = TypeAdapter[Record](Annotated[Record, Field(discriminator="record")])
 
 
 class Catalog:
@@ -166,7 +170,7 @@ class Catalog:
 
     def _take(self, line: bytes) -> None:
         try:
-            record = _parse(line)
+            record = _RECORD.validate_json(line)
         except ValidationError:
             log.warning("the catalog of imports has a damaged line", user=self._journal.user)
             return
@@ -201,4 +205,4 @@ class Catalog:
 
 
 def _line(record: Record) -> bytes:
-    return record.model_dump_json().encode() + b"\n"
+    return _RECORD.dump_json(record) + b"\n"

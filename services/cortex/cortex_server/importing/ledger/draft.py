@@ -9,6 +9,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from ...journal.marks import read_mark
@@ -83,12 +84,11 @@ class Draft:
         # A thread with only new segments needs no second line: any that are missing show.
         risky = {stored.mark.thread for stored in paths if stored.path} | self._retitled
         for key, record in after.items():
-            unsure: dict[str, object] = {
-                "segments": before[key].segments | record.segments,
-                "digest": "",
-            }
-            unsure |= {"title": ""} if key in self._retitled else {}
-            self._catalog.put(record.model_copy(update=unsure) if key in risky else record)
+            if key in risky:
+                both = before[key].segments | record.segments
+                title = "" if key in self._retitled else record.title
+                record = replace(record, segments=both, digest="", title=title)
+            self._catalog.put(record)
         if keys and not dry_run:
             self._catalog.save()
             self._write_segments(paths)
@@ -121,7 +121,7 @@ class Draft:
 
     def _without_gone(self, record: ThreadRecord) -> ThreadRecord:
         kept = {p: n for p, n in record.segments.items() if self._loaded.get((record.key, p), True)}
-        return record.model_copy(update={"segments": kept})
+        return replace(record, segments=kept)
 
     def _write_segments(self, paths: dict[Stored, str]) -> None:
         journal = self._journal

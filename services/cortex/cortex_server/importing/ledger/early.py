@@ -107,7 +107,7 @@ def _record(journal: Journal, key: str, receipt: _Receipt, paths: list[str]) -> 
         start=stored[0].start if is_prose and stored else wall_of(receipt.start),
         segments={segment.path: len(segment.rows) for segment in stored},
         words=fingerprint(rows),
-        anchors=[] if is_prose else anchors(rows),
+        anchors=() if is_prose else anchors(rows),
         is_early=True,
         opening=_opening(rows[0].text) if is_prose and rows else "",
     )

@@ -29,11 +29,11 @@ def days_around(rows: Iterable[Row]) -> set[str]:
     return {day_of((day + step) * DAY_SECONDS) for day in days for step in (-1, 0, 1)}
 
 
-def anchors(rows: Sequence[Row], earlier: Sequence[str] = ()) -> list[str]:
+def anchors(rows: Sequence[Row], earlier: Sequence[str] = ()) -> tuple[str, ...]:
     """A few messages, of which an older or a newer export is sure to have some."""
     ends, step = _ANCHORS_AT_EACH_END, len(rows) // _ANCHORS_BETWEEN + 1
     own = map(_anchor, [*rows[:ends], *rows[::step], *rows[-ends:]])
-    return list(dict.fromkeys([*earlier[:ends], *earlier[-ends:], *own]))
+    return tuple(dict.fromkeys([*earlier[:ends], *earlier[-ends:], *own]))
 
 
 def _anchor(row: Row) -> str:

@@ -38,7 +38,15 @@ def plain(text: str) -> str:
 
 
 def digest(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
+    return digest_of(map(ascii, parts))
+
+
+def digest_of(texts: Iterable[str]) -> str:
+    """The same as for the texts joined by spaces, which for a long chat would take much memory."""
+    hashed = hashlib.sha256()
+    for text in texts:
+        hashed.update(text.encode(errors="replace") + b" ")
+    return hashed.hexdigest()[:24]
 
 
 def joined(rows: Iterable[Row]) -> str:
@@ -47,4 +55,4 @@ def joined(rows: Iterable[Row]) -> str:
 
 def fingerprint(rows: Iterable[Row]) -> str:
     """The same for the same words, however they are timed or laid out."""
-    return digest(plain(joined(rows)))
+    return digest_of(plain(row.text) for row in rows)

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cortex.v1.journal_pb2 import EntryCounts
@@ -55,7 +55,7 @@ class Updater:
             record = _brought_up_to(record, arrival, version)
         if not is_stale and _takes_title(record, arrival, version):
             counts.updated += bool(record.title) and not (counts.added or counts.updated)
-            record = record.model_copy(update={"title": arrival.title})
+            record = replace(record, title=arrival.title)
             self.draft.retitle(record.key)
         counts.unchanged = max(0, len(arrival.rows) - counts.added - counts.updated)
         for brought in [record, *parts]:
@@ -102,7 +102,7 @@ class Updater:
             # All that an early import had was a name, which a source improves on.
             kept = [] if record.is_early and version.may_replace else record.sources
             sources = [*(name for name in kept if name not in version.gone), version.listed_as]
-            record = record.model_copy(update={"sources": sources, "is_early": False})
+            record = replace(record, sources=sources, is_early=False)
         if record != self.catalog.threads.get(record.key):
             self.catalog.put(record)
         version.threads[record.key] = record.words
@@ -220,24 +220,21 @@ class Updater:
 
 def _brought_up_to(record: ThreadRecord, arrival: Arrival, version: Version) -> ThreadRecord:
     start, has_anchors = arrival.start, arrival.thread.kind == "chat" and not arrival.key
-    changes = {
-        "kind": arrival.thread.kind,
-        "format": version.format,
-        "start": wall_of(start.at),
-        # Unless it replaced what differed, a later import with a source has still to do so.
-        "digest": arrival.digest if version.may_replace or not record.sources else "",
-        "revised": max(record.revised, arrival.revised),
-        "made": max(record.made, arrival.made),
-        "words": arrival.words,
-        "anchors": overlap.anchors(arrival.rows, record.anchors) if has_anchors else [],
-    }
     if start.day_source != matching.EARLIER:
-        changes |= {
-            "stated": start.stated,
-            "asked": start.day_source == "request",
-            "instant": start.at.timestamp(),
-        }
-    return record.model_copy(update=changes)
+        is_asked, instant = start.day_source == "request", start.at.timestamp()
+        record = replace(record, stated=start.stated, asked=is_asked, instant=instant)
+    return replace(
+        record,
+        kind=arrival.thread.kind,
+        format=version.format,
+        start=wall_of(start.at),
+        # Unless it replaced what differed, a later import with a source has still to do so.
+        digest=arrival.digest if version.may_replace or not record.sources else "",
+        revised=max(record.revised, arrival.revised),
+        made=max(record.made, arrival.made),
+        words=arrival.words,
+        anchors=overlap.anchors(arrival.rows, record.anchors) if has_anchors else (),
+    )
 
 
 def _is_stale(arrival: Arrival, record: ThreadRecord, version: Version) -> bool:
