@@ -200,6 +200,14 @@ def test_a_recording_is_transcribed_once_under_any_name_and_never_in_a_dry_run(t
     ]
 
 
+def test_two_recordings_of_the_same_words_are_both_kept(tmp_path):
+    async def speech(config, user, file):
+        return [Entry("Took the tablet.")]
+
+    imports = Imports(tmp_path, speech=speech, config=TRANSCRIBER)
+    assert [imports.add("memo.wav", wave(bytes([n, n]))).status for n in (1, 2)] == ["added"] * 2
+
+
 def test_a_transcriber_that_is_down_is_asked_once_and_costs_only_the_audio(tmp_path):
     heard = []
 

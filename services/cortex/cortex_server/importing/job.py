@@ -18,6 +18,7 @@ from .ledger.arrival import Arrival, arrival_of
 from .ledger.catalog import FileRecord
 from .ledger.holding import Holding
 from .ledger.ledger import Ledger
+from .ledger.rows import clock_of
 from .ledger.updating import Updater
 from .ledger.version import Version
 from .options import Asked
@@ -195,13 +196,14 @@ class Job:
     def _stays_as_it_was_read(self, tally: Tally, version: Version, file: File) -> bool:
         """Without a source nothing is replaced, not even an early misreading of the same text."""
         version.early_key = (text := version.text()) and early.key_of(text)
-        if version.may_replace or version.is_one_note or file.options.day:
+        if version.may_replace or version.is_one_note:
             return False
-        if not (records := self._ledger.threads([version.early_key])):
+        record = next(iter(self._ledger.threads([version.early_key])), None)
+        if not record or file.options.day not in (None, clock_of(record.start).date()):
             return False
-        if not self._ledger.is_whole(record := records[0]):
+        if not self._ledger.is_whole(record):
             return False
-        tally.count_as_before(records, record.format, sum(record.segments.values()))
+        tally.count_as_before([record], record.format, sum(record.segments.values()))
         return True
 
     def _open(self, item: Item) -> IO[bytes]:

@@ -61,6 +61,9 @@ def test_the_same_files_leave_what_was_right_and_mend_what_was_misread(imports):
 def test_without_a_source_they_stay_as_they_were(imports):
     before = imports.lines()
     answers = [imports.put(name, text) for name, text in FILES.items()]
+    answers += [
+        imports.put(name, FILES[name], day=a.day) for name, a in zip(FILES, answers, strict=True)
+    ]
     assert not any(segment.added for answer in answers for segment in answer.segments)
     assert imports.lines() == before
 

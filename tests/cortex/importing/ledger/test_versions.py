@@ -119,11 +119,12 @@ def test_notes_that_differ_only_in_their_titles_are_both_kept(imports):
     assert (summary.added, summary.unchanged) == (2, 1)
 
 
-def test_a_note_comes_back_if_an_edited_copy_took_its_place(imports):
-    imports.add("a.md", "Pack the tent and the stove.")
-    imports.add("b.md", "Pack the tent and the stove.")
-    imports.add("b.md", "Pack the tent and the lamp.")
-    imports.add("a.md", "Pack the tent and the stove.")
+def test_a_note_that_seemed_moved_and_edited_comes_back_if_it_is_still_there(imports):
+    imports.add("old/a.md", "Pack the tent and the stove.")
+    for thing in ("stove", "lamp"):
+        imports.add("new/a.md", f"Pack the tent and the {thing}.")
+    assert len(imports.lines()) == 1
+    imports.add("old/a.md", "Pack the tent and the stove.")
     assert sorted(line[-6:] for line in imports.lines()) == [" lamp.", "stove."]
 
 
@@ -373,3 +374,79 @@ def test_a_new_time_zone_doubles_nothing(imports):
         imports.add("GMT20260610-233000_Recording.vtt", captions((1, 2, f"We sail at dawn.{more}")))
     assert [segment.day for segment in imports.segments()] == ["20260610"] * 2
     assert sum("Or at two" in line for line in imports.lines()) == 2
+
+
+def test_editing_a_copy_under_another_name_leaves_the_original(imports):
+    for name, payee in [("a.md", "Bob"), ("b.md", "Bob"), ("b.md", "Sue")]:
+        imports.add(name, f"Paid the bill for the roof to {payee}")
+    assert [line[-3:] for line in imports.lines()] == ["Bob", "Sue"]
+
+
+def test_a_new_file_does_not_replace_a_deleted_one_that_it_resembles(imports):
+    for name in ("Bob", "Sue"):
+        path = imports.save(f"{name}.md", f"Met at the usual place about the plan with {name}")
+        imports.run(imports.folder)
+        path.unlink()
+    assert [line[-3:] for line in imports.lines()] == ["Bob", "Sue"]
+
+
+def test_a_journals_entry_may_change_much_if_its_time_stays(imports):
+    for text in ("Ran five miles by the river.", "Ran six miles along the canal."):
+        imports.add("journal.txt", f"[2026-03-04 09:00] Run.\n{text}\n\n[2026-03-05 09:00] Rest.\n")
+    assert [line[9:] for line in imports.lines() if "miles" in line] == [text]
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        [("09:00:05", "Ann", "Good morning"), ("09:00:45", "Bob", "Good morning")],
+        [("09:00:00", "Ann", "Good morning"), ("09:00:00", "Bob", "Good morning")],
+        [
+            ("09:00:05", "Shop", "Order 1041 is shipped"),
+            ("09:00:40", "Shop", "Order 1042 is shipped"),
+        ],
+    ],
+)
+def test_a_log_that_holds_only_its_latest_line_loses_none(imports, said):
+    for time, speaker, text in said:
+        line = {"timestamp": f"2026-03-04T{time}", "speaker": speaker, "text": text}
+        imports.add("log.jsonl", json.dumps(line))
+    assert imports.lines() == [f"20260304 [{time}] {who}: {text}" for time, who, text in said]
+
+
+def test_a_file_that_broke_off_shortens_nothing(imports):
+    event = "BEGIN:VEVENT\nUID:{0}@example.org\nDTSTART:2026030{0}T090000\n"
+    event += "SUMMARY:Sow the beans\nEND:VEVENT\n"
+    files = {
+        "2026-03-04 09.30.vtt": captions((1, 2, "The boat is booked."), (3, 4, "Sow the beans")),
+        CHAT: whatsapp((0, "Boat?"), (1, "Sow the beans")),
+        "cal.ics": f"BEGIN:VCALENDAR\n{event.format(1)}{event.format(2)}END:VCALENDAR\n",
+    }
+    for name, text in files.items():
+        imports.add(name, text)
+        before = imports.lines()
+        imports.add(name, text.rpartition(" beans")[0])
+        assert imports.lines() == before
+
+
+def test_a_transcript_is_followed_when_it_grows_elsewhere_or_is_timed_again(imports):
+    said = ["The boat is booked.", "I have both the oars.", "We sail at dawn then."]
+    cues = [(number * 10, number * 10 + 2, text) for number, text in enumerate(said, 1)]
+    imports.add("Call 2026-03-04 09.30.vtt", captions(*cues[:2]))
+    for earlier in (0, 5):
+        moved = [(start - earlier, end - earlier, text) for start, end, text in cues]
+        imports.add("later/Call 2026-03-04 09.30.vtt", captions(*moved))
+        assert words(imports) == said
+
+
+def test_an_edited_line_without_a_time_stays_in_its_place(imports):
+    for middle in ("We sale at dawn", "We sail at dawn"):
+        said = ["The boat is booked", middle, "Bring both oars"]
+        imports.add("talk.jsonl", "\n".join(json.dumps({"text": text}) for text in said))
+    assert words(imports) == said
+
+
+def test_lone_files_of_two_days_with_the_same_words_are_two_notes(imports):
+    for name, modified in [("tmp-a.txt", MODIFIED), ("tmp-b.txt", MODIFIED), ("tmp-c.txt", LATER)]:
+        imports.add(name, "Took the tablet", modified)
+    assert [segment.day for segment in imports.segments()] == ["20261201", "20261206"]

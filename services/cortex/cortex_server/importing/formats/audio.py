@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from cortex_common.errors import InvalidInput
 
-from ..reading.file import File
+from ..reading.file import File, sha256_of
 from ..reading.format import Format
 from ..reading.moments import read_moment
 from ..reading.threads import Thread
@@ -78,7 +78,7 @@ def _read(file: File) -> Iterator[Thread]:
             "No speech was found in this audio. If it has some, try a larger model in "
             "providers.transcribe."
         )
-    yield Thread("recording", entries, began=_began(file))
+    yield Thread("recording", entries, id=f"audio:{sha256_of(file.open)}", began=_began(file))
 
 
 def _began(file: File) -> datetime | None:

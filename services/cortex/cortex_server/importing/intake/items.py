@@ -1,6 +1,5 @@
 """A file that is offered for import, and the scratch space that uploads wait in."""
 
-import hashlib
 import io
 import os
 import shutil
@@ -13,6 +12,7 @@ from typing import IO, Any
 
 from cortex_common.errors import CortexError, OverLimit
 
+from ..reading.file import sha256_of
 from ..reading.format import Format
 
 
@@ -44,11 +44,7 @@ class Item:
 
     def stamped(self) -> str:
         if not self.stamp:
-            digest = hashlib.sha256()
-            with self.open() as stream:
-                while chunk := stream.read(2**20):
-                    digest.update(chunk)
-            self.stamp = digest.hexdigest()
+            self.stamp = sha256_of(self.open)
         return self.stamp
 
 

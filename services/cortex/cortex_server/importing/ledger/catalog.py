@@ -127,7 +127,7 @@ class Catalog:
                     self._take(line)
 
     def with_clues(self, clues: Iterable[str]) -> list[ThreadRecord]:
-        """By `words`, alone or with the day; by an anchor; or by an early name or `opening`."""
+        """By `words`, alone or with the day; an anchor; a start; an early name or `opening`."""
         keys = {key: None for clue in clues for key in self._by_clue.get(clue, ())}
         return [self.threads[key] for key in keys]
 
@@ -184,7 +184,8 @@ class Catalog:
             self.has_early |= record.is_early
             early = [*record.sources[:1], record.opening] if record.is_early else []
             dated = record.words and record.words + day_of(record.start)
-            for clue in filter(None, [record.words, dated, *record.anchors, *early]):
+            start = start_clue(record.kind, record.stated)
+            for clue in filter(None, [record.words, dated, start, *record.anchors, *early]):
                 self._by_clue[clue][record.key] = None
         elif isinstance(record, FileRecord):
             self.files[record.key] = record
@@ -202,6 +203,11 @@ class Catalog:
                 f"{self._journal.relative(self._journal.import_catalog)} is from a newer Cortex, "
                 "or its first line is damaged. Upgrade Cortex, or restore the file from a backup."
             )
+
+
+def start_clue(kind: Kind, stated: str) -> str:
+    """Empty but for a recording whose day and time are both known."""
+    return stated if kind == "recording" and " " in stated else ""
 
 
 def _line(record: Record) -> bytes:

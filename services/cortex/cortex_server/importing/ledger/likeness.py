@@ -3,32 +3,51 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+from ..reading.headers import body_of
 
 # Chinese, Japanese and Thai put no space between words, so there each character counts as one.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff"
 _WORD = re.compile(rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+|[^\x00-\u2bff\w\s]")
+_TICK = re.compile(r"\[[xX]\]")
 # In a text of fewer words, one word is much, and chance shares few.
 _SHORT = 30
 
 
-def likeness(old: str, new: str, is_doubtful: bool = False) -> float:
+class Bar(NamedTuple):
+    """The share that an edit keeps: of a short text's wording, a long one's, or the letters."""
+
+    short: float
+    long: float
+    letters: float
+
+
+# Where something else shows it to be the same note, where it just may be, and where it is in doubt.
+LOW, USUAL, HIGH = Bar(0.4, 0.3, 0.6), Bar(0.6, 0.4, 0.8), Bar(0.75, 0.55, 0.88)
+
+
+def likeness(old: str, new: str, bar: Bar = USUAL) -> float:
     """Above 0 if `new` is an edit of `old`, and higher the closer.
 
     That is so if enough of the old wording lives on, if the new text is little more than an
-    excerpt, or if two short texts differ in few letters.
+    excerpt, or if two short texts differ in few letters. Front matter comes from a template, so it
+    counts only where there is nothing else.
     """
-    before, after = _words(old), _words(new)
+    bodies = _lines(body_of(old)), _lines(body_of(new))
+    before, after = bodies if all(bodies) else (_lines(old), _lines(new))
     if not (before and after):
         return float(old == new)
     kept, known = _share_within(before, after), _share_within(after, before)
-    enough = 0.75 if is_doubtful else 0.6 if len(before) < _SHORT else 0.4
-    if kept >= enough or known >= 0.8:
+    sizes = sum(map(len, before)), sum(map(len, after))
+    if kept >= (bar.short if sizes[0] < _SHORT else bar.long) or known >= 0.8:
         return kept + known
-    if max(len(before), len(after)) < _SHORT and max(len(old), len(new)) < 1000:
-        letters = SequenceMatcher(None, " ".join(before), " ".join(after), autojunk=False).ratio()
-        return letters if letters >= (0.88 if is_doubtful else 0.8) else 0
-    return 0
+    if max(sizes) >= _SHORT:
+        return 0
+    first, second = (" ".join(chain(*lines))[:1000] for lines in (before, after))
+    letters = SequenceMatcher(None, first, second, autojunk=False).ratio()
+    return letters if letters >= bar.letters else 0
 
 
 def is_among(old: str, texts: Iterable[str]) -> bool:
@@ -40,14 +59,24 @@ def is_among(old: str, texts: Iterable[str]) -> bool:
     return all(known.issuperset([*zip(line), *pairwise(line)]) for line in lines)
 
 
-def _words(text: str) -> list[str]:
-    return _WORD.findall(text.casefold())
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(_WORD.findall(_TICK.sub("", text).casefold()))
 
 
-def _share_within(these: Sequence[str], those: Sequence[str]) -> float:
-    """How many of these words lie in a run that those have too. Single words prove nothing."""
-    length = min(len(these), 2 if len(these) < _SHORT else 3)
-    runs = {tuple(those[at : at + length]) for at in range(len(those))}
-    starts = (at for at in range(len(these)) if tuple(these[at : at + length]) in runs)
-    whole = (at for at in starts if at + length <= len(these))
-    return len({at + step for at in whole for step in range(length)}) / len(these)
+def _lines(text: str) -> list[tuple[str, ...]]:
+    return list(filter(None, map(_words, text.split("\n"))))
+
+
+def _share_within(these: Sequence[tuple[str, ...]], those: Sequence[tuple[str, ...]]) -> float:
+    """How many of these words lie in a line or a run that those have too.
+
+    Single words prove nothing, unless they are the items of a list.
+    """
+    mine, theirs, lines = tuple(chain(*these)), tuple(chain(*those)), set(those)
+    length = min(len(mine), 2 if len(mine) < _SHORT else 3)
+    runs = {theirs[at : at + length] for at in range(len(theirs))}
+    shared = [line in lines for line in these for _ in line]
+    for at in range(len(mine) - length + 1):
+        if mine[at : at + length] in runs:
+            shared[at : at + length] = [True] * length
+    return sum(shared) / len(mine)

@@ -1,15 +1,18 @@
 """Finds the stored note or recording of which an arriving one, that has no id, is a version."""
 
 from dataclasses import replace
+from pathlib import PurePosixPath
 
 from ..reading.dating import Start
 from .arrival import Arrival
-from .catalog import Catalog, ThreadRecord
-from .likeness import likeness
+from .catalog import Catalog, ThreadRecord, start_clue
+from .likeness import HIGH, LOW, USUAL, is_among, likeness
 from .rows import clock_of, day_of, joined
 from .version import Load, Version
 
 EARLIER = "earlier_import"
+# Of the notes that one file has at one time.
+_EDIT_CANDIDATES = 20
 
 
 def copy_of(
@@ -35,16 +38,31 @@ def edit_of(
     arrival: Arrival, version: Version, catalog: Catalog, load: Load
 ) -> ThreadRecord | None:
     """The thread of its source's last version that it is most like, if it is an edit of any."""
-    text = joined(arrival.rows)
-    alike = [
-        (likeness(joined(load(record, None)), text, _is_doubtful(arrival, record, version)), record)
+    candidates = [
+        record
         for record in version.earlier(arrival, catalog)
         if record.kind == arrival.thread.kind
         and not version.shares(record)
         and _is_same_occasion(arrival, record, version, is_exact=False)
     ]
+    alike = [
+        (_score(arrival, record, version, joined(load(record, None))), record)
+        for record in candidates[:_EDIT_CANDIDATES]
+    ]
     score, best = max(alike, key=lambda pair: pair[0], default=(0, None))
     return best if score else None
+
+
+def part_of(
+    arrival: Arrival, version: Version, catalog: Catalog, load: Load
+) -> ThreadRecord | None:
+    """A recording from any source that starts when it does, and that it has grown from or into."""
+    text, clue = joined(arrival.rows), start_clue(arrival.thread.kind, arrival.start.stated)
+    for record in catalog.with_clues([clue]):
+        old = joined(load(record, None))
+        if old and (is_among(old, [text]) or is_among(text, [old])):
+            return record
+    return None
 
 
 def lookalike(
@@ -52,9 +70,7 @@ def lookalike(
 ) -> ThreadRecord | None:
     """For a note that is neither a copy nor an edit: its last version, if that is still like it."""
     text, earlier = joined(arrival.rows), version.earlier(arrival, catalog)
-    own = (
-        record for record in earlier if version.has_brought(record) and not version.shares(record)
-    )
+    own = (record for record in earlier if version.has_brought(record))
     return next((record for record in own if likeness(joined(load(record, None)), text)), None)
 
 
@@ -93,19 +109,27 @@ def _is_same_occasion(
     return (is_exact and not is_asked) if record.is_early else (is_exact or not is_asked)
 
 
-def _is_doubtful(arrival: Arrival, record: ThreadRecord, version: Version) -> bool:
-    """Whether it may well be another text: under another path, or in a scratch file days later."""
-    if record.is_early or not version.has_brought(record):
-        return True
-    is_later = f"{arrival.start.at:%Y%m%d}" != day_of(record.start)
-    return is_later and not version.neighbours
+def _score(arrival: Arrival, record: ThreadRecord, version: Version, old: str) -> float:
+    """As `likeness`, by the bar that the rest of the evidence calls for."""
+    text, others = joined(arrival.rows), set(record.sources) - {version.listed_as}
+    # Another file's note may only be added to: it may have been copied, not renamed.
+    if any(PurePosixPath(source).name != version.path.name for source in others):
+        return is_among(old, [text]) and likeness(old, text, HIGH)
+    if not arrival.is_relative:
+        return likeness(old, text, LOW)
+    is_doubtful = record.is_early or _is_alone_and_later(arrival, record, version)
+    return likeness(old, text, HIGH if is_doubtful else USUAL)
 
 
 def _is_another_note(arrival: Arrival, record: ThreadRecord, version: Version) -> bool:
-    """Two files of a folder that differ only in their titles are not one that was renamed."""
-    return (
-        arrival.thread.kind == record.kind == "note"
-        and arrival.title != record.title
-        and not version.has_brought(record)
-        and version.shares(record)
-    )
+    """Under another title, the same words are a renamed note only if nothing speaks against it."""
+    if not arrival.thread.kind == record.kind == "note" or arrival.title == record.title:
+        return False
+    if version.has_brought(record) or record.is_early:
+        return False
+    return version.shares(record) or _is_alone_and_later(arrival, record, version)
+
+
+def _is_alone_and_later(arrival: Arrival, record: ThreadRecord, version: Version) -> bool:
+    """A lone file that was written on another day may be a script's scratch file."""
+    return not version.neighbours and f"{arrival.start.at:%Y%m%d}" != day_of(record.start)

@@ -16,6 +16,8 @@ _SHIFTED_MESSAGES = 8
 _LARGEST_SHIFT_MINUTES = 14 * 60
 # The most messages of one minute that an edited one is compared with.
 _EDIT_CANDIDATES = 50
+# An utterance of more characters is the same one if it turns up at another time.
+_TELLING = 12
 
 
 @dataclass
@@ -43,15 +45,15 @@ class _Pairing:
         waiting.pop(None, None)
         return self._take(lambda row: found.popleft() if (found := waiting.get(key(row))) else None)
 
-    def edits(self) -> list[tuple[int, Row]]:
-        """Messages of one speaker and minute whose words are alike."""
+    def edits(self, unit: int) -> list[tuple[int, Row]]:
+        """Messages of one speaker and time whose words are alike."""
         waiting = defaultdict[Hashable, list[int]](list)
         for position, row in self.stored.items() if self.new else ():
             if not row.id:
-                waiting[row.wall // 60, row.speaker].append(position)
+                waiting[row.wall // unit, row.speaker].append(position)
 
         def partner(row: Row) -> int | None:
-            near = [] if row.id else waiting.get((row.wall // 60, row.speaker), [])
+            near = [] if row.id else waiting.get((row.wall // unit, row.speaker), [])
             for position in near[:_EDIT_CANDIDATES]:
                 old = self.stored[position].text
                 if row.text.startswith(old) or likeness(old, row.text):
@@ -60,6 +62,16 @@ class _Pairing:
             return None
 
         return self._take(partner)
+
+    def take_cut_short(self) -> bool:
+        """A file that broke off ends in a part of an entry, which is no edit of it."""
+        last = self.new[-1]
+        for position, row in self.stored.items():
+            is_longer = row.text != last.text and row.text.startswith(last.text)
+            if row.wall == last.wall and not (row.id or last.id) and is_longer:
+                del self.stored[position], self.new[-1]
+                return True
+        return False
 
     def _take(self, partner: Callable[[Row], int | None]) -> list[tuple[int, Row]]:
         pairs, left = [], []
@@ -79,7 +91,8 @@ def merge(stored: Sequence[Row], new: Sequence[Row], kind: Kind, *, may_replace:
         return Changes(list(new))
     pairing = _Pairing(stored, new, _shift(stored, new) if kind == "chat" else 0)
     # Android's exports give no seconds, and an iPhone's do.
-    unit = 60 if kind == "chat" else 1
+    has_seconds = all(any(row.wall % 60 for row in side) for side in (stored, new))
+    unit = 60 if kind == "chat" and not has_seconds else 1
 
     def identity(row: Row) -> Hashable:
         return row.id if row.id or kind == "note" else None
@@ -92,19 +105,24 @@ def merge(stored: Sequence[Row], new: Sequence[Row], kind: Kind, *, may_replace:
 
     changes = Changes(unchanged=len(pairing.by(everything)))
     reworked = pairing.by(words)
+    if kind != "note" and pairing.new and pairing.new[-1] is new[-1]:
+        changes.unchanged += pairing.take_cut_short()
     if may_replace:
         if kind == "chat":
             # Two accounts may number their messages with one person alike.
             reworked += pairing.by(
                 lambda row: (row.id, row.wall // DAY_SECONDS) if row.id else None
             )
-            reworked += pairing.edits()
+            reworked += pairing.edits(unit)
+        elif kind == "recording":
+            reworked += pairing.by(lambda row: row.text if len(row.text) > _TELLING else None)
+            reworked += pairing.by(lambda row: row.wall)
         else:
             reworked += pairing.by(identity)
         for position, row in reworked:
             changes.replaced[position] = row
         if kind == "recording":
-            for position in _spoken_over(pairing.stored, pairing.new):
+            for position in _spoken_over(pairing.stored, [*pairing.new, *(r for _, r in reworked)]):
                 changes.replaced[position] = None
                 del pairing.stored[position]
     else:
@@ -131,7 +149,7 @@ def _shift(stored: Sequence[Row], new: Sequence[Row]) -> int:
     moves = Counter(after[text] - before[text] for text in before.keys() & after.keys())
     for minutes, count in moves.most_common(1):
         is_zone = minutes % 15 == 0 and abs(minutes) <= _LARGEST_SHIFT_MINUTES
-        if is_zone and count >= min(_SHIFTED_MESSAGES, max(2, len(before))):
+        if is_zone and count >= _SHIFTED_MESSAGES:
             return minutes * 60 if count * 2 > moves.total() else 0
     return 0
 

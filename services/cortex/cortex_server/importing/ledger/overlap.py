@@ -56,6 +56,11 @@ def _is_same_chat(arrival: Arrival, record: ThreadRecord, version: Version, load
     changes = merge(stored, rows, "chat", may_replace=True)
     if not (shared := changes.unchanged + len(changes.replaced)):
         return False
+    # One message in common, from someone else, is no sign of a contact's new name.
+    if shared == 1 and any(
+        row and row.speaker != stored[at].speaker for at, row in changes.replaced.items()
+    ):
+        return False
     first, last = max(stored[0].wall, rows[0].wall), min(stored[-1].wall, rows[-1].wall)
     fewest = min(sum(first <= row.wall <= last for row in side) for side in (stored, rows))
     is_copy = changes.unchanged == len(rows) == sum(record.segments.values() or [len(stored)])

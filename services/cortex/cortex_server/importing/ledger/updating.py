@@ -85,8 +85,10 @@ class Updater:
         found = matching.copy_of(*looking)
         if arrival.thread.kind == "chat":
             # No message has its time, so this is a file that was moved by a request, or misread.
-            return [found] if found and version.has_brought(found) else []
+            is_moved = found and (found.asked or found.is_early) and version.has_brought(found)
+            return [found] if found and is_moved else []
         found = found or (matching.edit_of(*looking) if version.may_replace else None)
+        found = found or matching.part_of(*looking)
         return [found] if found else []
 
     def _lacking(self, arrival: Arrival, parts: Iterable[ThreadRecord]) -> list[Row]:

@@ -1,6 +1,7 @@
 """A file as a reader sees it, wherever it lies. Nothing is read until it is asked for."""
 
 import contextlib
+import hashlib
 import io
 import json
 import re
@@ -128,6 +129,14 @@ class File:
     @property
     def warnings(self) -> list[str]:
         return [*self.faults.sentences(), *self.notices]
+
+
+def sha256_of(open_bytes: Callable[[], IO[bytes]]) -> str:
+    digest = hashlib.sha256()
+    with open_bytes() as stream:
+        while chunk := stream.read(2**20):
+            digest.update(chunk)
+    return digest.hexdigest()
 
 
 def _is_binary(text: str) -> bool:

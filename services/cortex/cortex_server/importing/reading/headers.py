@@ -23,6 +23,12 @@ def front_matter(text: str) -> tuple[list[Field], str]:
     return [_field(one) for one in _PROPERTY.finditer(found[2] or "")], text[found.end() :]
 
 
+def body_of(text: str) -> str:
+    """All that follows the front matter."""
+    found = _FRONT_MATTER.match(text := text.lstrip(), 0, _MOST_CHARACTERS)
+    return text[found.end() :] if found else text
+
+
 def header_fields(text: str) -> tuple[list[Field], str]:
     """The fields that come before any prose, and the first line after the front matter."""
     fields, body = front_matter(text)

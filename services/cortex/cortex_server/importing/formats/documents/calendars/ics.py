@@ -36,6 +36,11 @@ def _recognises(file: File) -> bool:
 
 def _read(file: File) -> Iterator[Thread]:
     sources, zones = split(_unfolded(file))
+    if sources and not sources[-1].is_ended:
+        if len(sources) == 1:
+            raise InvalidInput("This calendar is cut short. Export or download it again.")
+        file.warn("The calendar is cut short, so its last event was left out.")
+        sources.pop()
     if not sources:
         raise InvalidInput("This calendar has no events. Export one that has.")
     events, steps, bad, good = Events(zones, file.warn), MOST_STEPS, [], 0

@@ -24,6 +24,7 @@ class Source:
     # The calendar's X-WR-TIMEZONE, and whether it was sent to cancel its events.
     default_zone: str = ""
     is_cancelled: bool = False
+    is_ended: bool = False
 
     def value(self, name: str) -> str:
         lines = (line for line in self.lines if line[: len(name)].upper() == name)
@@ -54,6 +55,8 @@ def split(text: str) -> tuple[list[Source], dict[str, list[str]]]:
         elif name == "END":
             # What follows an alarm belongs to its event again.
             is_over = word in (*_KINDS, "VTIMEZONE", "VCALENDAR") or not sources
+            if is_over and sources:
+                sources[-1].is_ended = True
             inside = "VCALENDAR" if is_over else sources[-1].kind
         elif inside in _KINDS and _WANTED.match(line):
             # Exchange writes "BYDAY=MO, TU".
