@@ -130,7 +130,9 @@ async def main(settings: CortexSettings) -> None:
             scheduling = tasks.create_task(scheduler.run())
             upkeep = [tasks.create_task(memory_client.deliver(root))]
             if not settings.private:
-                upkeep.append(tasks.create_task(search.keep_up(root, timezone)))
+                upkeep.append(
+                    tasks.create_task(search.keep_up(root, timezone, importer.is_writing))
+                )
                 watcher = FolderWatcher(root, config, importer, ownership.leads)
                 upkeep.append(tasks.create_task(watcher.run()))
             await service.until_stopped()

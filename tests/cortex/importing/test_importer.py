@@ -155,6 +155,14 @@ def test_progress_rises_to_the_size_of_the_files(imports):
     assert len(found) > 2
 
 
+def test_the_index_is_asked_to_wait_only_while_an_import_is_writing(imports):
+    async def steps():
+        events = imports.events(imports.save("a.md", "Fed the hens."))
+        return [imports.importer.is_writing(imports.journal) async for _ in events]
+
+    assert asyncio.run(steps()) == [False, True, True, False]
+
+
 def test_a_note_is_kept_as_it_is_and_one_request_gives_one(imports):
     for request_id in ("a", "a", "b"):
         note = AddNoteRequest(text='{"date": "2020-01-01"}', request_id=request_id)

@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import math
+import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager
@@ -29,6 +31,7 @@ from .reading.file import File
 from .reading.threads import Entry
 from .transcriber import transcriber_of
 
+_BUSY_SECONDS = 5
 T = TypeVar("T")
 # What the schedules will do with new segments, given their days by how they are held.
 Forecast = Callable[[Config, Mapping[Held, Sequence[str]]], list[str]]
@@ -49,9 +52,15 @@ class Importer:
         self.settings, self._config, self._turn = settings, config, turn
         self._speech, self._forecast = speech, forecast
         self._ledgers: dict[Journal, Ledger] = {}
+        # When each journal last got a batch, while an import is under way.
+        self._stored_at: dict[Journal, float] = {}
 
     def ledger(self, journal: Journal) -> Ledger:
         return self._ledgers.setdefault(journal, Ledger(journal))
+
+    def is_writing(self, journal: Journal) -> bool:
+        """Whether more segments are about to come. Not while an import waits for a transcriber."""
+        return time.monotonic() - self._stored_at.get(journal, -math.inf) < _BUSY_SECONDS
 
     async def check(self, journal: Journal, request: pb.ImportOptions | pb.ImportRequest) -> Asked:
         return await asyncio.to_thread(options.check, journal, self._config.of(journal), request)
@@ -86,11 +95,13 @@ class Importer:
                 while batch := await start(job.read):
                     async with self._turn(journal.user):
                         files = await _to_its_end(start(job.store, batch))
+                    self._stored_at[journal] = time.monotonic()
                     for file in files:
                         results.count_in(summary, file)
                         yield pb.ImportEvent(file=file)
                     yield pb.ImportEvent(progress=job.progress)
         finally:
+            self._stored_at.pop(journal, None)
             listener.stop()
             thread.submit(held.close)
             thread.shutdown(wait=False)

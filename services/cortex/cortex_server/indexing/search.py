@@ -70,14 +70,22 @@ class JournalSearch:
         """Index every file saved before this call. Raises `Unavailable` if memory is down."""
         await self._index(journal).refresh(timezone)
 
-    async def keep_up(self, root: Journal, timezone: Callable[[Journal], ZoneInfo]) -> None:
-        """Index every user's journal, then whatever changes, until cancelled."""
+    async def keep_up(
+        self,
+        root: Journal,
+        timezone: Callable[[Journal], ZoneInfo],
+        is_importing: Callable[[Journal], bool],
+    ) -> None:
+        """Index every user's journal, then whatever changes, until cancelled.
+
+        It lets an import end first, or the two would share the cores and scan its days many times.
+        """
         for journal in await asyncio.to_thread(root.all_users):
             self._index(journal)
         while True:
             for journal, index in list(self._indexes.items()):
                 try:
-                    if await index.is_behind():
+                    if not is_importing(journal) and await index.is_behind():
                         await index.refresh(timezone(journal))
                 except Unavailable as error:
                     log.debug("indexing put off", user=journal.user, reason=str(error))
