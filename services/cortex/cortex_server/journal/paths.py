@@ -157,9 +157,6 @@ class Journal:
     def import_catalog(self) -> Path:
         return self.root / "imports" / "catalog.jsonl"
 
-    def import_receipt(self, fingerprint: str) -> Path:
-        return self.root / "imports" / f"{fingerprint}.json"
-
     def output_dir(self, day: str, segment_dir: Path | None = None) -> Path:
         if segment_dir is None:
             return self.day_dir(day) / "talents"

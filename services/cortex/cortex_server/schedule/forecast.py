@@ -1,21 +1,16 @@
 """Says what the schedules will send to a model, of what an import has just stored."""
 
-import os
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
-from cortex.v1.request_pb2 import Request
-
 from ..config.model import Config
-from ..config.targets import set_values
 from ..journal.marks import Held
-from ..planning.routing import route
 from ..settings import CortexSettings
 from ..talents.library import TalentLibrary
 from ..talents.talent import Talent
 from .firings import PERIODS
-from .obstacles import obstacle
+from .obstacles import obstacle, scheduled_route
 
 _NOTHING = "The schedules will send none of this to a model"
 
@@ -62,8 +57,7 @@ def _where(talents: Iterable[Talent], config: Config) -> str:
     """Like "openai (activity, facets)"."""
     names = defaultdict[str, list[str]](list)
     for talent in talents:
-        env = ChainMap(set_values(talent.env), set_values(config.env), set_values(os.environ))
-        names[route(Request(), talent, config, env).provider].append(talent.name)
+        names[scheduled_route(talent, config).provider].append(talent.name)
     return " and ".join(
         f"{provider} ({', '.join(sorted(those))})" for provider, those in names.items()
     )

@@ -6,7 +6,8 @@ from cortex.v1.request_pb2 import Request
 from cortex_common.errors import InvalidInput
 
 from ..config.model import Config
-from ..planning.routing import route
+from ..config.targets import set_values
+from ..planning.routing import Route, route
 from ..talents.talent import Talent
 
 DISABLED = "disabled"
@@ -17,15 +18,17 @@ NO_PROVIDER = (
 )
 
 
+def scheduled_route(talent: Talent, config: Config, provider: str = "", model: str = "") -> Route:
+    env = set_values(os.environ) | set_values(config.env) | set_values(talent.env)
+    return route(Request(provider=provider, model=model), talent, config, env)
+
+
 def obstacle(talent: Talent, config: Config, provider: str = "", model: str = "") -> str:
     """`DISABLED`, `NO_PROVIDER`, another message, or "" if the talent can run."""
     if talent.refusal:
         return talent.refusal
-    layers = (os.environ, config.env, talent.env)
-    env = {name: value for layer in layers for name, value in layer.items() if value.strip()}
-    request = Request(provider=provider, model=model)
     try:
-        chosen = route(request, talent, config, env)
+        chosen = scheduled_route(talent, config, provider, model)
     except InvalidInput as error:
         return DISABLED if talent.disabled else str(error)
     if chosen.disabled:

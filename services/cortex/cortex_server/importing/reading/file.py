@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import io
-import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -19,6 +18,7 @@ from cortex_common.text import decode, decode_to_keep, text_stream
 
 from ...journal.transcripts import LineFaults
 from .json_stream import JsonStream
+from .json_values import DECODER
 from .threads import Entry
 
 HEAD_BYTES = 64 * 1024
@@ -100,7 +100,7 @@ class File:
         """The whole file's value, or None if it is not JSON or is too large to hold."""
         if self.size <= MAX_JSON_BYTES and self.opening.lstrip().startswith(("{", "[")):
             with contextlib.suppress(ValueError, RecursionError):
-                return json.loads(self.text, strict=False, parse_constant=lambda _: None)
+                return DECODER.decode(self.text)
         return None
 
     @contextlib.contextmanager

@@ -7,9 +7,10 @@ from typing import Any
 
 from cortex_common.errors import InvalidInput
 
+from .json_values import DECODER
+
 MAX_VALUE_CHARACTERS = 48 * 2**20
 _SPACE = re.compile(r"\s*")
-_DECODER = json.JSONDecoder(strict=False, parse_constant=lambda _: None)
 # The longest token that can be cut in two without being a string: -Infinity, or an escape.
 _CUT_TOKEN = 12
 
@@ -32,7 +33,7 @@ class JsonStream:
         self.peek()
         while True:
             try:
-                value, end = _DECODER.raw_decode(self._text, self._at)
+                value, end = DECODER.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
                 is_cut = error.pos > len(self._text) - _CUT_TOKEN or "Unterminated" in error.msg
                 if not (is_cut and self._read_more()):

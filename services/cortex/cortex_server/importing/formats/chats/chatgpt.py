@@ -7,10 +7,11 @@ from typing import Any
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_list, as_object, as_text
 from ...reading.threads import Thread
 from .json_chats import Layout, chats_in
 from .turns import Turn, last_branch, threads_of
-from .values import as_id, as_instant, as_list, as_object, as_text
+from .values import as_id, as_instant
 
 _HIDDEN = (
     "is_visually_hidden_from_conversation",

@@ -13,9 +13,10 @@ from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
 from ...reading.json_stream import MAX_VALUE_CHARACTERS
+from ...reading.json_values import as_object, as_text
 from ...reading.threads import Thread
 from .turns import Turn, text_blocks, threads_of
-from .values import as_id, as_instant, as_object, as_text
+from .values import as_id, as_instant
 
 _MARKS = ({"parentUuid", "isSidechain"}, {"leafUuid", "summary"}, {"trackedFileBackups"})
 _TURN = re.compile(r'"type":\s*"(user|assistant)"')

@@ -6,9 +6,10 @@ from typing import Any
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_object, as_objects
 from ...reading.threads import Entry, Thread
 from .json_chats import UNTIMED, Layout, chats_in
-from .values import as_id, as_instant, as_object, as_objects, joined
+from .values import as_id, as_instant, joined
 
 # The exporter writes words for these. Kinds that it has no name for come as their numbers.
 _NOTICES = {

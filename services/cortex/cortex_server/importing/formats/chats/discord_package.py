@@ -9,9 +9,10 @@ from cortex_common.errors import InvalidInput
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_object, as_objects, as_text
 from ...reading.threads import Entry, Thread
 from .json_chats import UNTIMED
-from .values import as_id, as_instant, as_object, as_objects, as_text
+from .values import as_id, as_instant
 
 _FOLDER = re.compile(r"c?([0-9]{15,20})")
 

@@ -8,9 +8,10 @@ from typing import Any
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_object, as_text
 from ...reading.threads import Entry, Thread
 from .json_chats import UNTIMED, Layout, chats_in
-from .values import as_id, as_instant, as_object, as_text
+from .values import as_id, as_instant
 
 # Meta writes these as if the sender had, in the account's language. Only English is known here.
 _NOTICE = re.compile(

@@ -11,10 +11,11 @@ from cortex_common.errors import InvalidInput
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_list, as_object, as_objects
 from ...reading.threads import Entry, Thread
 from .json_chats import UNTIMED
 from .slack_text import words_of
-from .values import as_id, as_instant, as_list, as_object, as_objects, joined
+from .values import as_id, as_instant, joined
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TS = re.compile(r'"ts":\s*"\d{9,10}\.\d+"')

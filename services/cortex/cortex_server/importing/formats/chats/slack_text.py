@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .values import as_list, as_object, as_objects, as_text, joined
+from ...reading.json_values import as_list, as_object, as_objects, as_text
+from .values import joined
 
 _REFERENCE = re.compile(r"<([^<>|]+)(?:\|([^<>]*))?>")
 _MAX_DEPTH = 8

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_list, as_object, as_objects, as_text
 from ...reading.threads import Entry, Thread
 from .json_chats import UNTIMED, Layout, chats_in
-from .values import as_id, as_instant, as_list, as_object, as_objects, as_text, as_time, joined
+from .values import as_id, as_instant, as_time, joined
 
 _CHAT_TYPE = re.compile(
     r'"type":\s*"((personal|bot)_chat|saved_messages|(private|public)_((super)?group|channel))"'

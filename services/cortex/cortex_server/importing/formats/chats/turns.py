@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ...reading.file import File
+from ...reading.json_values import as_objects, as_text
 from ...reading.threads import Entry, Thread
 from .json_chats import PART_SIZE
-from .values import as_objects, as_text
 
 
 @dataclass(frozen=True, slots=True)

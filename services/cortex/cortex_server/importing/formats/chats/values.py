@@ -1,26 +1,12 @@
-"""The values of an export's JSON, any of which may be null or of another type."""
+"""The ids, times and words in an export's JSON, any of which may be of another type."""
 
 from datetime import UTC, datetime
 from typing import Any
 
+from ...reading.json_values import as_text
+
 # No chat is older, and a zero means that the time is not known.
 _YEARS = range(1990, 2200)
-
-
-def as_object(value: object) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
-
-
-def as_list(value: object) -> list[Any]:
-    return value if isinstance(value, list) else []
-
-
-def as_objects(value: object) -> list[dict[str, Any]]:
-    return [item for item in as_list(value) if isinstance(item, dict)]
-
-
-def as_text(value: object) -> str:
-    return value if isinstance(value, str) else ""
 
 
 def as_id(value: object) -> str:

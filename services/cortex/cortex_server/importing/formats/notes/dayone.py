@@ -11,9 +11,10 @@ from cortex_common.errors import InvalidInput, quoted
 from ....journal.transcripts import folded, one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_list, as_objects, as_text
 from ...reading.moments import DATE_KEYS, read_moment
 from ...reading.threads import Entry, Thread
-from .parts import clock_times, listed, objects, string, utc_time, with_details
+from .parts import clock_times, utc_time, with_details
 
 _MEDIA = ("photos", "audios", "videos", "pdfs")
 _MEDIA_LINK = re.compile(
@@ -50,14 +51,14 @@ def _read_json(file: File) -> Iterator[Thread]:
 
 
 def _thread(entry: dict[str, Any], file: File) -> Thread | None:
-    text = _plain(string(entry.get("text"))) or _rich_text(string(entry.get("richtext")))
+    text = _plain(as_text(entry.get("text"))) or _rich_text(as_text(entry.get("richtext")))
     if not text:
         return None
     if not (at := utc_time(entry.get("creationdate"))):
         file.warn("Day One entries with no readable creationDate were left out.")
         return None
     place = map(folded(entry.get("location")).get, _PLACE)
-    text = with_details(text, tags=listed(entry.get("tags")), place=place)
+    text = with_details(text, tags=as_list(entry.get("tags")), place=place)
     uuid, revised = one_line(entry.get("uuid")), utc_time(entry.get("modifieddate"))
     return Thread("note", [Entry(text, at)], "", uuid and f"dayone:{uuid}", revised)
 
@@ -69,8 +70,8 @@ def _plain(markdown: str) -> str:
 
 def _rich_text(encoded: str) -> str:
     with contextlib.suppress(ValueError, RecursionError):
-        runs = objects(folded(json.loads(encoded)).get("contents"))
-        return "".join(string(run.get("text")) for run in runs).strip()
+        runs = as_objects(folded(json.loads(encoded)).get("contents"))
+        return "".join(as_text(run.get("text")) for run in runs).strip()
     return ""
 
 

@@ -8,9 +8,10 @@ from cortex_common.errors import InvalidInput
 from ....journal.transcripts import folded
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_list, as_text
 from ...reading.moments import opens_with_date
 from ...reading.threads import Entry, Thread
-from .parts import clock_times, listed, string
+from .parts import clock_times
 
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?:[ \xa0\u202f]?[AaPp][Mm]\b)?"
 # The form of the time is a setting. Before version 2 it had no brackets.
@@ -43,11 +44,11 @@ def _read_json(file: File) -> Iterator[Thread]:
         raise InvalidInput(
             "This jrnl export is broken, cut short or too large. Import the journal's own file."
         )
-    entries = [folded(entry) for entry in listed(file.json.get("entries"))]
-    stamps = [f"{string(entry.get('date'))} {string(entry.get('time'))}" for entry in entries]
+    entries = [folded(entry) for entry in as_list(file.json.get("entries"))]
+    stamps = [f"{as_text(entry.get('date'))} {as_text(entry.get('time'))}" for entry in entries]
     for entry, at in zip(entries, clock_times(stamps, file), strict=True):
         # The title is only the entry's first sentence.
-        text = f"{string(entry.get('title'))}\n{string(entry.get('body'))}".strip()
+        text = f"{as_text(entry.get('title'))}\n{as_text(entry.get('body'))}".strip()
         if at:
             yield Thread("note", [Entry(text, at)], "")
         elif text:

@@ -9,8 +9,9 @@ from cortex_common.errors import InvalidInput
 from ....journal.transcripts import one_line
 from ...reading.file import File
 from ...reading.format import Format
+from ...reading.json_values import as_objects, as_text
 from ...reading.threads import Entry, Thread
-from .parts import checkbox, objects, string, with_details
+from .parts import checkbox, with_details
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -25,7 +26,7 @@ def _recognises(file: File) -> bool:
 
 
 def _read(file: File) -> Iterator[Thread]:
-    if not (notes := objects(file.json) or objects([file.json])):
+    if not (notes := as_objects(file.json) or as_objects([file.json])):
         raise InvalidInput("This Google Keep note is broken or cut short. Download it again.")
     for note in notes:
         if note.get("isTrashed") is not True:
@@ -37,7 +38,7 @@ def _thread(note: dict[str, Any]) -> Thread:
     if not text:
         text, title = title, ""
     if text:
-        text = with_details(text, tags=(one.get("name") for one in objects(note.get("labels"))))
+        text = with_details(text, tags=(one.get("name") for one in as_objects(note.get("labels"))))
     created = _time(note.get("createdTimestampUsec"))
     edited = _time(note.get("userEditedTimestampUsec"))
     # A note has no id, but no two are made in the same millisecond. A round time may be shared.
@@ -46,12 +47,12 @@ def _thread(note: dict[str, Any]) -> Thread:
 
 
 def _text(note: dict[str, Any]) -> str:
-    lines = [string(note.get("textContent"))]
-    for item in objects(note.get("listContent")):
+    lines = [as_text(note.get("textContent"))]
+    for item in as_objects(note.get("listContent")):
         if words := one_line(item.get("text")):
             lines.append(checkbox(words, ticked=item.get("isChecked") is True))
     written = "\n".join(lines)
-    for link in objects(note.get("annotations")):
+    for link in as_objects(note.get("annotations")):
         parts = (one_line(link.get("title")), one_line(link.get("url")))
         if new := [part for part in parts if part not in written]:
             lines.append(" ".join(new))

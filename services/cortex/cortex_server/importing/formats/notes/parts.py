@@ -3,25 +3,13 @@
 import contextlib
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, time
-from typing import Any
 
 from ....journal.transcripts import one_line
 from ...reading.date_order import settle
 from ...reading.dating import YEARS
 from ...reading.file import File
+from ...reading.json_values import as_text
 from ...reading.moments import either_way_in, read_moment
-
-
-def string(value: object) -> str:
-    return value if isinstance(value, str) else ""
-
-
-def listed(value: object) -> list[Any]:
-    return value if isinstance(value, list) else []
-
-
-def objects(value: object) -> list[dict[str, Any]]:
-    return [one for one in listed(value) if isinstance(one, dict)]
 
 
 def with_details(text: str, **details: Iterable[object]) -> str:
@@ -40,7 +28,7 @@ def checkbox(text: str, *, ticked: bool) -> str:
 def utc_time(value: object) -> datetime | None:
     """An ISO time, which is in UTC unless it says otherwise."""
     with contextlib.suppress(ValueError):
-        at = datetime.fromisoformat(string(value).strip())
+        at = datetime.fromisoformat(as_text(value).strip())
         if YEARS[0] < at.year < YEARS[-1]:
             return at if at.tzinfo else at.replace(tzinfo=UTC)
     return None

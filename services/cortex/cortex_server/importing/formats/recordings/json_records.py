@@ -1,10 +1,10 @@
 """Finds the entries in JSON: an object a line, one array of them, or an object that holds it."""
 
-import json
 from collections.abc import Iterator
 
 from ....journal.transcripts import folded, one_line
-from .utterances import Record, grouped, objects_in, piece_of
+from ...reading.json_values import DECODER, as_objects
+from .utterances import Record, grouped, piece_of
 
 # Each in order of preference, and in lower case.
 TEXT = ("corrected", "text", "content", "transcript", "utterance", "message")
@@ -28,7 +28,6 @@ LISTS = (
     *("segments", "utterances", "entries", "messages", "transcript"),
     *("chunks", "sentences", "paragraphs", "transcription"),
 )
-_DECODER = json.JSONDecoder(strict=False, parse_constant=lambda _: None)
 
 
 def first_key(record: Record, keys: tuple[str, ...]) -> str:
@@ -47,7 +46,7 @@ def parse(text: str) -> object:
     if text.endswith("}"):
         text = text[:-1].rstrip().removesuffix(",") + "}"
     try:
-        return _DECODER.decode(text)
+        return DECODER.decode(text)
     except (ValueError, RecursionError):
         return None
 
@@ -77,7 +76,7 @@ def _held(record: Record) -> Iterator[tuple[int, object]]:
 
 def _sentences(result: Record) -> list[Record]:
     """For a transcriber's result that times only its words."""
-    words = [word for word in objects_in(result.get("words")) if word.get("type") != "spacing"]
+    words = [word for word in as_objects(result.get("words")) if word.get("type") != "spacing"]
     if not any("start" in word for word in words):
         return []
     texts = [word.get("word") or word.get("text") for word in words]

@@ -31,14 +31,6 @@ class Piece:
     is_attached: bool = False
 
 
-def object_in(value: object) -> Record:
-    return value if isinstance(value, dict) else {}
-
-
-def objects_in(value: object) -> list[Record]:
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
-
-
 def piece_of(record: Record, text: object, speaker: object, per_second: int = 1) -> Piece:
     start, end = (offset(record.get(key), per_second) for key in ("start", "end"))
     return Piece(one_line(text), start, end, one_line(speaker))

@@ -9,11 +9,12 @@ from cortex_common.errors import quoted
 from .....journal.transcripts import folded, one_line
 from ....reading.file import File
 from ....reading.format import Format
+from ....reading.json_values import as_object, as_objects
 from ....reading.moments import header_dates, opens_with_date, read_moment
 from ....reading.threads import Entry, Thread
 from ..speakers import looks_like_name
 from ..stamps import HOUR, offset
-from ..utterances import Piece, object_in, objects_in, recording, some_words
+from ..utterances import Piece, recording, some_words
 from .turns import headings_in, is_conversation, plain_lines, turns_of, with_summary
 
 # The name of the recording, whose last part is in the organiser's language.
@@ -41,7 +42,7 @@ def _read_json(file: File) -> list[Thread]:
             offset(entry.get("endoffset")),
             one_line(entry.get("speakerdisplayname")),
         )
-        for entry in map(folded, objects_in(object_in(file.json).get("entries")))
+        for entry in map(folded, as_objects(as_object(file.json).get("entries")))
     ]
     thread = recording("Teams", pieces, file)
     _read_header([], thread, file)
@@ -51,7 +52,7 @@ def _read_json(file: File) -> list[Thread]:
 def _is_json(file: File) -> bool:
     if not {"entries", "startOffset"} <= file.keys:
         return False
-    entries = objects_in(object_in(file.json).get("entries"))
+    entries = as_objects(as_object(file.json).get("entries"))
     return any("speakerDisplayName" in e or ":" in one_line(e.get("startOffset")) for e in entries)
 
 

@@ -7,8 +7,9 @@ from cortex_common.errors import InvalidInput, quoted
 from .....journal.transcripts import one_line
 from ....reading.file import File
 from ....reading.format import Format
+from ....reading.json_values import as_object, as_objects
 from ....reading.threads import Thread
-from ..utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
+from ..utterances import Piece, Record, grouped, piece_of, recording
 
 _OWN_KEYS = {"words", "utterances", "acoustic_model", "language_model", "audio_duration"}
 # An utterance lasts until someone else speaks, which in a lecture is never.
@@ -19,15 +20,15 @@ def _recognises(file: File) -> bool:
     # The keys come in any order, so the words may fill the head.
     if not file.keys & {"audio_url", "confidence", "acoustic_model", "language_model"}:
         return False
-    result = object_in(file.json)
-    first = objects_in(result.get("utterances") or result.get("words"))[:20]
+    result = as_object(file.json)
+    first = as_objects(result.get("utterances") or result.get("words"))[:20]
     in_seconds = any(isinstance(s := item.get("start"), float) and s % 1 for item in first)
     is_other = in_seconds or "segments" in result
     return "audio_url" in result and bool(result.keys() & _OWN_KEYS) and not is_other
 
 
 def _read(file: File) -> list[Thread]:
-    result = object_in(file.json)
+    result = as_object(file.json)
     if (status := one_line(result.get("status"))) in ("queued", "processing", "error"):
         raise InvalidInput(
             f"This AssemblyAI transcript has the status {quoted(status)}. Download it when it is "
@@ -41,14 +42,14 @@ def _read(file: File) -> list[Thread]:
 
 
 def _utterances(result: Record) -> Iterator[Piece]:
-    for utterance in objects_in(result.get("utterances")):
+    for utterance in as_objects(result.get("utterances")):
         whole = _piece(utterance)
         is_long = (whole.end or 0) - (whole.start or 0) > _LONGEST_SECONDS
         yield from (is_long and _sentences(utterance)) or [whole]
 
 
 def _sentences(record: Record) -> list[Piece]:
-    words = objects_in(record.get("words"))
+    words = as_objects(record.get("words"))
     return list(grouped(_piece(word, record.get("speaker")) for word in words))
 
 

@@ -5,30 +5,31 @@ from collections.abc import Iterator
 from .....journal.transcripts import one_line
 from ....reading.file import File
 from ....reading.format import Format
+from ....reading.json_values import as_object, as_objects
 from ....reading.threads import Thread
 from ..stamps import offset
-from ..utterances import Piece, Record, grouped, object_in, objects_in, recording
+from ..utterances import Piece, Record, grouped, recording
 
 
 def _results(file: File) -> Record:
-    return object_in(object_in(file.json).get("results"))
+    return as_object(as_object(file.json).get("results"))
 
 
 def _recognises(file: File) -> bool:
     return (
         "results" in file.keys
         and bool(file.keys & {"transcripts", "jobName", "start_time"})
-        and any("transcript" in one for one in objects_in(_results(file).get("transcripts")))
+        and any("transcript" in one for one in as_objects(_results(file).get("transcripts")))
     )
 
 
 def _read(file: File) -> list[Thread]:
     results = _results(file)
-    segments = objects_in(results.get("audio_segments"))
+    segments = as_objects(results.get("audio_segments"))
     pieces = (
         [_piece(segment, segment.get("transcript")) for segment in segments]
         or list(_utterances(results))
-        or [Piece(one_line(t.get("transcript")), 0) for t in objects_in(results["transcripts"])]
+        or [Piece(one_line(t.get("transcript")), 0) for t in as_objects(results["transcripts"])]
     )
     thread = recording("Amazon Transcribe", pieces, file)
     thread.entries.sort(key=lambda entry: entry.at)
@@ -39,10 +40,10 @@ def _utterances(results: Record) -> Iterator[Piece]:
     # Older results say who spoke only in a list of their own.
     speakers = {
         one_line(item.get("start_time")): item.get("speaker_label") or turn.get("speaker_label")
-        for turn in objects_in(object_in(results.get("speaker_labels")).get("segments"))
-        for item in objects_in(turn.get("items"))
+        for turn in as_objects(as_object(results.get("speaker_labels")).get("segments"))
+        for item in as_objects(turn.get("items"))
     }
-    channels = objects_in(object_in(results.get("channel_labels")).get("channels"))
+    channels = as_objects(as_object(results.get("channel_labels")).get("channels"))
     for channel in channels or [results]:
         yield from grouped(
             _piece(
@@ -50,8 +51,8 @@ def _utterances(results: Record) -> Iterator[Piece]:
                 best.get("content"),
                 speakers.get(one_line(item.get("start_time"))) or channel.get("channel_label"),
             )
-            for item in objects_in(channel.get("items"))
-            for best in objects_in(item.get("alternatives"))[:1]
+            for item in as_objects(channel.get("items"))
+            for best in as_objects(item.get("alternatives"))[:1]
         )
 
 

@@ -5,23 +5,24 @@ from dataclasses import replace
 from .....journal.transcripts import one_line
 from ....reading.file import File
 from ....reading.format import Format
+from ....reading.json_values import as_object, as_objects
 from ....reading.threads import Thread
-from ..utterances import Piece, Record, grouped, object_in, objects_in, piece_of, recording
+from ..utterances import Piece, Record, grouped, piece_of, recording
 
 
 def _results(file: File) -> Record:
-    whole = object_in(file.json)
+    whole = as_object(file.json)
     # The JavaScript client wraps the answer in `result`, and other programs in other keys.
-    answers = objects_in([whole, *whole.values()])
-    return next((found for one in answers if (found := object_in(one.get("results")))), {})
+    answers = as_objects([whole, *whole.values()])
+    return next((found for one in answers if (found := as_object(one.get("results")))), {})
 
 
 def _recognises(file: File) -> bool:
     if not ("results" in file.keys and file.keys & {"alternatives", "utterances"}):
         return False
     results = _results(file)
-    return any("alternatives" in c for c in objects_in(results.get("channels"))) or any(
-        "transcript" in utterance for utterance in objects_in(results.get("utterances"))
+    return any("alternatives" in c for c in as_objects(results.get("channels"))) or any(
+        "transcript" in utterance for utterance in as_objects(results.get("utterances"))
     )
 
 
@@ -29,18 +30,18 @@ def _read(file: File) -> list[Thread]:
     results = _results(file)
     heard = [
         (one_line(one.get("channel")), piece_of(one, one.get("transcript"), one.get("speaker")))
-        for one in objects_in(results.get("utterances"))
+        for one in as_objects(results.get("utterances"))
     ] or [
         (str(number), piece)
-        for number, channel in enumerate(objects_in(results.get("channels")))
-        for best in objects_in(channel.get("alternatives"))[:1]
+        for number, channel in enumerate(as_objects(results.get("channels")))
+        for best in as_objects(channel.get("alternatives"))[:1]
         for piece in _pieces(best)
     ]
     has_channels = len({channel for channel, piece in heard if piece.text}) > 1
     pieces = [_on_channel(channel, piece) if has_channels else piece for channel, piece in heard]
     thread = recording("Deepgram", pieces, file)
     thread.entries.sort(key=lambda entry: entry.at)
-    if summary := one_line(object_in(results.get("summary")).get("short")):
+    if summary := one_line(as_object(results.get("summary")).get("short")):
         thread.about["summary"] = summary
     return [thread]
 
@@ -48,12 +49,12 @@ def _read(file: File) -> list[Thread]:
 def _pieces(best: Record) -> list[Piece]:
     paragraphs = [
         piece_of(one, " ".join(one_line(s.get("text")) for s in sentences), one.get("speaker"))
-        for one in objects_in(object_in(best.get("paragraphs")).get("paragraphs"))
-        if (sentences := objects_in(one.get("sentences")))
+        for one in as_objects(as_object(best.get("paragraphs")).get("paragraphs"))
+        if (sentences := as_objects(one.get("sentences")))
     ]
     words = (
         piece_of(word, word.get("punctuated_word") or word.get("word"), word.get("speaker"))
-        for word in objects_in(best.get("words"))
+        for word in as_objects(best.get("words"))
     )
     return paragraphs or list(grouped(words)) or [Piece(one_line(best.get("transcript")), 0)]
 

@@ -11,11 +11,12 @@ from statistics import mean, median
 from .....journal.transcripts import one_line
 from ....reading.file import File
 from ....reading.format import Format
+from ....reading.json_values import as_object, as_objects
 from ....reading.moments import header_dates
 from ....reading.threads import Thread
 from ..speakers import with_speakers
 from ..stamps import number_in, offset
-from ..utterances import Piece, Record, grouped, object_in, objects_in, recording
+from ..utterances import Piece, Record, grouped, recording
 
 _STAMP = r"([0-9:]{1,12}[.,][0-9]{1,3}s?)"
 _PRINTED = re.compile(rf"\[ *{_STAMP} --?> +{_STAMP}\](.*)")
@@ -33,7 +34,7 @@ _SHORTEST_MILLISECONDS = 60
 
 
 def _segments(file: File) -> list[Record]:
-    return objects_in(object_in(file.json).get("transcription"))
+    return as_objects(as_object(file.json).get("transcription"))
 
 
 def _is_json(file: File) -> bool:
@@ -45,7 +46,7 @@ def _is_json(file: File) -> bool:
 def _read_json(file: File) -> list[Thread]:
     pieces = []
     for segment in _segments(file):
-        times = object_in(segment.get("offsets") or segment.get("timestamps"))
+        times = as_object(segment.get("offsets") or segment.get("timestamps"))
         start, end = (offset(times.get(key), 1000) for key in ("from", "to"))
         pieces.append(_piece(segment.get("text"), start, end, one_line(segment.get("speaker"))))
     return [_recording(pieces, file)]
